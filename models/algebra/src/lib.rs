@@ -1,0 +1,21 @@
+//! Dense and sparse linear algebra. Internal to `rom`: nothing here is a stable interface.
+//!
+//! This is the only crate that names `faer`, so its generic kernels are compiled once.
+
+mod cholesky;
+mod dense;
+pub mod krylov;
+mod metis;
+mod nonnegative;
+mod ordering;
+mod sparse;
+
+pub use cholesky::{Analysis, Cholesky, NotPositive};
+pub use dense::{Matrix, add_scaled, dot, norm};
+pub use nonnegative::nonnegative_least_squares;
+pub use sparse::{Elements, FIXED, Pattern};
+
+/// Threads pay only for large jobs, and not where the caller already shares work among them.
+fn parallelism(operations: usize) -> faer::Par {
+    if operations < 1 << 22 || rayon::current_thread_index().is_some() { faer::Par::Seq } else { faer::Par::rayon(0) }
+}

@@ -1,0 +1,20 @@
+//! The full-order world: meshes, problem files, materials and finite elements. It knows nothing of reduction.
+//!
+//! Internal to `rom`: only what that crate re-exports is a stable interface.
+
+pub mod discrete;
+pub mod element;
+pub mod error;
+pub mod expression;
+pub mod file;
+pub mod material;
+pub mod memory;
+pub mod mesh;
+pub mod newton;
+pub mod physics;
+pub mod problem;
+pub mod split;
+pub mod table;
+pub mod tensor;
+
+pub use error::{Error, ErrorKind, Result};

@@ -1,0 +1,161 @@
+//! The one Newton driver, over any field's equations and any space of unknowns.
+
+use rom_algebra::{add_scaled, dot, norm};
+
+use crate::discrete::Operator;
+use crate::tensor::{Tangent, apply, scaled};
+use crate::{Error, ErrorKind, Result};
+
+const MOST_ITERATIONS: usize = 30;
+
+/// The equations of one field at one instant.
+pub trait Balance: Sync {
+    /// External less internal forces at every unknown. The methods below describe the tangent at this field.
+    fn residual(&mut self, field: &[f64]) -> Result<Vec<f64>>;
+
+    /// The tangent's symmetric positive part: `Σ weight · Bᵀ modulus B` over each operator's points.
+    fn moduli(&self) -> Vec<(&Operator, &[Tangent])>;
+
+    /// Whether the tangent has more to it than `moduli`.
+    fn has_remainder(&self) -> bool {
+        false
+    }
+
+    fn add_remainder(&self, _change: &[f64], _forces: &mut [f64]) {}
+
+    /// The whole tangent times a change of the field.
+    fn apply_tangent(&self, change: &[f64]) -> Vec<f64> {
+        let mut forces = vec![0.0; change.len()];
+        for (operator, moduli) in self.moduli() {
+            let (gradients, points) = (operator.apply(change), &operator.quadrature.points);
+            operator.add_transposed(&|q| scaled(points[q].weight, &apply(&moduli[q], &gradients[q])), &mut forces);
+        }
+        self.add_remainder(change, &mut forces);
+        forces
+    }
+}
+
+/// What a correction's matrix is, which tells a space how long its factors are worth keeping.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stiffness {
+    /// That of a linear problem or of an elastic predictor: likely to come again.
+    Initial,
+    /// The tangent at an iterate. The correction may leave this share of the residual.
+    Tangent { slack: f64 },
+}
+
+/// Where the unknowns are sought: among all finite-element fields, or fewer.
+pub trait Space: Send {
+    /// Makes the field take the prescribed values.
+    fn impose(&mut self, field: &mut [f64], prescribed: &[(u32, f64)]) {
+        prescribed.iter().for_each(|&(unknown, value)| field[unknown as usize] = value);
+    }
+
+    /// The change of the field that brings the linearised residual to zero.
+    fn correction(&mut self, balance: &dyn Balance, residual: &[f64], stiffness: Stiffness) -> Result<Vec<f64>>;
+
+    /// The size of the part of a residual that this space tests.
+    fn imbalance(&self, residual: &[f64]) -> f64;
+
+    /// The work of that part on a change.
+    fn work(&self, change: &[f64], residual: &[f64]) -> f64 {
+        dot(change, residual)
+    }
+
+    /// The imbalance that may remain, as a share of the forces.
+    fn tolerance(&self) -> f64 {
+        1e-9
+    }
+}
+
+/// The last residual, which holds the reactions, and the relative imbalance before each iteration.
+pub struct Converged {
+    pub residual: Vec<f64>,
+    pub imbalances: Vec<f64>,
+}
+
+/// Solves linear equations, and refines the answer. The residual is summed from stresses, which loses far fewer digits
+/// than the factorisation of an ill-conditioned matrix does.
+pub fn solve_linear(balance: &mut dyn Balance, space: &mut dyn Space, field: &mut [f64]) -> Result<Converged> {
+    let mut residual = balance.residual(field)?;
+    let mut last = f64::INFINITY;
+    for _ in 0..8 {
+        let change = space.correction(balance, &residual, Stiffness::Initial)?;
+        add_scaled(field, 1.0, &change);
+        residual = balance.residual(field)?;
+        let size = norm(&change);
+        if !size.is_finite() || !norm(&residual).is_finite() {
+            return Err(Error::input("the solution overflows; check the sizes and units of the data"));
+        }
+        if size <= space.tolerance() * norm(field) || size > 0.3 * last {
+            break;
+        }
+        last = size;
+    }
+    Ok(Converged { residual, imbalances: Vec::new() })
+}
+
+/// Newton's method with a line search. `force_scale` is the largest force met so far, and is raised here.
+pub fn solve(
+    balance: &mut dyn Balance,
+    space: &mut dyn Space,
+    field: &mut [f64],
+    force_scale: &mut f64,
+) -> Result<Converged> {
+    let mut residual = balance.residual(field)?;
+    *force_scale = force_scale.max(norm(&residual));
+    let mut imbalances = Vec::new();
+    loop {
+        let before = space.imbalance(&residual);
+        let relative = before / force_scale.max(f64::MIN_POSITIVE);
+        imbalances.push(relative);
+        if relative <= space.tolerance() {
+            return Ok(Converged { residual, imbalances });
+        } else if imbalances.len() > MOST_ITERATIONS || !relative.is_finite() {
+            return Err(Error::computation("Newton's method did not converge"));
+        }
+        // A slack that falls with the residual keeps the convergence quadratic.
+        let slack = relative.max(0.1 * space.tolerance() / relative).min(0.01);
+        let change = space.correction(balance, &residual, Stiffness::Tangent { slack })?;
+        let start = field.to_vec();
+        let (symmetric, initial_work) = (!balance.has_remainder(), space.work(&change, &residual));
+        let mut step = |length: f64| {
+            field.copy_from_slice(&start);
+            add_scaled(field, length, &change);
+            residual = balance.residual(field)?;
+            Ok(if symmetric { space.work(&change, &residual) } else { space.imbalance(&residual) })
+        };
+        if symmetric { line_search(initial_work, step)? } else { backtrack(before, &mut step)? }
+    }
+}
+
+/// For equations with a convex potential. `work` moves to a share of the step and returns the residual's work on the
+/// step there; the search ends near where that changes sign, or at the full step.
+pub fn line_search(initial: f64, mut work: impl FnMut(f64) -> Result<f64>) -> Result<()> {
+    let (mut short, mut long) = ((0.0, initial), (1.0, f64::NEG_INFINITY));
+    let mut length = 1.0;
+    for attempt in (0..30).rev() {
+        let found = match work(length) {
+            Err(error) if error.kind() == ErrorKind::Input || attempt == 0 => return Err(error),
+            outcome => outcome.unwrap_or(f64::NEG_INFINITY),
+        };
+        if found.is_finite() && (initial <= 0.0 || found.abs() <= 0.5 * initial || (length == 1.0 && found > 0.0)) {
+            break;
+        }
+        *if found > 0.0 { &mut short } else { &mut long } = (length, found);
+        let share = short.1 / (short.1 - long.1);
+        length = short.0 + (long.0 - short.0) * if share.is_nan() { 0.5 } else { share.clamp(0.1, 0.9) };
+    }
+    Ok(())
+}
+
+/// Halves the step until the imbalance falls. An iterate may stray to where a property is not valid; that is an error
+/// only if the shortest step does too.
+fn backtrack(before: f64, imbalance: &mut dyn FnMut(f64) -> Result<f64>) -> Result<()> {
+    let mut lengths = (0..12).map(|halvings| 0.5f64.powi(halvings));
+    if lengths.any(|length| imbalance(length).is_ok_and(|after| after < before)) {
+        Ok(())
+    } else {
+        imbalance(1.0).map(drop)
+    }
+}

@@ -1,0 +1,25 @@
+//! Electric conduction, heat and mechanics on a mesh, and their solution by finite elements.
+
+mod cell;
+mod conduction;
+mod discretization;
+mod equations;
+mod fields;
+mod full_space;
+mod history;
+mod loading;
+mod mechanics;
+mod outputs;
+mod support;
+mod temperature;
+
+pub use conduction::Conduction;
+pub use discretization::Discretization;
+pub use equations::{Equations, Field, Film, Physics};
+pub use fields::FieldWriter;
+pub use full_space::{FullSpace, fingerprint, singular};
+pub use history::{Observer, Solver, Spaces, State};
+pub use loading::{Direction, Load, Loading, Prescribed};
+pub use mechanics::{Equilibrium, Instant, PointStates};
+pub use outputs::{CellEntry, Functional, Measure, Output, Reading};
+pub use temperature::Temperatures;

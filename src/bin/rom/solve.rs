@@ -1,0 +1,93 @@
+//! `rom solve`
+
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use rom::batch::{Batch, Queries};
+use rom::{Answer, Error, Model, Result, Solve};
+use rom_models::refuse;
+
+use crate::console::{self, accuracy, number, print, rounded_up, table, written};
+use crate::input::{FileKind, Settings, open_problem};
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// A problem or a model
+    file: PathBuf,
+    #[command(flatten)]
+    settings: Settings,
+    /// Answer a query for each row of this table, and print CSV
+    #[arg(long, value_name = "FILE.csv", conflicts_with = "fields")]
+    params: Option<PathBuf>,
+    /// Write the whole fields; a history also gets a file for each step, and a .pvd
+    #[arg(long, value_name = "OUT.vtu")]
+    fields: Option<PathBuf>,
+    /// Print JSON; with --params, an object a line
+    #[arg(long)]
+    json: bool,
+    /// Use the `fine` materials of a problem
+    #[arg(long)]
+    fine: bool,
+    /// Solve on this mesh instead
+    #[arg(long, value_name = "CHANGED")]
+    mesh: Option<PathBuf>,
+}
+
+pub fn run(options: &Options) -> Result<()> {
+    if FileKind::of(&options.file) != FileKind::Model {
+        return answer(&open_problem(&options.file, options.mesh.as_deref(), options.fine)?, options);
+    }
+    let model = Model::load(&options.file)?;
+    if options.fine || options.mesh.is_some() {
+        refuse!("a model has the base materials and its own mesh; give the problem file instead");
+    }
+    answer(&model, options)
+}
+
+fn answer(subject: &dyn Solve, options: &Options) -> Result<()> {
+    let settings = options.settings.pairs();
+    let answer = match (&options.params, &options.fields) {
+        (Some(table), _) => return answer_table(subject, table, options),
+        (None, Some(path)) => subject.solve_with_fields(&settings, path)?,
+        (None, None) => subject.solve(&settings)?,
+    };
+    show(&answer, options.json)
+}
+
+pub fn show(answer: &Answer, json: bool) -> Result<()> {
+    console::warn(&answer.warnings);
+    if json {
+        return console::print_json(&answer.json());
+    }
+    let outputs = answer.outputs.iter().map(|(name, value)| vec![name.clone(), number(value.value), accuracy(value)]);
+    let field = |bound: &rom::FieldBound| {
+        vec![
+            bound.field.to_owned(),
+            "(field)".into(),
+            format!("bound {} of its energy norm", rounded_up(bound.relative)),
+        ]
+    };
+    print(table(&["output", "value", "error"], outputs.chain(answer.fields.iter().map(field))))
+}
+
+fn answer_table(subject: &dyn Solve, path: &Path, options: &Options) -> Result<()> {
+    let (queries, batch) = (
+        Queries::open(path, subject.parameters(), &options.settings.pairs())?,
+        Batch::new(subject.subject(), options.json),
+    );
+    let (extras, mut out) = (queries.extra_names(), BufWriter::with_capacity(1 << 16, io::stdout().lock()));
+    if !extras.is_empty() {
+        console::note(format!(
+            "note: these columns are no parameters, and are only carried through: {}",
+            extras.join(", ")
+        ));
+    }
+    written(out.write_all(batch.header(&extras).as_bytes()))?;
+    let failures =
+        console::watched(|watch| batch.run(queries, &mut |_, _, line| written(out.write_all(line.as_bytes())), watch));
+    written(out.flush())?;
+    match failures? {
+        0 => Ok(()),
+        failures => Err(Error::computation(format!("{failures} of the queries failed; their outputs are empty"))),
+    }
+}

@@ -1,0 +1,46 @@
+//! Reduced-order models for solid mechanics that say how wrong their answers can be.
+//!
+//! A [`Problem`] is a mesh with a problem file. [`Problem::train`] does the finite-element work once and gives a
+//! [`Model`], which answers in microseconds. Every [`Value`] carries its [`Accuracy`].
+//!
+//! ```
+//! use rom::{Accuracy, Problem, Solve, TrainOptions};
+//!
+//! let problem = Problem::open("examples/plate/problem.toml")?;
+//! let model = problem.train(&TrainOptions::default())?;
+//!
+//! let query = [("E_inclusion", 7.0), ("biot", 0.5)];
+//! let truth = problem.solve(&query)?.output("top_lift")?.value;
+//! let Accuracy::Bound { lower, upper } = model.solve(&query)?.output("top_lift")?.accuracy else { panic!() };
+//! assert!(lower <= truth && truth <= upper);
+//! # Ok::<(), rom::Error>(())
+//! ```
+//!
+//! Items that this documentation does not show, and the `rom-*` crates, are internal and may change in any release.
+#![warn(missing_docs)]
+
+mod answer;
+#[doc(hidden)]
+pub mod batch;
+#[doc(hidden)]
+pub mod examples;
+mod model;
+mod problem;
+mod solve;
+mod train;
+
+pub use answer::Answer;
+pub use model::Model;
+pub use problem::Problem;
+pub use rom_models::problem::Parameter;
+pub use rom_models::{Error, ErrorKind, Result};
+pub use rom_offline::verify::{Comparison, Verification};
+pub use rom_offline::{Cost, Progress, Watcher};
+pub use rom_online::{Accuracy, FieldBound, Method, Value};
+pub use solve::{Solve, Solver};
+pub use train::TrainOptions;
+
+/// A [`Watcher`] that ignores all news.
+pub fn unwatched(_: Progress) -> Result<()> {
+    Ok(())
+}
