@@ -2,20 +2,23 @@
 
 use std::sync::Arc;
 
+use faer::Side;
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::linalg::SupernodalThreshold;
 use faer::sparse::linalg::cholesky::supernodal::SupernodalLltRef;
 use faer::sparse::linalg::cholesky::{
-    CholeskySymbolicParams, LltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
-    factorize_symbolic_cholesky,
+    CholeskySymbolicParams, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
 };
+use faer::sparse::linalg::{SupernodalThreshold, SymbolicSupernodalParams};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
-use faer::{Conj, Par, Side};
 
-use crate::{Matrix, Pattern, parallelism};
+use crate::{Matrix, Pattern, parallelism, substitution};
 
 /// A pivot this far below its diagonal entry is rounding noise, and the matrix singular.
 const SMALLEST_PIVOT: f64 = 1e-14;
+
+/// Supernodes up to each size are merged while at most this share of their entries are zeros. Tighter than the default,
+/// since every zero is read again by each solve.
+const RELAXATION: [(usize, f64); 3] = [(4, 1.0), (16, 0.3), (usize::MAX, 0.05)];
 
 /// The matrix is not positive definite to working precision.
 #[derive(Clone, Copy, Debug)]
@@ -32,6 +35,7 @@ impl Analysis {
     pub fn new(pattern: Pattern) -> Option<Self> {
         let options = CholeskySymbolicParams {
             supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
+            supernodal_params: SymbolicSupernodalParams { relax: Some(&RELAXATION) },
             ..Default::default()
         };
         // The pattern is already in the METIS order, which spares a permuted copy at each factorisation.
@@ -80,10 +84,19 @@ impl Cholesky {
         if cholesky.pivots_are_sound(values) { Ok(cholesky) } else { Err(NotPositive) }
     }
 
+    fn supernodal(&self) -> SupernodalLltRef<'_, usize, f64> {
+        match self.analysis.symbolic.raw() {
+            SymbolicCholeskyRaw::Supernodal(symbolic) => SupernodalLltRef::new(symbolic, &self.factor),
+            SymbolicCholeskyRaw::Simplicial(_) => unreachable!("the analysis forces supernodes"),
+        }
+    }
+
     fn pivots_are_sound(&self, values: &[f64]) -> bool {
-        let SymbolicCholeskyRaw::Supernodal(symbolic) = self.analysis.symbolic.raw() else { return true };
-        let factor = SupernodalLltRef::new(symbolic, &self.factor);
-        (0..symbolic.n_supernodes()).map(|index| factor.supernode(index)).all(|supernode| {
+        if values.is_empty() {
+            return true;
+        }
+        let factor = self.supernodal();
+        (0..factor.symbolic().n_supernodes()).map(|index| factor.supernode(index)).all(|supernode| {
             let diagonal = |j: usize| values[self.analysis.pattern.starts[supernode.start() + j]];
             (0..supernode.val().ncols()).all(|j| supernode.val()[(j, j)].powi(2) > SMALLEST_PIVOT * diagonal(j))
         })
@@ -97,9 +110,8 @@ impl Cholesky {
 
     /// Replaces each column by the solution for it.
     pub fn solve(&self, columns: &mut Matrix) {
-        let symbolic = &self.analysis.symbolic;
-        let mut scratch = MemBuffer::new(symbolic.solve_in_place_scratch::<f64>(columns.columns(), Par::Seq));
-        let stack = MemStack::new(&mut scratch);
-        LltRef::new(symbolic, &self.factor).solve_in_place_with_conj(Conj::No, columns.view_mut(), Par::Seq, stack);
+        if columns.rows() > 0 {
+            substitution::solve(self.supernodal(), columns);
+        }
     }
 }

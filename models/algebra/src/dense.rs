@@ -8,32 +8,10 @@ use faer::{Accum, MatMut, MatRef, Side};
 use serde::{Deserialize, Serialize};
 
 use crate::parallelism;
+use crate::vector::{self, add_scaled};
 
-/// Sums pairwise, so that the rounding error grows with the logarithm of the length.
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    debug_assert_eq!(a.len(), b.len());
-    if a.len() > 128 {
-        let half = a.len() / 16 * 8;
-        return dot(&a[..half], &b[..half]) + dot(&a[half..], &b[half..]);
-    }
-    let ((a_blocks, a_tail), (b_blocks, b_tail)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
-    let mut sums = [0.0; 8];
-    for (x, y) in a_blocks.iter().zip(b_blocks) {
-        for lane in 0..8 {
-            sums[lane] += x[lane] * y[lane];
-        }
-    }
-    sums.iter().sum::<f64>() + a_tail.iter().zip(b_tail).map(|(x, y)| x * y).sum::<f64>()
-}
-
-pub fn norm(a: &[f64]) -> f64 {
-    dot(a, a).sqrt()
-}
-
-/// `target += factor * source`, over the shorter of the two.
-pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
-    target.iter_mut().zip(source).for_each(|(t, s)| *t += factor * s);
-}
+/// Products with so few columns are bound by memory, and a general kernel loses by copying the other factor.
+const NARROW: usize = 8;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Matrix {
@@ -127,6 +105,10 @@ impl Matrix {
     /// `selfᵀ * right`.
     pub fn transposed_times(&self, right: &Self) -> Self {
         let mut product = Self::zeros(self.columns, right.columns);
+        if right.columns <= NARROW {
+            vector::overlaps(self, right, &mut product);
+            return product;
+        }
         let threads = parallelism(self.values.len() * right.columns);
         matmul(product.view_mut(), Accum::Add, self.view().transpose(), right.view(), 1.0, threads);
         product
@@ -134,6 +116,9 @@ impl Matrix {
 
     /// `self += factor * left * right`.
     pub fn add_product(&mut self, factor: f64, left: &Self, right: &Self) {
+        if right.columns <= NARROW {
+            return vector::add_combinations(self, factor, left, right);
+        }
         let threads = parallelism(left.values.len() * right.columns);
         matmul(self.view_mut(), Accum::Add, left.view(), right.view(), factor, threads);
     }

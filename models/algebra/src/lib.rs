@@ -9,11 +9,14 @@ mod metis;
 mod nonnegative;
 mod ordering;
 mod sparse;
+mod substitution;
+mod vector;
 
 pub use cholesky::{Analysis, Cholesky, NotPositive};
-pub use dense::{Matrix, add_scaled, dot, norm};
+pub use dense::Matrix;
 pub use nonnegative::nonnegative_least_squares;
 pub use sparse::{Elements, FIXED, Pattern};
+pub use vector::{add_scaled, dot, norm};
 
 /// Threads pay only for large jobs, and not where the caller already shares work among them.
 fn parallelism(operations: usize) -> faer::Par {

@@ -63,6 +63,10 @@ impl Pattern {
         self.starts.len() - 1
     }
 
+    pub fn entries(&self) -> usize {
+        self.rows.len()
+    }
+
     /// The values of a zero matrix with this pattern.
     pub fn zeros(&self) -> Vec<f64> {
         vec![0.0; self.rows.len()]

@@ -66,7 +66,8 @@ pub(crate) fn overlaps(left: &Matrix, right: &Matrix, product: &mut Matrix) {
                 let rows = start..left.rows().min(start + PANEL);
                 for i in 0..left.columns() {
                     for j in 0..right.columns() {
-                        product[(i, j)] += Dot(&left.column(i)[rows.clone()], &right.column(j)[rows.clone()]).with_simd(simd);
+                        product[(i, j)] +=
+                            Dot(&left.column(i)[rows.clone()], &right.column(j)[rows.clone()]).with_simd(simd);
                     }
                 }
             }
@@ -91,7 +92,9 @@ pub(crate) fn add_combinations(target: &mut Matrix, factor: f64, left: &Matrix, 
                     let [a, b, c, d] = [0, 1, 2, 3].map(|k| &left.column(last.min(first + k))[rows.clone()]);
                     for j in 0..right.columns() {
                         let w = [0, 1, 2, 3].map(|k| factor * right.column(j).get(first + k).unwrap_or(&0.0));
-                        for ((((sum, a), b), c), d) in target.column_mut(j)[rows.clone()].iter_mut().zip(a).zip(b).zip(c).zip(d) {
+                        for ((((sum, a), b), c), d) in
+                            target.column_mut(j)[rows.clone()].iter_mut().zip(a).zip(b).zip(c).zip(d)
+                        {
                             *sum += (w[0] * a + w[1] * b) + (w[2] * c + w[3] * d);
                         }
                     }

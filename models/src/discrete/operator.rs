@@ -1,5 +1,6 @@
 //! The one element loop: `B`, from nodal values to points; its transpose; and `Bᵀ D B`.
 
+use std::array::from_fn;
 use std::f64::consts::FRAC_1_SQRT_2;
 use std::sync::Arc;
 
@@ -7,13 +8,12 @@ use rayon::prelude::*;
 use rom_algebra::Elements;
 
 use super::{Dofs, Patch, Quadrature};
-use crate::element::{MOST_NODES, ShapeValue};
+use crate::element::ShapeValue;
 use crate::problem::Kinematics;
-use crate::tensor::{Tangent, Tensor, apply, contract, plus, unit};
+use crate::tensor::{Tangent, Tensor, apply_transposed, plus, scaled, unit};
 
 /// Patches that one thread takes at a time. Fixed, so that sums do not depend on the count of threads.
 const CHUNK: usize = 256;
-const MOST_UNKNOWNS: usize = 3 * MOST_NODES + 6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Derivative {
@@ -63,95 +63,98 @@ impl Operator {
         Self { derivative: Derivative::Value, means: &[], ..self.clone() }
     }
 
-    #[inline]
-    pub fn patch_unknowns(&self, patch: &Patch) -> impl Iterator<Item = usize> {
-        let components = self.components();
-        let nodal = self
-            .quadrature
-            .nodes(patch)
-            .iter()
-            .flat_map(move |&node| (0..components).map(move |c| node as usize * components + c));
-        nodal.chain(self.nodal_unknowns()..self.unknowns())
-    }
-
-    /// The volume change that each displacement of a node makes.
-    fn dilatation(&self, [_, x, y, z]: ShapeValue) -> [f64; 3] {
-        if self.kinematics == Kinematics::Axisymmetric { [x + z, y, 0.0] } else { [x, y, z] }
-    }
-
-    /// Calls `visit` with each point of a patch and the columns of `B` there, one for each of the patch's unknowns.
-    #[inline]
-    fn each_point(&self, patch: &Patch, columns: &mut Vec<Tensor>, mut visit: impl FnMut(usize, &[Tensor])) {
-        for point in patch.points.clone() {
-            columns.clear();
-            for &[value, x, y, z] in self.quadrature.shapes(patch, point) {
-                let [sx, sy, sz] = [x, y, z].map(|slope| slope * FRAC_1_SQRT_2);
-                match (self.derivative, self.kinematics) {
-                    (Derivative::Value, _) => columns.push([value, 0.0, 0.0, 0.0, 0.0, 0.0]),
-                    (Derivative::Gradient, Kinematics::Spatial) => columns.push([x, y, z, 0.0, 0.0, 0.0]),
-                    (Derivative::Gradient, _) => columns.push([x, y, 0.0, 0.0, 0.0, 0.0]),
-                    (Derivative::Strain, Kinematics::Spatial) => {
-                        columns.extend([
-                            [x, 0.0, 0.0, sy, 0.0, sz],
-                            [0.0, y, 0.0, sx, sz, 0.0],
-                            [0.0, 0.0, z, 0.0, sy, sx],
-                        ]);
-                    }
-                    (Derivative::Strain, _) => columns.extend([[x, 0.0, z, sy, 0.0, 0.0], [0.0, y, 0.0, sx, 0.0, 0.0]]),
-                }
-            }
-            if self.derivative == Derivative::Strain && self.averaged.get(patch.element as usize) == Some(&true) {
-                self.average_volume_change(patch, point, columns);
-            }
-            columns.extend(self.means.iter().map(|&component| unit(component)));
-            visit(point, columns);
+    /// From each component's value and derivatives to this operator's result.
+    #[inline(always)]
+    fn result<const C: usize>(&self, jet: &[ShapeValue; C]) -> Tensor {
+        let shear = |a: f64, b: f64| (a + b) * FRAC_1_SQRT_2;
+        match (&jet[..], self.derivative) {
+            ([u], Derivative::Value) => [u[0], 0.0, 0.0, 0.0, 0.0, 0.0],
+            ([u], _) => [u[1], u[2], if self.kinematics == Kinematics::Spatial { u[3] } else { 0.0 }, 0.0, 0.0, 0.0],
+            ([u, v], _) => [u[1], v[2], u[3], shear(u[2], v[1]), 0.0, 0.0],
+            ([u, v, w, ..], _) => [u[1], v[2], w[3], shear(u[2], v[1]), shear(v[3], w[2]), shear(w[1], u[3])],
+            ([], _) => [0.0; 6],
         }
     }
 
-    /// The B-bar method. In plane strain the correction stays within the plane.
-    fn average_volume_change(&self, patch: &Patch, point: usize, columns: &mut [Tensor]) {
+    /// The transpose of `result`.
+    #[inline(always)]
+    fn result_transposed<const C: usize>(&self, value: &Tensor) -> [ShapeValue; C] {
+        let ([xx, yy, zz, ..], [.., xy, yz, zx]) = (*value, value.map(|entry| entry * FRAC_1_SQRT_2));
+        from_fn(|component| match (C, component) {
+            (1, _) if self.derivative == Derivative::Value => [xx, 0.0, 0.0, 0.0],
+            (1, _) => [0.0, xx, yy, if self.kinematics == Kinematics::Spatial { zz } else { 0.0 }],
+            (2, 0) => [0.0, xx, xy, zz],
+            (2, _) => [0.0, xy, yy, 0.0],
+            (_, 0) => [0.0, xx, xy, zx],
+            (_, 1) => [0.0, xy, yy, yz],
+            _ => [0.0, zx, yz, zz],
+        })
+    }
+
+    #[inline]
+    fn is_averaged(&self, patch: &Patch) -> bool {
+        self.derivative == Derivative::Strain && self.averaged.get(patch.element as usize) == Some(&true)
+    }
+
+    /// The B-bar method: gives each point's tensor the mean trace over the patch. In plane strain this stays within the
+    /// plane. `weighted` is for the transpose, whose tensors carry their weights.
+    fn average_traces<'a>(&self, patch: &Patch, tensors: impl Iterator<Item = &'a mut Tensor>, weighted: bool) {
         let axes = if matches!(self.kinematics, Kinematics::Spatial | Kinematics::Axisymmetric) { 3 } else { 2 };
-        let weight = |other: usize| self.quadrature.points[other].weight;
-        let volume: f64 = patch.points.clone().map(weight).sum();
-        for other in patch.points.clone() {
-            let share = (weight(other) / volume - f64::from(other == point)) / axes as f64;
-            for (own, &shape) in columns.chunks_mut(self.components()).zip(self.quadrature.shapes(patch, other)) {
-                for (column, change) in own.iter_mut().zip(self.dilatation(shape)) {
-                    column[..axes].iter_mut().for_each(|entry| *entry += share * change);
-                }
-            }
+        let mut own: Vec<_> =
+            tensors.zip(self.quadrature.points[patch.points.clone()].iter().map(|point| point.weight)).collect();
+        let (volume, trace) =
+            (own.iter().map(|entry| entry.1).sum::<f64>(), |tensor: &Tensor| tensor[..axes].iter().sum::<f64>());
+        let mean = own.iter().map(|(tensor, weight)| trace(tensor) * if weighted { 1.0 } else { *weight }).sum::<f64>()
+            / volume;
+        for (tensor, weight) in &mut own {
+            let change = (mean * if weighted { *weight } else { 1.0 } - trace(tensor)) / axes as f64;
+            tensor[..axes].iter_mut().for_each(|entry| *entry += change);
         }
     }
 
     /// `B x`, at each point.
     pub fn apply(&self, field: &[f64]) -> Vec<Tensor> {
-        self.accumulate(field, |sum, value, column| plus(sum, value, column))
+        [Self::accumulate::<1, false>, Self::accumulate::<2, false>, Self::accumulate::<3, false>]
+            [self.components() - 1](self, field)
     }
 
     /// `|B| |x|`: the size of the terms in `B x`, which sets its rounding error.
     pub fn apply_magnitudes(&self, field: &[f64]) -> Vec<Tensor> {
-        self.accumulate(field, |sum, value, column| plus(sum, value.abs(), &column.map(f64::abs)))
+        [Self::accumulate::<1, true>, Self::accumulate::<2, true>, Self::accumulate::<3, true>][self.components() - 1](
+            self, field,
+        )
     }
 
-    fn accumulate(&self, field: &[f64], add: impl Fn(&Tensor, f64, &Tensor) -> Tensor + Sync) -> Vec<Tensor> {
-        let mut results = vec![[0.0; 6]; self.quadrature.points.len()];
+    fn accumulate<const C: usize, const MAGNITUDES: bool>(&self, field: &[f64]) -> Vec<Tensor> {
+        let size = |value: f64| if MAGNITUDES { value.abs() } else { value };
+        let (quadrature, nodal, mut mean) = (&*self.quadrature, field.as_chunks::<C>().0, [0.0; 6]);
+        self.means
+            .iter()
+            .zip(&field[self.nodal_unknowns()..])
+            .for_each(|(&component, &value)| mean[component] = size(value));
+        let mut results = vec![[0.0; 6]; quadrature.points.len()];
         let mut rest = &mut results[..];
         let length = |chunk: &[Patch]| chunk[chunk.len() - 1].points.end - chunk[0].points.start;
-        let shares: Vec<_> = self
-            .quadrature
+        let shares: Vec<_> = quadrature
             .patches
             .chunks(CHUNK)
             .filter_map(|chunk| Some((chunk, rest.split_off_mut(..length(chunk))?)))
             .collect();
         shares.into_par_iter().for_each(|(chunk, results)| {
-            let (mut columns, mut local) = (Vec::new(), Vec::new());
             for patch in chunk {
-                local.clear();
-                self.patch_unknowns(patch).for_each(|unknown| local.push(field[unknown]));
-                self.each_point(patch, &mut columns, |point, columns| {
-                    results[point - chunk[0].points.start] =
-                        local.iter().zip(columns).fold([0.0; 6], |sum, (&value, column)| add(&sum, value, column));
-                });
+                let results = &mut results[patch.points.start - chunk[0].points.start..][..patch.points.len()];
+                for (point, result) in patch.points.clone().zip(&mut *results) {
+                    let mut jet = [[0.0; 4]; C];
+                    for (&node, shape) in quadrature.nodes(patch).iter().zip(quadrature.shapes(patch, point)) {
+                        for (jet, value) in jet.iter_mut().zip(nodal[node as usize]) {
+                            *jet = from_fn(|k| jet[k] + size(value * shape[k]));
+                        }
+                    }
+                    *result = plus(&self.result(&jet), 1.0, &mean);
+                }
+                if self.is_averaged(patch) && !MAGNITUDES {
+                    self.average_traces(patch, results.iter_mut(), false);
+                }
             }
         });
         results
@@ -159,31 +162,60 @@ impl Operator {
 
     /// Adds `Bᵀ` times the points' values to `nodal`. The values carry their own weights.
     pub fn add_transposed(&self, value: &(dyn Fn(usize) -> Tensor + Sync), nodal: &mut [f64]) {
+        [Self::distribute::<1>, Self::distribute::<2>, Self::distribute::<3>][self.components() - 1](
+            self, value, nodal,
+        );
+    }
+
+    fn distribute<const C: usize>(&self, value: &(dyn Fn(usize) -> Tensor + Sync), nodal: &mut [f64]) {
+        let quadrature = &*self.quadrature;
         let of_chunk = |chunk: &[Patch]| {
-            let (mut columns, mut sums) = (Vec::new(), Vec::new());
-            let mut means = [0.0; 6];
+            let mut sums = vec![[0.0; C]; quadrature.nodes_of(chunk).len()];
+            let (mut rest, mut values, mut mean) = (&mut sums[..], Vec::new(), [0.0; 6]);
             for patch in chunk {
-                let (start, own) = (sums.len(), self.quadrature.nodes(patch).len() * self.components());
-                sums.resize(start + own, 0.0);
-                self.each_point(patch, &mut columns, |point, columns| {
-                    let value = value(point);
-                    sums[start..].iter_mut().zip(columns).for_each(|(sum, column)| *sum += contract(column, &value));
-                    means = plus(&means, 1.0, &value);
-                });
+                let sums = rest.split_off_mut(..quadrature.nodes(patch).len()).unwrap_or_default();
+                values.clear();
+                values.extend(patch.points.clone().map(value));
+                if self.is_averaged(patch) {
+                    self.average_traces(patch, values.iter_mut(), true);
+                }
+                for (point, value) in patch.points.clone().zip(&values) {
+                    let jet = self.result_transposed::<C>(value);
+                    for (sum, shape) in sums.iter_mut().zip(quadrature.shapes(patch, point)) {
+                        *sum = from_fn(|c| {
+                            sum[c]
+                                + (jet[c][0] * shape[0] + jet[c][2] * shape[2])
+                                + (jet[c][1] * shape[1] + jet[c][3] * shape[3])
+                        });
+                    }
+                    mean = plus(&mean, 1.0, value);
+                }
             }
-            (sums, means)
+            (sums, mean)
         };
-        let chunks: Vec<(Vec<f64>, Tensor)> = self.quadrature.patches.par_chunks(CHUNK).map(of_chunk).collect();
-        let components = self.components();
-        for (patches, (sums, means)) in self.quadrature.patches.chunks(CHUNK).zip(&chunks) {
-            let nodes = patches.iter().flat_map(|patch| self.quadrature.nodes(patch));
-            for (&node, sums) in nodes.zip(sums.chunks_exact(components)) {
-                rom_algebra::add_scaled(&mut nodal[node as usize * components..], 1.0, sums);
+        let chunks: Vec<(Vec<[f64; C]>, Tensor)> = quadrature.patches.par_chunks(CHUNK).map(of_chunk).collect();
+        let (by_node, means) = nodal.split_at_mut(self.nodal_unknowns());
+        let by_node = by_node.as_chunks_mut::<C>().0;
+        for (patches, (sums, mean)) in quadrature.patches.chunks(CHUNK).zip(&chunks) {
+            for (&node, sum) in quadrature.nodes_of(patches).iter().zip(sums) {
+                by_node[node as usize] = from_fn(|c| by_node[node as usize][c] + sum[c]);
             }
-            self.means
-                .iter()
-                .enumerate()
-                .for_each(|(k, &component)| nodal[self.nodal_unknowns() + k] += means[component]);
+            means.iter_mut().zip(self.means).for_each(|(total, &component)| *total += mean[component]);
+        }
+    }
+
+    /// The columns of `B`, one for each of the patch's unknowns, point after point.
+    fn columns<const C: usize>(&self, patch: &Patch, columns: &mut Vec<Tensor>) {
+        for point in patch.points.clone() {
+            for &shape in self.quadrature.shapes(patch, point) {
+                columns
+                    .extend((0..C).map(|own| self.result::<C>(&from_fn(|c| if c == own { shape } else { [0.0; 4] }))));
+            }
+            columns.extend(self.means.iter().map(|&component| unit(component)));
+        }
+        let size = columns.len() / patch.points.len();
+        for unknown in (0..size).filter(|_| self.is_averaged(patch)) {
+            self.average_traces(patch, columns.iter_mut().skip(unknown).step_by(size), false);
         }
     }
 
@@ -194,19 +226,21 @@ impl Operator {
 
     /// Adds the lower triangle of one patch's matrix, by rows.
     pub fn patch_matrix(&self, patch: &Patch, modulus: &dyn Fn(usize) -> Tangent, matrix: &mut [f64]) {
-        self.each_point(patch, &mut Vec::with_capacity(MOST_UNKNOWNS), |point, columns| {
+        let size = self.quadrature.nodes(patch).len() * self.components() + self.means.len();
+        let mut columns = Vec::with_capacity(size * patch.points.len());
+        [Self::columns::<1>, Self::columns::<2>, Self::columns::<3>][self.components() - 1](self, patch, &mut columns);
+        for (point, columns) in patch.points.clone().zip(columns.chunks_exact(size)) {
             let (modulus, weight) = (modulus(point), self.quadrature.points[point].weight);
-            // By components, so that the innermost loop runs along a row of the matrix.
-            let mut fluxes = [[0.0; MOST_UNKNOWNS]; 6];
-            for (j, column) in columns.iter().enumerate() {
-                fluxes.iter_mut().zip(apply(&modulus, column)).for_each(|(row, flux)| row[j] = weight * flux);
-            }
-            for (i, (column, row)) in columns.iter().zip(matrix.chunks_exact_mut(columns.len())).enumerate() {
-                for (&entry, fluxes) in column.iter().zip(&fluxes).filter(|(entry, _)| **entry != 0.0) {
-                    row[..=i].iter_mut().zip(fluxes).for_each(|(sum, flux)| *sum += entry * flux);
+            for (i, (column, row)) in columns.iter().zip(matrix.chunks_exact_mut(size)).enumerate() {
+                let flux = scaled(weight, &apply_transposed(&modulus, column));
+                for (sum, other) in row[..=i].iter_mut().zip(columns) {
+                    // In pairs, which every vector unit has room for.
+                    let [even, odd]: [f64; 2] =
+                        from_fn(|k| flux[k] * other[k] + flux[k + 2] * other[k + 2] + flux[k + 4] * other[k + 4]);
+                    *sum += even + odd;
                 }
             }
-        });
+        }
     }
 }
 
@@ -222,9 +256,11 @@ impl Elements for Stiffness<'_> {
     }
 
     fn equations(&self, patch: usize, equations: &mut Vec<u32>) {
-        self.operator
-            .patch_unknowns(&self.operator.quadrature.patches[patch])
-            .for_each(|unknown| equations.push(self.equations[unknown]));
+        let (quadrature, components) = (&self.operator.quadrature, self.operator.components());
+        for &node in quadrature.nodes(&quadrature.patches[patch]) {
+            (0..components).for_each(|c| equations.push(self.equations[node as usize * components + c]));
+        }
+        equations.extend(&self.equations[self.operator.nodal_unknowns()..self.operator.unknowns()]);
     }
 
     fn matrix(&self, patch: usize, matrix: &mut [f64]) {

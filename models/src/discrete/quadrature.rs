@@ -119,6 +119,11 @@ impl Quadrature {
         &self.nodes[patch.nodes.clone()]
     }
 
+    /// Those of some consecutive patches, one after the other.
+    pub fn nodes_of(&self, patches: &[Patch]) -> &[u32] {
+        &self.nodes[patches[0].nodes.start..patches[patches.len() - 1].nodes.end]
+    }
+
     #[inline]
     pub fn shapes(&self, patch: &Patch, point: usize) -> &[ShapeValue] {
         &self.shapes[patch.first_shape + (point - patch.points.start) * patch.nodes.len()..][..patch.nodes.len()]

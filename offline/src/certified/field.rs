@@ -22,6 +22,8 @@ pub struct FieldWork<'a> {
     /// Those of the next solve.
     pub moduli: Vec<f64>,
     frames: Vec<Frame>,
+    /// The matrix of each part, where together they are small.
+    part_matrices: Vec<Vec<f64>>,
     factor: Option<(Vec<f64>, Cholesky)>,
     pub solver_seconds: f64,
 }
@@ -37,11 +39,34 @@ pub struct Stress<'a> {
 impl<'a> FieldWork<'a> {
     pub fn new(parts: &'a Parts, dofs: &'a Dofs, reference: Vec<f64>) -> Self {
         let frames = parts.parts.iter().map(|part| Frame::new(part.rows.len())).collect();
-        Self { parts, dofs, moduli: reference.clone(), reference, frames, factor: None, solver_seconds: 0.0 }
+        let count = reference.len();
+        let of_part =
+            |part: usize| parts.matrix(dofs, &(0..count).map(|other| f64::from(other == part)).collect::<Vec<_>>());
+        let is_small = count <= 8 && count * dofs.analysis.pattern.entries() <= 1 << 23;
+        let part_matrices = if is_small { (0..count).into_par_iter().map(of_part).collect() } else { Vec::new() };
+        Self {
+            parts,
+            dofs,
+            moduli: reference.clone(),
+            reference,
+            frames,
+            part_matrices,
+            factor: None,
+            solver_seconds: 0.0,
+        }
     }
 
     pub fn frame_bytes(&self) -> usize {
         self.frames.iter().map(Frame::bytes).sum()
+    }
+
+    fn matrix(&self) -> Vec<f64> {
+        if self.part_matrices.is_empty() {
+            return self.parts.matrix(self.dofs, &self.moduli);
+        }
+        let mut values = self.dofs.analysis.pattern.zeros();
+        self.part_matrices.iter().zip(&self.moduli).for_each(|(part, &modulus)| add_scaled(&mut values, modulus, part));
+        values
     }
 
     /// The fields that balance the forces, zero where values are prescribed.
@@ -50,8 +75,7 @@ impl<'a> FieldWork<'a> {
             return Ok(Vec::new());
         }
         let held = self.factor.take();
-        let values =
-            held.as_ref().is_none_or(|held| held.0 != self.moduli).then(|| self.parts.matrix(self.dofs, &self.moduli));
+        let values = held.as_ref().is_none_or(|held| held.0 != self.moduli).then(|| self.matrix());
         let started = Instant::now();
         let factor = match (values, held.map(|held| held.1)) {
             (None, Some(factor)) => factor,

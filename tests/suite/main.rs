@@ -1,0 +1,10 @@
+//! The end-to-end tests, in one program so that it is linked once.
+
+mod bad_input;
+mod bounds;
+mod cells;
+mod commands;
+mod elements;
+mod meshes;
+mod model_file;
+mod support;
