@@ -3,7 +3,7 @@
 use rom_models::error::unknown_name;
 use serde_json::{Map, json};
 
-use crate::{Accuracy, Error, FieldBound, Result, Value};
+use crate::{Accuracy, Error, FieldBound, FieldEstimate, Result, Value};
 
 /// The answer to one query.
 #[derive(Clone, Debug)]
@@ -15,6 +15,8 @@ pub struct Answer {
     pub outputs: Vec<(String, Value)>,
     /// The fields whose error is bounded.
     pub fields: Vec<FieldBound>,
+    /// For a model made from snapshots alone, whose answer is the field itself.
+    pub field_estimate: Option<FieldEstimate>,
     /// The time that the query took.
     pub seconds: f64,
     /// What the caller should know, such as a parameter outside its range.
@@ -34,7 +36,11 @@ impl Answer {
         let parameters: Map<_, _> = self.parameters.iter().map(|(name, value)| (name.clone(), json!(value))).collect();
         let outputs: Map<_, _> = self.outputs.iter().map(|(name, value)| (name.clone(), value_json(value))).collect();
         let field = |bound: &FieldBound| json!({"error": "bound", "energy_norm": bound.energy_norm, "relative": bound.relative});
-        let fields: Map<_, _> = self.fields.iter().map(|bound| (bound.field.to_owned(), field(bound))).collect();
+        let mut fields: Map<_, _> = self.fields.iter().map(|bound| (bound.field.to_owned(), field(bound))).collect();
+        let estimated = |own: &FieldEstimate| {
+            (own.field.clone(), json!({"error": "estimate", "estimate": own.estimate, "relative": own.relative}))
+        };
+        fields.extend(self.field_estimate.iter().map(estimated));
         json!({"parameters": parameters, "outputs": outputs, "fields": fields, "seconds": self.seconds})
     }
 }

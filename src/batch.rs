@@ -1,11 +1,10 @@
 //! Many queries: read in chunks, answered in parallel, and written in order, so that memory stays constant.
 
-use std::borrow::Cow;
 use std::path::Path;
 use std::time::Instant;
 
 use rayon::prelude::*;
-use rom_models::table::{Table, parse_real};
+use rom_models::table::{Table, number_line, text_cell, text_line};
 use rom_models::{ErrorKind, refuse};
 
 pub use crate::solve::{Subject, point};
@@ -68,30 +67,6 @@ impl Iterator for Queries {
     }
 }
 
-/// A CSV cell that a spreadsheet will show as text, and not run as a formula.
-pub fn text_cell(text: &str) -> Cow<'_, str> {
-    let is_formula =
-        text.starts_with(['=', '+', '-', '@', '\t', '\r']) && parse_real(&text.replace(',', ".")).is_none();
-    let text: Cow<str> = if is_formula { format!("'{text}").into() } else { text.into() };
-    if text.contains([',', ';', '"', '\n', '\r', '\t']) {
-        format!("\"{}\"", text.replace('"', "\"\"")).into()
-    } else {
-        text
-    }
-}
-
-pub fn text_line<S: AsRef<str>>(cells: impl IntoIterator<Item = S>) -> String {
-    cells.into_iter().map(|cell| text_cell(cell.as_ref()).into_owned()).collect::<Vec<_>>().join(",") + "\n"
-}
-
-/// Numbers that read back exactly; nothing leaves a cell empty.
-pub fn push_numbers(line: &mut String, numbers: impl IntoIterator<Item = Option<f64>>) {
-    for (k, number) in numbers.into_iter().enumerate() {
-        line.push_str(if k > 0 { "," } else { "" });
-        line.push_str(number.map(|number| ryu::Buffer::new().format(number).to_owned()).as_deref().unwrap_or_default());
-    }
-}
-
 /// Answers queries as lines of CSV or of JSON.
 pub struct Batch<'a> {
     subject: Subject<'a>,
@@ -147,11 +122,8 @@ impl<'a> Batch<'a> {
             };
             [output.map(|output| output.value), errors[0], errors[1]].into_iter().take(count)
         };
-        let mut line = String::with_capacity(24 * (query.point.len() + 3 * self.kinds.len()));
-        push_numbers(
-            &mut line,
-            query.point.iter().copied().map(Some).chain(self.kinds.iter().enumerate().flat_map(cells)),
-        );
+        let mut line =
+            number_line(query.point.iter().copied().map(Some).chain(self.kinds.iter().enumerate().flat_map(cells)));
         query.extras.iter().for_each(|cell| line.extend([",", &text_cell(cell)]));
         line + "\n"
     }

@@ -32,6 +32,12 @@ pub const EXAMPLES: &[Example] = &[
         "cte.toml"
     ),
     example!("plate", "A heated two-material plate with a cooled hole, in plane strain", "problem.toml", "plate.msh"),
+    example!(
+        "volume-fraction",
+        "Effective expansion against the fibre fraction, from a segmented image",
+        "problem.toml",
+        "rings.png"
+    ),
     example!("module", "Temperature, warpage and die stress of a power module, in 3D", "problem.toml", "module.msh"),
 ];
 

@@ -23,9 +23,14 @@ mod answer;
 #[doc(hidden)]
 pub mod batch;
 #[doc(hidden)]
+pub mod campaign;
+#[doc(hidden)]
 pub mod examples;
 mod model;
+pub mod pod;
 mod problem;
+#[doc(hidden)]
+pub mod report;
 mod solve;
 mod train;
 
@@ -36,9 +41,12 @@ pub use rom_models::problem::Parameter;
 pub use rom_models::{Error, ErrorKind, Result};
 pub use rom_offline::verify::{Comparison, Verification};
 pub use rom_offline::{Cost, Progress, Watcher};
-pub use rom_online::{Accuracy, FieldBound, Method, Value};
-pub use solve::{Solve, Solver};
-pub use train::TrainOptions;
+pub use rom_online::interpolated::Sensor;
+pub use rom_online::{Accuracy, FieldBound, FieldEstimate, Method, Value};
+pub use solve::{Fields, Solve, Solver};
+#[doc(hidden)]
+pub use train::train;
+pub use train::{Snapshots, TrainOptions};
 
 /// A [`Watcher`] that ignores all news.
 pub fn unwatched(_: Progress) -> Result<()> {

@@ -5,7 +5,7 @@ use std::path::Path;
 use rom_offline::verify::verify;
 
 use crate::solve::Subject;
-use crate::{Cost, Method, Result, Solve, Verification, Watcher};
+use crate::{Cost, Method, Result, Sensor, Solve, Verification, Watcher};
 
 /// A reduced model. It holds all that it needs, so the problem file and the mesh may be gone. [`Solve`] answers its queries.
 pub struct Model {
@@ -43,6 +43,28 @@ impl Model {
     /// What training took, for a certified model that was trained in this process.
     pub fn training_cost(&self) -> Option<Cost> {
         self.cost
+    }
+
+    /// For a model made from snapshots alone: where readings say most about the field, the most telling first.
+    pub fn sensors(&self) -> &[Sensor] {
+        self.inner.interpolated().map_or(&[], |data| &data.sensors)
+    }
+
+    /// For a model made from snapshots alone: the whole field that fits readings at some of its entries.
+    pub fn field_from_readings(&self, entries: &[usize], readings: &[f64]) -> Result<ndarray::ArrayD<f64>> {
+        let data = self
+            .inner
+            .interpolated()
+            .ok_or_else(|| crate::Error::input("readings need a model made from snapshots alone"))?;
+        Ok(crate::solve::shaped(
+            &data.shape,
+            rom_online::interpolated::gappy(&self.inner.bulk()?.extras[0], entries, readings)?,
+        ))
+    }
+
+    /// One self-contained HTML page about the model.
+    pub fn report(&self) -> Result<String> {
+        Ok(crate::report::model_page(self)?.finish())
     }
 
     /// Compares the model with finite elements at random points of the ranges.

@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use rom_models::mesh::Mesh;
 use rom_models::physics::Discretization;
 use rom_models::refuse;
 
@@ -19,15 +18,18 @@ pub struct Problem {
 impl Problem {
     /// Reads a problem file and the mesh that it names.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let problem = rom_models::problem::Problem::read(path.as_ref())?;
-        let mesh = Mesh::read(&problem.mesh_file).map_err(|error| error.at(&problem.mesh_place))?;
-        Ok(Self { whole: Discretization::new(problem, mesh)? })
+        Self::read(path.as_ref(), None)
     }
 
     /// Reads a problem file, and another mesh in place of the one that it names.
     pub fn open_with_mesh(path: impl AsRef<Path>, mesh: impl AsRef<Path>) -> Result<Self> {
-        let problem = rom_models::problem::Problem::read(path.as_ref())?;
-        Ok(Self { whole: Discretization::new(problem, Mesh::read(mesh.as_ref())?)? })
+        Self::read(path.as_ref(), Some(mesh.as_ref()))
+    }
+
+    fn read(path: &Path, mesh: Option<&Path>) -> Result<Self> {
+        let problem = rom_models::problem::Problem::read(path)?;
+        let mesh = problem.read_mesh(mesh)?;
+        Ok(Self { whole: Discretization::new(problem, mesh)? })
     }
 
     /// The same problem with its `fine` materials. It can be solved, but not trained.

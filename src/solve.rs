@@ -3,8 +3,10 @@
 use std::path::Path;
 use std::time::Instant;
 
+use ndarray::ArrayD;
 use rom_models::error::{brief, unknown_name};
-use rom_models::physics::{Discretization, FieldWriter, Observer};
+use rom_models::mesh::vtu::Array;
+use rom_models::physics::{Discretization, FieldWriter, Observer, State};
 use rom_models::refuse;
 use rom_online::Workspace;
 
@@ -55,17 +57,73 @@ pub trait Solve: Sync {
                 ))
             }
             Subject::Reduced(model) => {
-                let (answer, whole) = (self.solve(settings)?, model.whole()?);
-                write_fields(whole, &point, path, |observe| model.rebuild(&point, &whole.problem.times, observe))?;
+                let answer = self.solve(settings)?;
+                if let Some(data) = model.interpolated() {
+                    data.write(model.bulk()?, &model.bulk()?.extras[0].combination(&data.coefficients(&point)?), path)?;
+                } else {
+                    let whole = model.whole()?;
+                    write_fields(whole, &point, path, |observe| model.rebuild(&point, &whole.problem.times, observe))?;
+                }
                 Ok(answer)
             }
         }
+    }
+
+    /// The whole fields at the end of the history, by node and by element, as [`solve_with_fields`](Self::solve_with_fields) writes them.
+    fn fields(&self, settings: &[(&str, f64)]) -> Result<Fields> {
+        let (point, mut fields) = (point(self.parameters(), settings)?, Fields::default());
+        let mut keep = |whole: &Discretization, state: &State| {
+            if state.time == whole.problem.end_time() {
+                fields = Fields {
+                    points: whole.mesh.nodes.clone(),
+                    nodal: arrays(whole.nodal_arrays(&point, state)?),
+                    by_element: arrays(whole.element_arrays(state)),
+                };
+            }
+            Ok(())
+        };
+        match self.subject() {
+            Subject::Full(whole) => _ = whole.solve_observed(&point, false, &mut |state| keep(whole, state))?,
+            Subject::Reduced(model) => match model.interpolated() {
+                Some(data) => {
+                    let values = model.bulk()?.extras[0].combination(&data.coefficients(&point)?);
+                    fields.nodal.push((data.field.clone(), shaped(&data.shape, values)));
+                }
+                None => {
+                    model.rebuild(&point, &[model.problem()?.end_time()], &mut |state| keep(model.whole()?, state))?
+                }
+            },
+        }
+        Ok(fields)
     }
 
     /// For many queries. Make one for each thread.
     fn solver(&self) -> Solver<'_> {
         self.subject().solver()
     }
+}
+
+/// Named arrays with a row for each node or element. A scalar field has one axis.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Fields {
+    /// The nodes' coordinates; empty for a model made from snapshots alone.
+    pub points: Vec<[f64; 3]>,
+    /// `potential`, `temperature` and `displacement`, or the field of a model made from snapshots alone.
+    pub nodal: Vec<(String, ArrayD<f64>)>,
+    /// `material`, and the means of `strain`, `stress` (xx, yy, zz, xy, yz, zx), `von_mises` and `plastic_strain`.
+    pub by_element: Vec<(String, ArrayD<f64>)>,
+}
+
+pub(crate) fn shaped(shape: &[usize], values: Vec<f64>) -> ArrayD<f64> {
+    ArrayD::from_shape_vec(shape, values).expect("a field has a value for each place of its shape")
+}
+
+fn arrays(arrays: Vec<Array>) -> Vec<(String, ArrayD<f64>)> {
+    let named = |Array { name, components, values }| {
+        (name, shaped(&[values.len() / components, components][..components.min(2)], values))
+    };
+    arrays.into_iter().map(named).collect()
 }
 
 /// Answers queries in memory that it keeps. With a certified model a query allocates nothing.
@@ -146,6 +204,7 @@ impl<'a> Subject<'a> {
                 .collect(),
             outputs: self.output_names().into_iter().zip(answer.outputs.iter().copied()).collect(),
             fields: answer.fields.clone(),
+            field_estimate: answer.field_estimate.clone(),
             seconds,
             warnings: self.range_warning(point).into_iter().collect(),
         }
@@ -176,7 +235,5 @@ pub(crate) fn write_fields<T>(
     run: impl FnOnce(Observer) -> Result<T>,
 ) -> Result<T> {
     let mut writer = FieldWriter::new(path, whole.problem.times.len() > 1)?;
-    run(&mut |state| {
-        writer.write(&whole.mesh, state.time, &whole.nodal_arrays(point, state)?, &whole.element_arrays(state))
-    })
+    run(&mut |state| writer.write_state(whole, point, state))
 }

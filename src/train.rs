@@ -4,7 +4,10 @@ use std::path::PathBuf;
 
 use rom_models::refuse;
 use rom_models::split::Split;
-use rom_offline::{Settings, Trained, certified};
+use rom_offline::cluster::Cluster;
+use rom_offline::journal::{Journal, Key};
+use rom_offline::snapshots::SnapshotSet;
+use rom_offline::{Job, Settings, Trained, certified, interpolation};
 
 use crate::{Error, Method, Model, Problem, Result, Watcher, unwatched};
 
@@ -23,8 +26,40 @@ pub struct TrainOptions {
     pub max_modes: Option<usize>,
     /// The most modes in any one thermal basis.
     pub max_thermal_modes: Option<usize>,
+    /// Snapshots to build the bases from, in place of our own finite-element runs.
+    pub snapshots: Option<Snapshots>,
+    /// For POD: keep exactly this many modes of the snapshots, whatever the tolerance.
+    pub modes: Option<usize>,
     /// A folder in which finished work is kept, so that an interrupted training goes on where it was.
     pub checkpoint: Option<PathBuf>,
+}
+
+/// A snapshot set: a CSV file with a column `file`, a folder with a `snapshots.csv`, or a `.npy` matrix.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Snapshots {
+    /// The file or the folder.
+    pub path: PathBuf,
+    /// For a `.npy` matrix: the table of its rows' parameters.
+    pub parameters: Option<PathBuf>,
+    /// The array to use, where the files hold several.
+    pub field: Option<String>,
+}
+
+impl Snapshots {
+    /// The set at this path.
+    pub fn new(path: impl Into<PathBuf>) -> Self {
+        Self { path: path.into(), parameters: None, field: None }
+    }
+
+    fn open(&self, problem: Option<&Problem>) -> Result<SnapshotSet> {
+        SnapshotSet::open(
+            &self.path,
+            self.parameters.as_deref(),
+            self.field.as_deref(),
+            problem.map(crate::Solve::parameters),
+        )
+    }
 }
 
 impl TrainOptions {
@@ -48,7 +83,7 @@ impl TrainOptions {
             field_tolerance: self.field_tolerance,
             max_modes,
             max_thermal_modes: self.max_thermal_modes.unwrap_or(max_modes),
-            checkpoint: self.checkpoint.clone(),
+            modes: self.modes,
         })
     }
 }
@@ -74,14 +109,70 @@ impl Problem {
 
     /// As [`train`](Self::train), with news of its progress. An error from `watch` stops it.
     pub fn train_watched(&self, options: &TrainOptions, watch: Watcher) -> Result<Model> {
-        let whole = &self.whole;
-        if whole.equations.materials_in_use().any(|index| index >= whole.problem.materials.len()) {
-            refuse!("models are trained on the base materials; move the `fine` keys into their materials");
+        train(Some(self), options, &rom_offline::cluster::Alone, watch)
+    }
+}
+
+impl Model {
+    /// A model of a field from the options' snapshots alone, with no problem file. Its errors are estimates.
+    pub fn from_snapshots(options: &TrainOptions, watch: Watcher) -> Result<Self> {
+        train(None, options, &rom_offline::cluster::Alone, watch)
+    }
+}
+
+/// Trains on several processes, each of which makes this same call.
+#[doc(hidden)]
+pub fn train(
+    problem: Option<&Problem>,
+    options: &TrainOptions,
+    cluster: &dyn Cluster,
+    watch: Watcher,
+) -> Result<Model> {
+    let set = options.snapshots.as_ref().map(|snapshots| snapshots.open(problem)).transpose()?;
+    let job = |method: Method, journal: Journal| {
+        Ok::<_, Error>(Job { settings: options.settings(method)?, journal, cluster, watch })
+    };
+    let Some(whole) = problem.map(|problem| &problem.whole) else {
+        let set = set.filter(|_| matches!(options.method, None | Some(Method::Pod | Method::Interpolation)));
+        let set = set.ok_or_else(|| Error::input("give a problem file; only POD works from snapshots alone"))?;
+        return interpolation::train(&set, &job(Method::Interpolation, Journal::default())?).map(Model::from);
+    };
+    if whole.equations.materials_in_use().any(|index| index >= whole.problem.materials.len()) {
+        refuse!("models are trained on the base materials; move the `fine` keys into their materials");
+    }
+    let split = Split::new(whole).map_err(|reason| {
+        Error::input(format!("this problem cannot be certified: {reason}; use --method hyper or cms"))
+    });
+    let method = options.method.unwrap_or(match (&split, &set) {
+        (Err(_), _) => Method::Hyper,
+        (Ok(_), Some(_)) => Method::Pod,
+        (Ok(_), None) => Method::ReducedBasis,
+    });
+    match method {
+        Method::ReducedBasis | Method::Cms if set.is_some() => {
+            refuse!("the method {} takes no snapshots; use pod or hyper", method.name())
         }
-        let split =
-            Split::new(whole).map_err(|reason| Error::input(format!("this problem cannot be certified: {reason}")));
-        let Trained { model, cost } =
-            certified::train_greedy(whole, &split?, &options.settings(Method::ReducedBasis)?, watch)?;
-        Ok(Model { inner: model, cost })
+        Method::Interpolation => refuse!("interpolation takes snapshots and no problem file"),
+        _ if options.modes.is_some() && method != Method::Pod => {
+            refuse!("--modes is for POD; other methods take --max-modes")
+        }
+        _ => {}
+    }
+    let mut job = job(method, Journal::default())?;
+    let split = if matches!(method, Method::ReducedBasis | Method::Pod) { Some(split?) } else { None };
+    job.journal = Journal::open(options.checkpoint.as_deref(), &Key::of_problem(whole), cluster.rank(), watch)?;
+    match (&split, &set) {
+        (Some(split), Some(set)) => certified::train_from_set(whole, split, set, &job),
+        (Some(split), None) if method == Method::Pod => certified::train_by_sampling(whole, split, &job),
+        (Some(split), None) => certified::train_greedy(whole, split, &job),
+        (None, _) => refuse!("not yet"),
+    }
+    .map(Model::from)
+}
+
+#[doc(hidden)]
+impl From<Trained> for Model {
+    fn from(trained: Trained) -> Self {
+        Self { inner: trained.model, cost: trained.cost }
     }
 }

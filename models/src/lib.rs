@@ -13,6 +13,7 @@ pub mod mesh;
 pub mod newton;
 pub mod physics;
 pub mod problem;
+pub mod results;
 pub mod split;
 pub mod table;
 pub mod tensor;

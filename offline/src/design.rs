@@ -98,6 +98,30 @@ pub fn searching(parameters: &[Parameter], count: usize, seed: u64) -> Vec<Vec<f
     points
 }
 
+/// Up to `count` of the scored candidates: the best, and then those whose score times distance from the chosen is highest.
+pub fn spread<T>(
+    parameters: &[Parameter],
+    mut candidates: Vec<(f64, T)>,
+    count: usize,
+    point: impl Fn(&T) -> &Vec<f64>,
+) -> Vec<T> {
+    let mut chosen: Vec<T> = Vec::new();
+    while chosen.len() < count {
+        let gap = |a: &T, b: &T| {
+            parameters
+                .iter()
+                .zip(point(a).iter().zip(point(b)))
+                .map(|(p, (&a, &b))| (p.share(a) - p.share(b)).powi(2))
+                .sum()
+        };
+        let merit = |(score, own): &(f64, T)| score * chosen.iter().map(|other| gap(own, other)).fold(1.0, f64::min);
+        let best = (0..candidates.len()).rev().max_by(|&a, &b| merit(&candidates[a]).total_cmp(&merit(&candidates[b])));
+        let Some(best) = best.filter(|&best| merit(&candidates[best]) > 0.0) else { break };
+        chosen.push(candidates.remove(best).1);
+    }
+    chosen
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -3,8 +3,13 @@
 //! Internal to `rom`: only what that crate re-exports is a stable interface.
 
 pub mod certified;
+pub mod cluster;
 pub mod design;
+pub mod interpolation;
+pub mod journal;
+pub mod pod;
 mod settings;
+pub mod snapshots;
 pub mod verify;
 
-pub use settings::{Cost, Progress, Settings, Trained, Watcher};
+pub use settings::{Cost, Job, Progress, Settings, Trained, Watcher};

@@ -1,9 +1,10 @@
 //! What every kind of training is given, and what it gives back.
 
-use std::path::PathBuf;
-
 use rom_models::Result;
 use rom_online::Model;
+
+use crate::cluster::Cluster;
+use crate::journal::Journal;
 
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -11,7 +12,15 @@ pub struct Settings {
     pub field_tolerance: Option<f64>,
     pub max_modes: usize,
     pub max_thermal_modes: usize,
-    pub checkpoint: Option<PathBuf>,
+    /// The count of POD modes, where the user fixes it.
+    pub modes: Option<usize>,
+}
+
+pub struct Job<'a> {
+    pub settings: Settings,
+    pub journal: Journal,
+    pub cluster: &'a dyn Cluster,
+    pub watch: Watcher<'a>,
 }
 
 /// News of a long computation.
@@ -29,7 +38,9 @@ pub enum Progress {
         /// The largest relative bound or estimate.
         error: f64,
     },
-    /// Something that the user should know.
+    /// Something worth a line of its own.
+    Note(String),
+    /// Something that may be wrong.
     Warning(String),
 }
 

@@ -62,18 +62,31 @@ pub struct FieldBound {
     pub relative: f64,
 }
 
+/// The expected size of a whole field's error. It is no proof.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct FieldEstimate {
+    /// The field's name.
+    pub field: String,
+    /// The Euclidean length of the error, by cross-validation.
+    pub estimate: f64,
+    /// That over the length of the field.
+    pub relative: f64,
+}
+
 /// The outputs' values in the problem's order, and the bounds on the fields.
 #[derive(Clone, Debug, Default)]
 pub struct Answer {
     pub outputs: Vec<Value>,
     pub fields: Vec<FieldBound>,
+    pub field_estimate: Option<FieldEstimate>,
 }
 
 impl Answer {
     pub fn reference(values: &[f64]) -> Self {
         Self {
             outputs: values.iter().map(|&value| Value::new(value, Accuracy::Reference)).collect(),
-            fields: Vec::new(),
+            ..Self::default()
         }
     }
 }

@@ -11,6 +11,7 @@ use rom_models::{Error, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::certified::{self, Certified};
+use crate::interpolated::Interpolated;
 use crate::{Accuracy, Answer, Record, file};
 
 /// The part of a model that queries read. It does not grow with the mesh.
@@ -25,6 +26,7 @@ pub struct Head {
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Reduced {
     Certified(Certified),
+    Interpolated(Box<Interpolated>),
 }
 
 /// The part that only whole fields need.
@@ -39,7 +41,8 @@ pub struct Bulk {
 
 /// A model's data, arranged for queries.
 enum Engine {
-    Certified(certified::Engine),
+    Certified(Box<certified::Engine>),
+    Interpolated(Box<Interpolated>),
 }
 
 /// The memory that one thread's queries work in.
@@ -76,7 +79,8 @@ impl Model {
         let problem = head.source.clone().map(Problem::parse).transpose()?.map(Arc::new);
         let own_problem = || problem.clone().ok_or_else(no_problem);
         let engine = match &head.reduced {
-            Reduced::Certified(data) => Engine::Certified(certified::Engine::new(data, own_problem()?)),
+            Reduced::Certified(data) => Engine::Certified(Box::new(certified::Engine::new(data, own_problem()?))),
+            Reduced::Interpolated(data) => Engine::Interpolated(data.clone()),
         };
         Ok(Self { head, problem, engine, reader, bulk, whole: OnceLock::new() })
     }
@@ -98,6 +102,10 @@ impl Model {
         self.problem.iter().flat_map(|problem| &problem.outputs).map(|output| output.name.clone()).collect()
     }
 
+    pub fn interpolated(&self) -> Option<&Interpolated> {
+        if let Reduced::Interpolated(data) = &self.head.reduced { Some(data) } else { None }
+    }
+
     pub fn is_certified(&self) -> bool {
         matches!(self.head.reduced, Reduced::Certified(_))
     }
@@ -106,6 +114,7 @@ impl Model {
     pub fn output_kinds(&self) -> Vec<Accuracy> {
         match &self.head.reduced {
             Reduced::Certified(data) => data.outputs.iter().map(certified::ReducedOutput::kind).collect(),
+            Reduced::Interpolated(_) => Vec::new(),
         }
     }
 
@@ -126,11 +135,21 @@ impl Model {
         self.whole.wait().as_ref().map_err(Clone::clone)
     }
 
+    /// How the model divides the mesh, for a picture: each element's class, the classes' names, and a caption.
+    pub fn element_classes(&self) -> Result<Option<(Vec<u32>, Vec<String>, &'static str)>> {
+        Ok(None)
+    }
+
     pub fn workspace(&self) -> Workspace {
         let certified = match &self.engine {
             Engine::Certified(engine) => engine.workspace(),
+            _ => certified::Workspace::default(),
         };
-        let answer = Answer { outputs: Vec::with_capacity(self.output_names().len()), fields: Vec::with_capacity(2) };
+        let answer = Answer {
+            outputs: Vec::with_capacity(self.output_names().len()),
+            fields: Vec::with_capacity(2),
+            field_estimate: None,
+        };
         Workspace { certified, answer }
     }
 
@@ -138,6 +157,9 @@ impl Model {
     pub fn answer(&self, parameters: &[f64], workspace: &mut Workspace) -> Result<()> {
         match &self.engine {
             Engine::Certified(engine) => engine.answer(parameters, &mut workspace.certified, &mut workspace.answer),
+            Engine::Interpolated(data) => {
+                data.field_estimate(parameters).map(|estimate| workspace.answer.field_estimate = Some(estimate))
+            }
         }
     }
 
@@ -148,6 +170,7 @@ impl Model {
             Engine::Certified(engine) => times.iter().try_for_each(|&time| {
                 observe(&whole.elastic_state(parameters, time, engine.nodal_fields(parameters, time, &bulk.bases)?)?)
             }),
+            Engine::Interpolated(_) => Err(no_problem()),
         }
     }
 }

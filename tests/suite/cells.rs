@@ -25,7 +25,12 @@ fn effective(mesh: &Mesh, kinematics: &str, materials: &str, boundary: &str, nam
 fn levins_relation_holds_on_any_mesh() {
     let (bulk_a, bulk_b) = (300.0 / (3.0 * 0.6), 7.0 / (3.0 * 0.3));
     for kind in [Kind::Triangle3, Kind::Quadrilateral8, Kind::Tetrahedron4, Kind::Hexahedron8] {
-        let mesh = grid(kind, &[5, 4, 3], |[i, j, k]| (i * i + 3 * j + k) % 5 < 2, |[x, y, z]| [2.0 * x - 7.0, y, z]);
+        let mesh = grid(
+            kind,
+            &[5, 4, 3],
+            |[i, j, k]| (i + j) % 4 == 0 || i + 2 * j + k == 3,
+            |[x, y, z]| [2.0 * x - 7.0, y, z],
+        );
         for (boundary, pair) in [("periodic", "xx"), ("kinematic", "zz"), ("periodic", "xy")] {
             let names = [
                 format!("expansion.{pair}"),

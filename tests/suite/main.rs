@@ -2,9 +2,12 @@
 
 mod bad_input;
 mod bounds;
+mod campaigns;
 mod cells;
 mod commands;
 mod elements;
 mod meshes;
 mod model_file;
+mod pod;
+mod snapshots;
 mod support;

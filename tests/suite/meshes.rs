@@ -6,7 +6,7 @@ use rom_models::mesh::{Mesh, vtu};
 use crate::support::*;
 
 /// With straight edges each node lies midway between its corners, which a wrong order of nodes would break.
-fn assert_nodes_in_order(mesh: &Mesh) {
+pub fn assert_nodes_in_order(mesh: &Mesh) {
     for element in mesh.all_elements() {
         let nodes = mesh.coordinates(element);
         for (node, position) in nodes.iter().enumerate() {

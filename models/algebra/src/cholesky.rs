@@ -105,7 +105,7 @@ impl Cholesky {
     pub fn solved(&self, right: &[f64]) -> Vec<f64> {
         let mut column = Matrix::from_columns(right.len(), [right]);
         self.solve(&mut column);
-        column.values().to_vec()
+        column.into_values()
     }
 
     /// Replaces each column by the solution for it.

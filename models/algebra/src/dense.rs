@@ -71,6 +71,10 @@ impl Matrix {
         self.columns += 1;
     }
 
+    pub fn into_values(self) -> Vec<f64> {
+        self.values
+    }
+
     pub fn values_mut(&mut self) -> &mut [f64] {
         &mut self.values
     }
@@ -79,6 +83,7 @@ impl Matrix {
     pub fn truncate(&mut self, columns: usize) {
         self.columns = self.columns.min(columns);
         self.values.truncate(self.rows * self.columns);
+        self.values.shrink_to_fit();
     }
 
     pub fn select_rows(&self, rows: &[usize]) -> Self {
@@ -138,21 +143,9 @@ impl Matrix {
         Some(Self::from_view(self.view().llt(Side::Lower).ok()?.L()))
     }
 
-    /// `Q` and `R` of the thin Householder factorisation.
-    pub fn thin_qr(&self) -> (Self, Self) {
-        let qr = self.view().qr();
-        (Self::from_view(qr.compute_thin_Q().as_ref()), Self::from_view(qr.thin_R()))
-    }
-
     /// The columns in the order in which a QR factorisation with pivoting takes them.
     pub fn pivot_order(&self) -> Vec<usize> {
         self.view().col_piv_qr().P().arrays().0.to_vec()
-    }
-
-    /// `U`, the singular values in falling order, and `V`.
-    pub fn thin_svd(&self) -> Option<(Self, Vec<f64>, Self)> {
-        let svd = self.view().thin_svd().ok()?;
-        Some((Self::from_view(svd.U()), svd.S().column_vector().iter().copied().collect(), Self::from_view(svd.V())))
     }
 
     /// Eigenvalues in rising order, and their vectors as columns.

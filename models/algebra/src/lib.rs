@@ -3,6 +3,7 @@
 //! This is the only crate that names `faer`, so its generic kernels are compiled once.
 
 mod cholesky;
+mod decomposition;
 mod dense;
 pub mod krylov;
 mod metis;

@@ -76,6 +76,17 @@ impl Dofs {
         self.equations.iter().map(|&equation| values.get(equation as usize).copied().unwrap_or(0.0)).collect()
     }
 
+    /// The field with zeros where it is fixed, and one value for periodic partners.
+    pub fn constrained(&self, field: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; self.count()];
+        self.equations
+            .iter()
+            .zip(field)
+            .filter(|(equation, _)| **equation != FIXED)
+            .for_each(|(&equation, &value)| values[equation as usize] = value);
+        self.scatter(&values)
+    }
+
     /// The fields that balance each of the nodal forces.
     pub fn solve<F: AsRef<[f64]>>(&self, factor: &Cholesky, forces: &[F]) -> Vec<Vec<f64>> {
         let mut columns = Matrix::from_columns(self.count(), forces.iter().map(|forces| self.gather(forces.as_ref())));

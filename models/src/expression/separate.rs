@@ -90,11 +90,8 @@ fn separate_binary(operation: Operation, a: &Expr, b: &Expr) -> Option<Vec<Produ
             let (base, exponent) = (a.separate()?, b.constant()?);
             let whole = exponent.fract() == 0.0;
             match &base[..] {
-                // Under a fractional power the product is positive, though its two parts may both be negative.
-                [product] => vec![product.map(|part| {
-                    let part = if whole { part } else { Expr::call(Function::Abs, part) };
-                    Expr::binary(Operation::Power, part, b.clone())
-                })],
+                // Under a fractional power a negative part gives NaN, which is refused later.
+                [product] => vec![product.map(|part| Expr::binary(Operation::Power, part, b.clone()))],
                 _ if whole && (1.0..=4.0).contains(&exponent) => {
                     (1..exponent as usize).try_fold(base.clone(), |power, _| merged(multiplied(&power, &base)))?
                 }

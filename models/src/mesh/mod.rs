@@ -4,6 +4,7 @@ pub mod abaqus;
 mod draft;
 mod gmsh;
 mod grid;
+mod image;
 mod search;
 mod topology;
 pub mod vtu;
@@ -12,6 +13,7 @@ use std::borrow::Cow;
 use std::path::Path;
 
 pub use draft::{Draft, Entity};
+pub use image::ImageOptions;
 pub use search::PointSearch;
 use serde::{Deserialize, Serialize};
 pub use topology::{Partition, Sides};
@@ -49,22 +51,29 @@ pub struct Mesh {
     starts: Vec<usize>,
     connectivity: Vec<u32>,
     pub groups: Vec<Group>,
-    /// Whether its elements are the pixels of an image, where a pore on one side may face material on the other.
-    pub is_image: bool,
+    /// The far corner of the image that it was made from, if it was. There a pore on one side may face material on the other.
+    pub image_extent: Option<Vector>,
     /// What the reader approximated.
     pub warnings: Vec<String>,
 }
 
 impl Mesh {
-    pub const EXTENSIONS: [&str; 3] = ["msh", "inp", "vtu"];
+    pub const EXTENSIONS: [&str; 5] = ["msh", "inp", "vtu", "png", "npy"];
 
     pub fn read(path: &Path) -> Result<Self> {
+        Self::read_with(path, &ImageOptions::default())
+    }
+
+    pub fn read_with(path: &Path, options: &ImageOptions) -> Result<Self> {
         let name = path.display().to_string();
         let draft = match file::extension(path).as_str() {
             "msh" => return Self::from_gmsh(&file::read_bytes(path)?, &name),
             "inp" => abaqus::Assembly::new(&abaqus::Deck::read(path)?)?.draft,
             "vtu" => vtu::Grid::read(path)?.into_draft().map_err(|error| error.at(&name))?,
-            _ => refuse!("{name}: a mesh must be a Gmsh .msh, an Abaqus .inp or a .vtu file"),
+            "png" | "npy" => return image::read(path, options),
+            _ => {
+                refuse!("{name}: a mesh must be a Gmsh .msh, an Abaqus .inp or a .vtu file, or an image (.png or .npy)")
+            }
         };
         draft.finish().map_err(|error| error.at(name))
     }
@@ -113,7 +122,7 @@ impl Mesh {
     }
 
     pub fn bounding_box(&self) -> [Vector; 2] {
-        bounding_box(&self.nodes)
+        self.image_extent.map_or_else(|| bounding_box(&self.nodes), |extent| [[0.0; 3], extent])
     }
 
     /// The bounding box's diagonal.

@@ -1,7 +1,7 @@
 //! VTK's XML unstructured grids, and collections of them over time.
 
 use std::io::{self, BufReader};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use vtkio::model::{
     Attribute, Attributes, ByteOrder, CellType, Cells, DataSet, Piece, UnstructuredGridPiece, Version, VertexNumbers,
@@ -89,6 +89,17 @@ pub fn write_collection(path: &Path, frames: &[(f64, String)]) -> Result<()> {
         .collect();
     let head = "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"0.1\">\n<Collection>\n";
     file::write_text(path, &format!("{head}{entries}</Collection>\n</VTKFile>\n"))
+}
+
+/// The times and files of a `.pvd` collection.
+pub fn read_collection(path: &Path) -> Result<Vec<(f64, PathBuf)>> {
+    let frame = |entry: &str| {
+        let attribute = |name: &str| Some(entry.split_once(&format!("{name}=\""))?.1.split_once('"')?.0);
+        let name = attribute("file")?.replace("&quot;", "\"").replace("&lt;", "<").replace("&amp;", "&");
+        Some((crate::table::parse_real(attribute("timestep")?)?, path.with_file_name("").join(name)))
+    };
+    let frames: Option<Vec<_>> = file::read_text(path)?.split("<DataSet").skip(1).map(frame).collect();
+    frames.ok_or_else(|| Error::input(format!("{}: each DataSet needs a timestep and a file", path.display())))
 }
 
 /// A file's contents, with its points as it numbers them.

@@ -12,7 +12,7 @@ use crate::{Error, Result, refuse};
 const CLOSE: f64 = 1e-7;
 
 /// The components of the mean that are unknowns.
-fn means(physics: Physics, kinematics: Kinematics) -> &'static [usize] {
+pub(super) fn means(physics: Physics, kinematics: Kinematics) -> &'static [usize] {
     match (physics, kinematics) {
         (Physics::Mechanics, Kinematics::Spatial) => &[0, 1, 2, 3, 4, 5],
         (Physics::Mechanics, Kinematics::GeneralizedPlaneStrain) => &[0, 1, 2, 3],
@@ -53,7 +53,7 @@ fn drives(problem: &Problem, physics: Physics) -> Vec<Drive> {
 }
 
 /// Pores count.
-fn volume(geometry: Geometry) -> f64 {
+pub(super) fn volume(geometry: Geometry) -> f64 {
     let [low, high] = geometry.mesh.bounding_box();
     geometry.thickness * (0..geometry.mesh.dimension).map(|axis| high[axis] - low[axis]).product::<f64>()
 }
@@ -158,7 +158,7 @@ fn periodic_partners(mesh: &Mesh) -> Result<Vec<u32>> {
             image[axis] = corners[1 - end][axis];
             match search.nearest(image) {
                 Some(partner) => partition.join(node, partner),
-                None if mesh.is_image => {}
+                None if mesh.image_extent.is_some() => {}
                 None => {
                     return Err(Error::input(format!(
                         "the {} faces of the periodic cell do not pair: {} has no partner at {}; \

@@ -97,6 +97,14 @@ impl<'a, 's> Solver<'a, 's> {
     fn step(&mut self, instant: Instant<'a>) -> Result<State> {
         let equations = self.equations;
         let mut state = State { nodal: self.state.nodal.clone(), ..State::default() };
+        // A linear field starts from zero, so that no rounding is left of earlier steps.
+        let is_linear = |physics| {
+            if physics == Physics::Mechanics { !equations.has_memory() } else { !equations.heeds_temperature(physics) }
+        };
+        Physics::ALL
+            .into_iter()
+            .filter(|&physics| is_linear(physics) && !equations.heeds_temperature(Physics::Electric))
+            .for_each(|physics| state.nodal[physics].fill(0.0));
         equations.set_nodal_temperature(&instant.scope, &mut state)?;
         self.conduct_both(&mut state, instant.scope)?;
         if let Some(field) = &equations.fields[Physics::Mechanics] {

@@ -1,6 +1,7 @@
 //! Electric conduction, heat and mechanics on a mesh, and their solution by finite elements.
 
 mod cell;
+mod classical;
 mod conduction;
 mod discretization;
 mod equations;
@@ -13,6 +14,7 @@ mod outputs;
 mod support;
 mod temperature;
 
+pub use classical::CLASSICAL_NAMES;
 pub use conduction::Conduction;
 pub use discretization::Discretization;
 pub use equations::{Equations, Field, Film, Physics};

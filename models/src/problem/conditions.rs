@@ -35,8 +35,7 @@ pub(super) const MECHANICS: &[&str] = &["on", "displacement", "traction", "body_
 
 impl GroupNames {
     pub(super) fn read(node: &Node) -> Result<Self> {
-        let names: Vec<String> =
-            node.one_or_many()?.iter().map(|name| name.text().map(str::to_owned)).collect::<Result<_>>()?;
+        let names: Vec<String> = node.one_or_many()?.iter().map(Node::name).collect::<Result<_>>()?;
         if names.is_empty() {
             Err(node.fault("name at least one group"))
         } else {

@@ -138,6 +138,11 @@ impl<'a> Node<'a> {
         self.value.as_str().ok_or_else(|| self.expected("a name in quotes"))
     }
 
+    /// A group's name, or its number.
+    pub fn name(&self) -> Result<String> {
+        self.value.as_integer().map_or_else(|| self.text().map(str::to_owned), |whole| Ok(whole.as_str().to_owned()))
+    }
+
     pub fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Result<T> {
         let text = self.text()?;
         let found = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(text.trim())).map(|choice| choice.1);

@@ -17,6 +17,7 @@ pub use parameters::{Parameter, describe_point};
 use serde::{Deserialize, Serialize};
 
 use crate::material::Material;
+use crate::mesh::{ImageOptions, Mesh};
 use crate::{Result, file};
 
 /// A problem's text and the tables that it names: with the mesh, all that is needed to build it again.
@@ -76,6 +77,7 @@ pub struct Problem {
     pub source: Source,
     pub mesh_file: PathBuf,
     pub mesh_place: String,
+    pub image: ImageOptions,
     /// Nothing where the file does not say, as for a 3D mesh.
     pub kinematics: Option<Kinematics>,
     pub thickness: f64,
@@ -106,6 +108,14 @@ impl Problem {
     /// From a source that holds all its tables.
     pub fn parse(source: Source) -> Result<Self> {
         sections::problem(source, None)
+    }
+
+    /// The mesh that the file names, or another.
+    pub fn read_mesh(&self, other: Option<&Path>) -> Result<Mesh> {
+        match other {
+            Some(path) => Mesh::read_with(path, &self.image),
+            None => Mesh::read_with(&self.mesh_file, &self.image).map_err(|error| error.at(&self.mesh_place)),
+        }
     }
 
     pub fn end_time(&self) -> f64 {

@@ -41,6 +41,12 @@ impl Parameter {
         }
     }
 
+    /// The inverse of [`at`](Self::at).
+    pub fn share(&self, value: f64) -> f64 {
+        let [value, lower, upper] = [value, self.lower, self.upper].map(|x| if self.logarithmic { x.ln() } else { x });
+        if upper > lower { (value - lower) / (upper - lower) } else { 0.5 }
+    }
+
     /// Whether a value is within the range.
     pub fn contains(&self, value: f64) -> bool {
         (self.lower..=self.upper).contains(&value)

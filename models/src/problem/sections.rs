@@ -7,6 +7,7 @@ use super::{
     Allowed, CellBoundary, Datum, Kinematics, Mechanics, NodalTemperature, Parameter, Problem, Source, conditions,
     materials, outputs, parameters,
 };
+use crate::mesh::ImageOptions;
 use crate::{Result, refuse};
 
 const MOST_STEPS: usize = 1_000_000;
@@ -20,7 +21,7 @@ pub(super) fn problem(source: Source, folder: Option<&Path>) -> Result<Problem> 
         ["mesh", "parameters", "materials", "electric", "heat", "mechanics", "time", "homogenization", "outputs"];
     let root = document.root().section(&keys)?;
     let parameters = declare_parameters(&document, &root)?;
-    let mesh = root.require("mesh")?.section(&["file", "kinematics", "thickness"])?;
+    let mesh = root.require("mesh")?.section(&["file", "kinematics", "thickness", "pixel_size", "pores"])?;
     let kinematics = kinematics(&mesh, root.get("homogenization").is_some())?;
     let physics = |name, keys| root.optional(name, |node| conditions::read(&node.section(&["conditions"])?, keys));
     let (electric, heat) = (physics("electric", conditions::ELECTRIC)?, physics("heat", conditions::HEAT)?);
@@ -48,6 +49,7 @@ pub(super) fn problem(source: Source, folder: Option<&Path>) -> Result<Problem> 
 
     let thickness = mesh.optional("thickness", |node| node.number(Allowed::Positive))?.unwrap_or(1.0);
     let mesh_file = folder.unwrap_or(Path::new("")).join(mesh.require("file")?.text()?);
+    let image = image_options(&mesh, &mesh_file)?;
     let mesh_place = mesh.require("file")?.place();
     let data = document.data.take();
     if let Some(datum) = data.iter().find(|datum| !timed && datum.expr.uses_time()) {
@@ -57,14 +59,21 @@ pub(super) fn problem(source: Source, folder: Option<&Path>) -> Result<Problem> 
     if let Some(datum) = data.iter().find(|datum| !has_temperature && datum.expr.uses_temperature()) {
         refuse!("{} depends on T, but the problem has no temperature; give one, or use a parameter", datum.place);
     }
+    let given =
+        mechanics.as_ref().filter(|own| own.nodal_temperatures.is_empty()).and_then(|own| own.temperature.as_ref());
+    let at_given_temperature = |datum: Datum| Datum {
+        expr: given.map_or(datum.expr.clone(), |given| datum.expr.with_temperature(&given.expr)),
+        ..datum
+    };
     let by_query =
         |datum: &Datum| datum.expr.uses_query() && !datum.expr.uses_position() && !datum.expr.uses_temperature();
-    let query_data = data.into_iter().take(base_data).filter(by_query).collect();
+    let query_data = data.into_iter().take(base_data).map(at_given_temperature).filter(by_query).collect();
     let source = Source { attachments: document.attachments.take(), ..source.clone() };
     Ok(Problem {
         source,
         mesh_file,
         mesh_place,
+        image,
         kinematics,
         thickness,
         parameters,
@@ -83,6 +92,17 @@ pub(super) fn declare_parameters(document: &Document, root: &Section) -> Result<
     let parameters = root.optional("parameters", parameters::read)?.unwrap_or_default();
     document.parameters.replace(parameters.iter().map(|parameter| parameter.name.clone()).collect());
     Ok(parameters)
+}
+
+fn image_options(mesh: &Section, file: &Path) -> Result<ImageOptions> {
+    if !["png", "npy"].contains(&crate::file::extension(file).as_str()) {
+        mesh.forbid(&["pixel_size", "pores"], "this is for a mesh made from an image")?;
+    }
+    let pixel_size = mesh.optional("pixel_size", |node| node.number(Allowed::Positive))?.unwrap_or(1.0);
+    Ok(ImageOptions {
+        pixel_size,
+        pores: mesh.optional("pores", super::GroupNames::read)?.map_or(Vec::new(), |pores| pores.names),
+    })
 }
 
 fn kinematics(mesh: &Section, is_cell: bool) -> Result<Option<Kinematics>> {

@@ -62,7 +62,15 @@ impl Split {
 
 impl Case {
     pub(super) fn new(name: String, physics: Physics) -> Self {
-        Self { name, physics, loads: Vec::new(), liftings: Vec::new(), initial_strains: Vec::new(), driver: None }
+        Self {
+            name,
+            physics,
+            loads: Vec::new(),
+            liftings: Vec::new(),
+            initial_strains: Vec::new(),
+            cancelled: Vec::new(),
+            driver: None,
+        }
     }
 }
 
@@ -227,6 +235,17 @@ impl Builder<'_> {
         }
     }
 
+    /// The given and the stress-free temperature, where there are both.
+    pub fn given_temperatures(&self) -> Vec<Expr> {
+        let temperatures = &self.equations.temperatures;
+        temperatures
+            .given
+            .iter()
+            .zip(&temperatures.stress_free)
+            .flat_map(|(given, stress_free)| [given.expr.clone(), stress_free.expr.clone()])
+            .collect()
+    }
+
     fn add_thermal_strain(&mut self, case: &mut Case, parts: &Parts) -> Result<()> {
         let equations = self.equations;
         let nodal: Vec<_> = equations
@@ -270,6 +289,14 @@ impl Builder<'_> {
                     &direction,
                     &|_| 1.0,
                 )?);
+                for temperature in self.given_temperatures() {
+                    for term in self.part_strains(parts, part, &(expr * temperature), &place, &direction, &|_| 1.0)? {
+                        let value = (0..parts.parts.len())
+                            .map(|other| f64::from(other == index) * rom_algebra::norm(&term.value))
+                            .collect();
+                        case.cancelled.push(Term { factor: term.factor, value });
+                    }
+                }
                 terms.into_iter().for_each(|term| add_strain(case, parts, part, term));
             }
         }

@@ -29,6 +29,8 @@ pub struct Case {
     /// Nodal fields that carry the prescribed values.
     pub liftings: Vec<Term>,
     pub initial_strains: Vec<Term>,
+    /// By part: the norms of thermal strains that cancel here, but whose rounding finite elements are left with.
+    pub cancelled: Vec<Term>,
     /// The case of the other field that acts on this one through the couplings: the temperature of an elastic case, or
     /// the elastic dual that loads a thermal one.
     pub driver: Option<usize>,
@@ -50,6 +52,8 @@ pub struct LinearOutput {
     /// The primal and the dual case.
     pub thermal: Option<[usize; 2]>,
     pub elastic: Option<[usize; 2]>,
+    /// By elastic part: an error in the strain, such as its rounding, changes the value as read by at most this times its norm.
+    pub sensitivities: Vec<Term>,
     pub scale: f64,
     pub reciprocal: bool,
 }
@@ -72,7 +76,8 @@ pub fn add_term(terms: &mut Vec<Term>, factor: &Expr, mut value: Vec<f64>) {
     value.iter_mut().for_each(|entry| *entry *= scale);
     match terms.iter_mut().find(|term| term.factor == factor) {
         Some(term) => rom_algebra::add_scaled(&mut term.value, 1.0, &value),
-        None if value.iter().any(|&entry| entry != 0.0) => terms.push(Term { factor, value }),
+        // A factor is kept even with a vector of zeros, since it may not be finite at some query.
+        None if factor.uses_query() || value.iter().any(|&entry| entry != 0.0) => terms.push(Term { factor, value }),
         None => {}
     }
 }

@@ -1,9 +1,9 @@
 //! Linear outputs, each as the dual load case that does reciprocal work with the primal one.
 
-use rom_algebra::dot;
+use rom_algebra::{dot, norm};
 
 use super::build::{Builder, field_at};
-use super::{Case, LinearOutput, Term, add_term};
+use super::{Case, LinearOutput, Part, Parts, Term, add_term};
 use crate::discrete::Point;
 use crate::expression::{Expr, Product};
 use crate::physics::{Functional, Measure, Output, Physics};
@@ -16,9 +16,20 @@ struct Duals {
     elastic: Case,
     thermal: Case,
     offsets: Vec<Term<[f64; 2]>>,
+    sensitivities: Vec<Term>,
 }
 
 impl Duals {
+    /// The value is the work of the stress on this strain vector.
+    fn add_stress_sensitivity(&mut self, parts: &Parts, factor: &Expr, rows: &[f64]) {
+        for (index, part) in parts.parts.iter().enumerate() {
+            let value = (0..parts.parts.len())
+                .map(|other| f64::from(other == index) * norm(&rows[part.rows.clone()]))
+                .collect();
+            self.sensitivities.push(Term { factor: factor * &part.modulus, value });
+        }
+    }
+
     fn add_offset(&mut self, factor: Expr, weights: &[f64], values: &[f64]) {
         let magnitude = weights.iter().zip(values).map(|(weight, value)| (weight * value).abs()).sum();
         self.offsets.push(Term { factor, value: [dot(weights, values), magnitude] });
@@ -36,19 +47,19 @@ impl Builder<'_> {
                     if entry.physics == Physics::Heat { (pair, None, -1.0) } else { (None, pair, 1.0) };
                 let scale = sign / entry.volume;
                 self.split.outputs.push(Some(LinearOutput {
-                    offsets: Vec::new(),
                     thermal,
                     elastic,
                     scale,
                     reciprocal: entry.reciprocal,
+                    ..LinearOutput::default()
                 }));
                 continue;
             }
-            let Ok(Duals { elastic, mut thermal, offsets }) = self.duals(output) else {
+            let Ok(Duals { elastic, mut thermal, offsets, sensitivities }) = self.duals(output) else {
                 self.split.outputs.push(None);
                 continue;
             };
-            let mut linear = LinearOutput { offsets, scale: 1.0, ..LinearOutput::default() };
+            let mut linear = LinearOutput { offsets, sensitivities, scale: 1.0, ..LinearOutput::default() };
             let acts = !(elastic.loads.is_empty() && elastic.liftings.is_empty() && elastic.initial_strains.is_empty());
             if let (true, Some(primal)) = (acts, self.split.primal[Physics::Mechanics]) {
                 linear.elastic = Some([primal, self.split.cases.len()]);
@@ -76,12 +87,16 @@ impl Builder<'_> {
             elastic: dual("elastic", Physics::Mechanics),
             thermal: dual("thermal", Physics::Heat),
             offsets: Vec::new(),
+            sensitivities: Vec::new(),
         };
         match &output.measure {
             Measure::Reaction(unknowns) => {
                 let mut lifting =
                     vec![0.0; self.split.parts[Physics::Mechanics].as_ref().map_or(0, |parts| parts.unknowns())];
                 unknowns.iter().for_each(|&unknown| lifting[unknown as usize] = -1.0);
+                self.split.parts[Physics::Mechanics]
+                    .iter()
+                    .for_each(|parts| duals.add_stress_sensitivity(parts, &Expr::ONE, &parts.strain(&lifting)));
                 add_term(&mut duals.elastic.liftings, &Expr::ONE, lifting);
             }
             Measure::Field(Functional { quantity, largest: false, weight }, sites) => {
@@ -145,6 +160,7 @@ impl Builder<'_> {
         parts.parts.iter().for_each(|part| {
             part.fill(&mut rows[part.rows.clone()], |q| scaled(weights[q] / points[q].weight, direction))
         });
+        duals.add_stress_sensitivity(parts, factor, &rows);
         add_term(&mut duals.elastic.initial_strains, factor, rows);
     }
 
@@ -152,6 +168,12 @@ impl Builder<'_> {
         let Some(parts) = &self.split.parts[Physics::Mechanics] else { return };
         let mut forces = vec![0.0; parts.unknowns()];
         parts.operators[0].add_transposed(&|q| scaled(weights[q], direction), &mut forces);
+        let of_part = |part: &Part| {
+            let shortest = part.directions.iter().map(|own| norm(own)).fold(f64::INFINITY, f64::min);
+            norm(direction) / shortest
+                * part.points.iter().map(|&(q, scale)| (weights[q as usize] / scale).powi(2)).sum::<f64>().sqrt()
+        };
+        duals.sensitivities.push(Term { factor: factor.clone(), value: parts.parts.iter().map(of_part).collect() });
         add_term(&mut duals.elastic.loads, factor, forces);
     }
 
@@ -189,6 +211,15 @@ impl Builder<'_> {
             let per_degree = &expansion.expr * per_strain(&direction);
             for term in self.material_terms(material, &(&per_degree * self.given_heating()), weights)? {
                 duals.add_offset(factor * term.factor, &term.value, &vec![1.0; weights.len()]);
+            }
+            for temperature in self.given_temperatures() {
+                let cancelled = |term: Term| Term {
+                    factor: factor * term.factor,
+                    value: [0.0, term.value.iter().map(|own| own.abs()).sum()],
+                };
+                duals.offsets.extend(
+                    self.material_terms(material, &(&per_degree * temperature), weights)?.into_iter().map(cancelled),
+                );
             }
             for term in self.material_terms(material, &per_degree, weights)? {
                 let mut nodal = vec![0.0; field.operator.nodes];

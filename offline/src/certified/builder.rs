@@ -17,10 +17,13 @@ use rom_online::{Bulk, Head, Model, Record, Reduced};
 
 use super::field::{FieldWork, Stress};
 use super::{poincare, probes};
-use crate::{Trained, design};
+use crate::{Job, Trained, design};
 
 /// A vector that keeps less than this share of its length outside a basis adds nothing to it.
-const DEPENDENT: f64 = 1e-7;
+pub const DEPENDENT: f64 = 1e-7;
+
+/// The parameters and the time.
+pub type Query = (Vec<f64>, f64);
 
 #[derive(Default)]
 struct CaseVectors {
@@ -33,6 +36,7 @@ struct CaseVectors {
 pub struct Builder<'a> {
     pub whole: &'a Discretization,
     pub split: &'a Split,
+    pub job: &'a Job<'a>,
     pub data: Certified,
     /// Those of the heat and of elasticity.
     fields: Vec<(Physics, FieldWork<'a>)>,
@@ -51,14 +55,15 @@ fn values(terms: &[Term]) -> Vec<Vec<f64>> {
 
 impl<'a> Builder<'a> {
     /// A model with no modes, whose reference moduli are those at the centre of the ranges.
-    pub fn new(whole: &'a Discretization, split: &'a Split) -> Result<Self> {
+    pub fn new(whole: &'a Discretization, split: &'a Split, job: &'a Job<'a>) -> Result<Self> {
         let (problem, centre) = (&whole.problem, design::centre(&whole.problem.parameters));
         let scope = Scope::new(&centre, problem.end_time());
         let at_centre =
             |error: rom_models::Error| error.at(format!("at {}", describe_point(&problem.parameters, &centre)));
         problem.query_data.iter().try_for_each(|datum| datum.value(&scope).map(drop)).map_err(at_centre)?;
         let data = Certified { primal: split.primal, ..Certified::default() };
-        let mut builder = Self { whole, split, data, fields: Vec::new(), vectors: Vec::new(), works: HashMap::new() };
+        let mut builder =
+            Self { whole, split, job, data, fields: Vec::new(), vectors: Vec::new(), works: HashMap::new() };
         for (physics, parts) in
             Physics::ALL.into_iter().filter_map(|physics| Some((physics, split.parts[physics].as_ref()?)))
         {
@@ -79,7 +84,12 @@ impl<'a> Builder<'a> {
             }
             builder.fields.push((
                 physics,
-                FieldWork::new(parts, whole.dofs(physics)?, moduli.iter().map(|modulus| modulus.reference).collect()),
+                FieldWork::new(
+                    parts,
+                    whole.dofs(physics)?,
+                    &job.journal,
+                    moduli.iter().map(|modulus| modulus.reference).collect(),
+                ),
             ));
             builder.data.moduli[physics] = moduli;
         }
@@ -135,6 +145,15 @@ impl<'a> Builder<'a> {
         }
         self.data.cases[index].liftings.extend(known(&case.liftings, None, columns));
         self.data.cases[index].initial_strains.extend(known(&case.initial_strains, None, strains));
+        let noise = |term: &Term| Column {
+            radii: term.value.iter().map(|norm| 8.0 * f64::EPSILON * norm).collect(),
+            ..Column::zeros(reference.len())
+        };
+        self.data.cases[index].initial_strains.extend(known(
+            &case.cancelled,
+            None,
+            case.cancelled.iter().map(noise).collect(),
+        ));
         // The stress of an elastic dual loads the thermal one, and its initial strain is part of that stress.
         let mut loads = Vec::new();
         for driven in self.driven_by(index).filter(|_| case.physics == Physics::Mechanics) {
@@ -299,43 +318,6 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    /// Makes the given cases, all of one stage, exact at one query. What is solved for is the error of the present model,
-    /// so that the new modes are accurate however small it is.
-    pub fn enrich(&mut self, cases: &[usize], parameters: &[f64], time: f64) -> Result<()> {
-        let Some(physics) = cases.first().map(|&index| self.split.cases[index].physics) else { return Ok(()) };
-        let engine = self.engine();
-        let mut workspace = engine.workspace();
-        engine.solve(parameters, time, &mut workspace)?;
-        let cases: Vec<usize> = cases.iter().copied().filter(|&index| engine.can_improve(index, &workspace)).collect();
-        let (mut discrepancies, sizes): (Vec<Column>, Vec<[f64; 2]>) =
-            cases.iter().map(|&index| engine.discrepancy(index, &workspace)).unzip();
-        let moduli = engine.moduli(physics, &workspace).to_vec();
-        let field = self.field(physics);
-        field.moduli.clone_from(&moduli);
-        let forces: Vec<Vec<f64>> =
-            field.expand(&mut discrepancies).par_iter().map(|rows| field.parts.forces(rows)).collect();
-        let mut errors = field.solve(&forces)?;
-        for ((error, forces), [slack, _]) in errors.iter_mut().zip(&forces).zip(&sizes) {
-            if dot(error, forces) <= (0.1 * slack).powi(2) {
-                error.fill(0.0);
-            }
-        }
-        let strains = self.add_modes(physics, cases.iter().copied().zip(errors).collect())?;
-        let compliances: Vec<f64> = moduli.iter().map(|modulus| modulus.recip()).collect();
-        let mut stresses = Vec::new();
-        for (((index, mut stress), strain), [slack, whole]) in
-            cases.into_iter().zip(discrepancies).zip(strains).zip(sizes)
-        {
-            let error = stress.product(&stress, &compliances).sqrt();
-            stress.add(|part| -moduli[part], &strain);
-            let size = stress.product(&stress, &compliances).sqrt();
-            if size > (DEPENDENT * error).max(0.1 * slack) {
-                stresses.push((index, stress, size / whole));
-            }
-        }
-        self.add_stress_modes(physics, stresses)
-    }
-
     /// The work of the first `count` loads of one case on the liftings and modes of another.
     fn work(&mut self, loaded: usize, count: usize, moved: usize) -> Work {
         let (loads, kinematic) = (&self.vectors[loaded].loads[..count], &self.vectors[moved].kinematic);
@@ -364,6 +346,11 @@ impl<'a> Builder<'a> {
             None => ReducedOutput::Sampled(Box::default()),
             Some(output) => ReducedOutput::Linear {
                 offsets: output.offsets.iter().map(|term| (term.factor.clone(), term.value)).collect(),
+                sensitivities: output
+                    .sensitivities
+                    .iter()
+                    .map(|term| (term.factor.clone(), term.value.clone()))
+                    .collect(),
                 thermal: output.thermal.map(&mut pairing),
                 elastic: output.elastic.map(&mut pairing),
                 scale: output.scale,
@@ -374,12 +361,50 @@ impl<'a> Builder<'a> {
         Engine::new(&self.data, Arc::clone(&self.whole.problem))
     }
 
+    /// The nodal field with these leading coefficients of a case's liftings and modes.
+    pub fn field_of(&self, case: usize, coefficients: &[f64]) -> Vec<f64> {
+        let mut field =
+            vec![0.0; self.split.parts[self.split.cases[case].physics].as_ref().map_or(0, |parts| parts.unknowns())];
+        self.vectors[case]
+            .kinematic
+            .iter()
+            .zip(coefficients)
+            .for_each(|(vector, &coefficient)| add_scaled(&mut field, coefficient, vector));
+        field
+    }
+
+    /// The first process's decision, so that rounding cannot send the others another way.
+    pub fn agree(&self, decision: bool) -> bool {
+        self.job.cluster.broadcast(0, vec![f64::from(decision)]) == [1.0]
+    }
+
+    /// The singular values of the reduced solutions over the ranges, in the reference energy.
+    fn spectra(&self, engine: &Engine) -> Result<Vec<(String, Vec<f64>)>> {
+        let (problem, mut workspace) = (&self.whole.problem, engine.workspace());
+        let cases: Vec<usize> = self.split.primal.into_iter().flatten().collect();
+        let mut solutions: Vec<Matrix> =
+            cases.iter().map(|&case| Matrix::zeros(self.data.cases[case].modes.len(), 0)).collect();
+        for point in design::sobol(&problem.parameters, 256, 0) {
+            engine.solve(&point, problem.end_time(), &mut workspace)?;
+            for (&case, solutions) in cases.iter().zip(&mut solutions) {
+                solutions.push_column(&engine.coefficients(case, &workspace)[self.data.cases[case].liftings.len()..]);
+            }
+        }
+        let spectrum = |(case, solutions): (usize, Matrix)| {
+            Some((self.data.cases[case].name.clone(), solutions.left_singular(&mut |_| 0)?.1))
+        };
+        Ok(cases.into_iter().zip(solutions).filter_map(spectrum).collect())
+    }
+
     pub fn largest_basis(&self) -> usize {
         self.data.cases.iter().map(ReducedCase::size).max().unwrap_or(0)
     }
 
     pub fn finish(mut self, mut record: Record) -> Result<Trained> {
         let engine = self.engine();
+        if record.spectra.is_empty() {
+            record.spectra = self.spectra(&engine)?;
+        }
         let solver_seconds = self.fields.iter().map(|field| field.1.solver_seconds).sum();
         let nodal_bytes: usize = self
             .vectors

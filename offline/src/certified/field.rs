@@ -11,6 +11,7 @@ use rom_models::split::Parts;
 use rom_online::certified::Column;
 
 use super::frame::Frame;
+use crate::journal::{Journal, Key};
 
 /// A defect is measured in floating point too, so its radius is this many times what was found.
 const DEFECT_MARGIN: f64 = 4.0;
@@ -18,6 +19,7 @@ const DEFECT_MARGIN: f64 = 4.0;
 pub struct FieldWork<'a> {
     pub parts: &'a Parts,
     pub dofs: &'a Dofs,
+    journal: &'a Journal,
     pub reference: Vec<f64>,
     /// Those of the next solve.
     pub moduli: Vec<f64>,
@@ -37,7 +39,7 @@ pub struct Stress<'a> {
 }
 
 impl<'a> FieldWork<'a> {
-    pub fn new(parts: &'a Parts, dofs: &'a Dofs, reference: Vec<f64>) -> Self {
+    pub fn new(parts: &'a Parts, dofs: &'a Dofs, journal: &'a Journal, reference: Vec<f64>) -> Self {
         let frames = parts.parts.iter().map(|part| Frame::new(part.rows.len())).collect();
         let count = reference.len();
         let of_part =
@@ -47,6 +49,7 @@ impl<'a> FieldWork<'a> {
         Self {
             parts,
             dofs,
+            journal,
             moduli: reference.clone(),
             reference,
             frames,
@@ -74,6 +77,13 @@ impl<'a> FieldWork<'a> {
         if forces.is_empty() {
             return Ok(Vec::new());
         }
+        let (journal, moduli) = (self.journal, self.moduli.clone());
+        let key =
+            || forces.iter().fold(Key::new("solve").with_numbers(&moduli), |key, forces| key.with_numbers(forces));
+        journal.remember(key, || self.factorise_and_solve(forces))
+    }
+
+    fn factorise_and_solve(&mut self, forces: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
         let held = self.factor.take();
         let values = held.as_ref().is_none_or(|held| held.0 != self.moduli).then(|| self.matrix());
         let started = Instant::now();

@@ -65,8 +65,12 @@ pub fn constants(couplings: &[Coupling], elastic: &Parts, heat: &mut FieldWork) 
         heat.solver_seconds += started.elapsed().as_secs_f64();
         let square = square
             .ok_or_else(|| Error::computation("no Poincaré constant could be proven for the thermal coupling"))?;
-        // The factorisation proves the inequality for a matrix within rounding of ours; the margin covers that.
-        proven.push(Poincare { part: coupling.part, factor: coupling.factor.clone(), constant: 1.01 * square.sqrt() });
+        // The factorisation proves the inequality for a matrix within rounding of ours; the margins cover that and underflow.
+        proven.push(Poincare {
+            part: coupling.part,
+            factor: coupling.factor.clone(),
+            constant: 1.01 * square.sqrt() + 1e-140,
+        });
     }
     Ok(proven)
 }

@@ -6,7 +6,7 @@ use rom_models::physics::Physics;
 use rom_models::problem::describe_point;
 use rom_online::certified::{Budget, Engine, Workspace};
 
-use super::builder::Builder;
+use super::builder::{Builder, Query};
 use crate::Settings;
 
 /// What must be bounded, and to what share of its largest magnitude.
@@ -27,10 +27,10 @@ pub struct Surveyor {
 pub struct Survey {
     /// The largest bound, scaled so that the outputs' tolerance is its limit.
     pub error: f64,
-    /// The queries at which a goal is missed and more modes would help, by their index.
-    pub failing: Vec<usize>,
-    /// The worst of those: its index, its time, and the cases to enrich there.
-    pub worst: Option<(usize, f64, Vec<usize>)>,
+    /// The queries at which a goal is missed and more modes would help, each with the factor by which; the worst first.
+    pub failing: Vec<(f64, Query)>,
+    /// The cases to enrich at the worst.
+    pub cases: Vec<usize>,
 }
 
 impl Surveyor {
@@ -111,27 +111,29 @@ impl Surveyor {
                 .max(f64::MIN_POSITIVE)
         };
         let allowed: Vec<f64> = self.scales.iter().zip(&self.goals).map(allowed).collect();
-        let mut survey = Survey { error: 0.0, failing: Vec::new(), worst: None };
-        let mut worst_excess = 0.0;
-        for (point, budgets) in all.iter().enumerate() {
+        let (mut error, mut failing) = (0.0f64, Vec::new());
+        for (point, budgets) in points.iter().zip(&all) {
             for (&time, budgets) in times.iter().zip(budgets.chunks(goals.max(1))) {
-                for (budget, allowed_here) in budgets.iter().zip(&allowed) {
+                let mut excess = 0.0f64;
+                for (budget, &allowed) in budgets.iter().zip(&allowed) {
                     let width = budget.half_width();
-                    survey.error = survey.error.max((width / allowed_here * self.tolerance).min(1e300));
+                    error = error.max((width / allowed * self.tolerance).min(1e300));
                     let reducible: f64 =
                         budget.terms.iter().filter(|term| term.1 != [None; 2]).map(|term| term.0).sum();
-                    if width > *allowed_here && reducible > 0.05 * (width - reducible) {
-                        survey.failing.push(point);
-                        if reducible / allowed_here > worst_excess {
-                            worst_excess = reducible / allowed_here;
-                            survey.worst = Some((point, time, contributors(builder, budgets, &allowed)));
-                        }
+                    if width > allowed && reducible > 0.05 * (width - reducible) {
+                        excess = excess.max(reducible / allowed);
                     }
                 }
+                failing.extend((excess > 0.0).then_some((excess, point, time, budgets)));
             }
         }
-        survey.failing.dedup();
-        Ok(survey)
+        failing.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let cases = failing.first().map_or(Vec::new(), |worst| contributors(builder, worst.3, &allowed));
+        Ok(Survey {
+            error,
+            cases,
+            failing: failing.into_iter().map(|(excess, point, time, _)| (excess, (point.clone(), time))).collect(),
+        })
     }
 }
 

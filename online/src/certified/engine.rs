@@ -34,7 +34,14 @@ impl Budget {
 }
 
 pub(super) enum PackedOutput {
-    Linear { offsets: Vec<(usize, [f64; 2])>, pairings: Box<[Option<PackedPairing>; 2]>, scale: f64, reciprocal: bool },
+    Linear {
+        offsets: Vec<(usize, [f64; 2])>,
+        /// A factor, a part and a norm.
+        sensitivities: Vec<(usize, usize, f64)>,
+        pairings: Box<[Option<PackedPairing>; 2]>,
+        scale: f64,
+        reciprocal: bool,
+    },
     Sampled(Box<Probe>),
 }
 
@@ -65,14 +72,22 @@ impl Engine {
         data.poincare.iter().for_each(|term| poincare[term.part].push((factors.index(&term.factor), term.constant)));
         let output = |output: &ReducedOutput| match output {
             ReducedOutput::Sampled(probe) => PackedOutput::Sampled(probe.clone()),
-            ReducedOutput::Linear { offsets, thermal, elastic, scale, reciprocal } => PackedOutput::Linear {
-                offsets: offsets.iter().map(|(factor, offset)| (factors.index(factor), *offset)).collect(),
-                pairings: Box::new(
-                    [elastic, thermal].map(|pairing| pairing.as_ref().map(|pairing| packed.pairing(pairing))),
-                ),
-                scale: *scale,
-                reciprocal: *reciprocal,
-            },
+            ReducedOutput::Linear { offsets, sensitivities, thermal, elastic, scale, reciprocal } => {
+                PackedOutput::Linear {
+                    offsets: offsets.iter().map(|(factor, offset)| (factors.index(factor), *offset)).collect(),
+                    sensitivities: (sensitivities.iter().flat_map(|(factor, norms)| {
+                        norms.iter().enumerate().map(move |(part, &norm)| (factor, part, norm))
+                    }))
+                    .filter(|entry| entry.2 > 0.0)
+                    .map(|(factor, part, norm)| (factors.index(factor), part, norm))
+                    .collect(),
+                    pairings: Box::new(
+                        [elastic, thermal].map(|pairing| pairing.as_ref().map(|pairing| packed.pairing(pairing))),
+                    ),
+                    scale: *scale,
+                    reciprocal: *reciprocal,
+                }
+            }
         };
         let outputs = data.outputs.iter().map(output).collect();
         let (temperatures, times, is_coupled) =
@@ -112,6 +127,7 @@ impl Engine {
             magnitudes: zeros(slots),
             vectors: cases.iter().map(|case| zeros(case.vectors.rows())).collect(),
             right_sides: cases.iter().map(|case| zeros(case.right_sides.rows())).collect(),
+            radii: cases.iter().map(|case| zeros(case.radii.rows())).collect(),
             scratch: [longest; 3].map(zeros),
             norms: vec![Norms::default(); cases.len()],
             coupling: 0.0,
@@ -240,6 +256,12 @@ impl Engine {
     /// After `solve`: whether a case's discrepancy stands above rounding, so that more modes could shrink it.
     pub fn can_improve(&self, case: usize, workspace: &Workspace) -> bool {
         workspace.norms[case].discrepancy > workspace.norms[case].slack
+    }
+
+    /// After `solve`: a case's constitutive-relation error beside its own size.
+    pub fn relative_error(&self, case: usize, workspace: &Workspace) -> f64 {
+        let norms = &workspace.norms[case];
+        norms.discrepancy / norms.strain.max(norms.field).max(norms.discrepancy).max(f64::MIN_POSITIVE)
     }
 
     /// After `solve`: the equilibrated stress less the constitutive one, with the rounding in it and the stress's size,

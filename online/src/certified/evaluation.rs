@@ -4,7 +4,7 @@ use pulp::{Simd, WithSimd};
 
 use super::engine::{Budget, Engine, PackedOutput};
 use super::kernel::{dot, padded};
-use super::packed::{Batch, PackedCase, PackedPairing};
+use super::packed::{Batch, PackedCase, PackedPairing, UNDERFLOW};
 use super::probe::ProbeScratch;
 
 /// The allowance for rounding in loads, offsets and their sums, as a share of the magnitudes summed.
@@ -41,6 +41,8 @@ pub struct Workspace {
     /// By case. After a solve: `B u`, then the strain and the discrepancy, scaled so that plain norms are energy norms.
     pub(super) vectors: Vec<Vec<f64>>,
     pub(super) right_sides: Vec<Vec<f64>>,
+    /// By case: the rounding in each part of its strain and, after padding, of its stress.
+    pub(super) radii: Vec<Vec<f64>>,
     pub(super) scratch: [Vec<f64>; 3],
     pub(super) norms: Vec<Norms>,
     /// The thermal strain of a temperature has at most this times its energy norm.
@@ -75,7 +77,7 @@ impl WithSimd for Evaluation<'_> {
             }
         }
         for (index, output) in engine.outputs.iter().enumerate() {
-            let PackedOutput::Linear { offsets, pairings, scale, .. } = output else { continue };
+            let PackedOutput::Linear { offsets, sensitivities, pairings, scale, .. } = output else { continue };
             let mut budget = Budget::default();
             for &(factor, [offset, magnitude]) in offsets {
                 budget.value += workspace.factors[factor] * offset;
@@ -87,6 +89,9 @@ impl WithSimd for Evaluation<'_> {
                 }
             }
             if let Some(elastic) = &pairings[0] {
+                for &(factor, part, norm) in sensitivities {
+                    budget.rounding += workspace.factors[factor].abs() * norm * workspace.radii[elastic.cases[0]][part];
+                }
                 engine.add_coupling(&mut budget, workspace.norms[elastic.cases[1]].error(), workspace);
             }
             budget.value *= scale;
@@ -151,7 +156,7 @@ impl Workspace {
         {
             *magnitude = coefficient.abs();
         }
-        case.radii.multiply(simd, &self.magnitudes, &mut self.scratch[0]);
+        case.radii.multiply(simd, &self.magnitudes, &mut self.radii[index]);
         case.vectors.multiply(simd, &self.coefficients, &mut self.vectors[index]);
         let length = case.vectors.rows() / 3;
         let (field, rest) = self.vectors[index].split_at_mut(length);
@@ -159,8 +164,8 @@ impl Workspace {
         let (mut strain_slack, mut stress_slack) = (0.0, 0.0);
         for (part, (own, &root)) in rows.iter().zip(&self.roots[case.physics]).enumerate() {
             let inverse = root * self.weights[case.physics][1 + rows.len() + part];
-            strain_slack += (root * self.scratch[0][part]).powi(2);
-            stress_slack += (inverse * self.scratch[0][padded(rows.len()) + part]).powi(2);
+            strain_slack += (root * self.radii[index][part]).powi(2);
+            stress_slack += (inverse * self.radii[index][padded(rows.len()) + part]).powi(2);
             let (root, inverse) = (simd.splat_f64s(root), simd.splat_f64s(inverse));
             let vectors = S::as_mut_simd_f64s(&mut field[own.clone()])
                 .0
@@ -172,7 +177,7 @@ impl Workspace {
                 *stress = simd.sub_f64s(simd.mul_f64s(inverse, *stress), *strain);
             }
         }
-        let strain_slack = strain_slack.sqrt();
+        let strain_slack = strain_slack.sqrt() + UNDERFLOW;
         self.norms[index] = Norms {
             field: dot(simd, field, field).sqrt(),
             strain: dot(simd, strain, strain).sqrt(),

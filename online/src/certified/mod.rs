@@ -96,6 +96,7 @@ pub enum ReducedOutput {
     /// As `rom_models::split::LinearOutput`.
     Linear {
         offsets: Vec<(Expr, [f64; 2])>,
+        sensitivities: Vec<(Expr, Vec<f64>)>,
         thermal: Option<Box<Pairing>>,
         elastic: Option<Box<Pairing>>,
         scale: f64,

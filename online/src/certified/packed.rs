@@ -9,6 +9,9 @@ use rom_models::physics::Physics;
 use super::kernel::{BlockMatrix, Systems, padded};
 use super::{Certified, Column, Known, Pairing, ReducedCase};
 
+/// Squares of numbers below this underflow, so any norm may be short by as much.
+pub const UNDERFLOW: f64 = 1e-140;
+
 /// The distinct expressions, each evaluated once a query.
 #[derive(Default)]
 pub struct Factors(pub Vec<Expr>);
@@ -208,7 +211,12 @@ impl PackedCase {
         let mut radii = BlockMatrix::default();
         for group in [strains, stresses] {
             let widened = |column: &Column| {
-                column.radii.iter().zip(&column.parts).map(|(radius, part)| radius + summing * norm(part)).collect()
+                column
+                    .radii
+                    .iter()
+                    .zip(&column.parts)
+                    .map(|(radius, part)| radius + summing * norm(part) + UNDERFLOW)
+                    .collect()
             };
             let widened: Vec<Vec<f64>> = group.iter().map(|(_, column)| widened(column)).collect();
             radii.push_rows(

@@ -118,6 +118,8 @@ impl Meter {
         match (progress, &self.bar) {
             (Progress::Warning(warning), Some(bar)) => bar.suspend(|| warn([warning])),
             (Progress::Warning(warning), None) => warn([warning]),
+            (Progress::Note(line), Some(bar)) => bar.suspend(|| note(line)),
+            (Progress::Note(line), None) => note(line),
             (Progress::Stage(stage), Some(bar)) => bar.set_message(stage),
             (Progress::Stage(stage), None) if is_due() => note(stage),
             (Progress::Round { number, modes, error }, bar) => {

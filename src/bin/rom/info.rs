@@ -113,7 +113,7 @@ fn describe_model(path: &Path) -> Result<(Value, String)> {
     let outputs: Vec<(String, &str)> =
         model.output_names().into_iter().zip(model.inner.output_kinds().iter().map(|kind| kind.word())).collect();
     let (parameters, parameter_table) = describe_parameters(model.parameters());
-    let tree = json!({
+    let mut tree = json!({
         "kind": "model", "format_version": rom_online::FORMAT_VERSION, "method": record.method.name(), "unknowns": record.unknowns,
         "tolerance": record.tolerance, "training_error": record.error, "tolerance_reached": record.reached, "parameters": parameters,
         "outputs": outputs.iter().map(|(name, word)| (name.clone(), json!(word))).collect::<Map<_, _>>(),
@@ -132,5 +132,25 @@ fn describe_model(path: &Path) -> Result<(Value, String)> {
     );
     let outputs = table(&["output", "error"], outputs.into_iter().map(|(name, word)| vec![name, word.to_owned()]));
     let bases = table(&["basis", "size"], record.bases.iter().map(|(name, size)| vec![name.clone(), size.to_string()]));
-    Ok((tree, [summary, parameter_table, outputs, bases].join("\n\n")))
+    if model.sensors().is_empty() {
+        return Ok((tree, [summary, parameter_table, outputs, bases].join("\n\n")));
+    }
+    tree["sensors"] = model
+        .sensors()
+        .iter()
+        .map(|own| json!({"index": own.index, "component": own.component, "position": own.position}))
+        .collect();
+    let row = |own: &rom::Sensor| {
+        vec![own.index.to_string(), own.component.to_string(), own.position.map_or("-".into(), brief_point)]
+    };
+    Ok((
+        tree,
+        [
+            summary,
+            parameter_table,
+            bases,
+            table(&["sensor's index", "component", "position"], model.sensors().iter().map(row)),
+        ]
+        .join("\n\n"),
+    ))
 }

@@ -1,10 +1,13 @@
 //! The command line. Each command has a file.
 
+mod campaign;
 mod console;
 mod demo;
 mod example;
 mod info;
 mod input;
+mod report;
+mod sample;
 mod solve;
 mod train;
 mod verify;
@@ -13,6 +16,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use rom::{ErrorKind, Result};
+use rom_offline::cluster::{Alone, Cluster};
 
 /// Reduced-order models for solid mechanics that say how wrong their answers can be.
 #[derive(Parser)]
@@ -34,23 +38,32 @@ enum Command {
     Solve(solve::Options),
     /// Build a reduced model
     Train(train::Options),
+    /// Solve a design of experiments, and write it as a snapshot set
+    Sample(sample::Options),
+    /// Train, then sweep the parameters into a table, statistics and a report
+    Campaign(campaign::Options),
+    /// Write one self-contained HTML page about a model
+    Report(report::Options),
     /// Compare a model with finite elements at unseen points
     Verify(verify::Options),
 }
 
-fn run(command: Command) -> Result<()> {
+fn run(command: Command, cluster: &dyn Cluster) -> Result<()> {
     match command {
         Command::Demo => demo::run(),
         Command::Example(options) => example::run(&options),
         Command::Info(options) => info::run(&options),
         Command::Solve(options) => solve::run(&options),
-        Command::Train(options) => train::run(&options),
+        Command::Train(options) => train::run(&options, cluster),
+        Command::Sample(options) => sample::run(&options, cluster),
+        Command::Campaign(options) => campaign::run(&options, cluster),
+        Command::Report(options) => report::run(&options),
         Command::Verify(options) => verify::run(&options),
     }
 }
 
 fn main() -> ExitCode {
-    match run(Cli::parse().command) {
+    match run(Cli::parse().command, &Alone) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             console::note(format!("error: {error}"));

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use rom::batch::{Batch, Queries};
 use rom::{Answer, Error, Model, Result, Solve};
 use rom_models::refuse;
+use rom_models::table::Table;
 
 use crate::console::{self, accuracy, number, print, rounded_up, table, written};
 use crate::input::{FileKind, Settings, open_problem};
@@ -31,10 +32,15 @@ pub struct Options {
     /// Solve on this mesh instead
     #[arg(long, value_name = "CHANGED")]
     mesh: Option<PathBuf>,
+    /// For a model from snapshots alone: fit the field to this table of `index` and `value`
+    #[arg(long, value_name = "FILE.csv", requires = "fields", conflicts_with_all = ["values", "params", "json"])]
+    readings: Option<PathBuf>,
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    if FileKind::of(&options.file) != FileKind::Model {
+    if let (Some(readings), Some(path)) = (&options.readings, &options.fields) {
+        return fit_readings(&Model::load(&options.file)?, readings, path);
+    } else if FileKind::of(&options.file) != FileKind::Model {
         return answer(&open_problem(&options.file, options.mesh.as_deref(), options.fine)?, options);
     }
     let model = Model::load(&options.file)?;
@@ -42,6 +48,21 @@ pub fn run(options: &Options) -> Result<()> {
         refuse!("a model has the base materials and its own mesh; give the problem file instead");
     }
     answer(&model, options)
+}
+
+fn fit_readings(model: &Model, readings: &Path, path: &Path) -> Result<()> {
+    let rows = Table::open(readings, &["index", "value"])?.numbers(&["index", "value"])?;
+    if let Some(row) = rows.iter().find(|row| row[0] < 0.0 || row[0].fract() != 0.0) {
+        refuse!("{}: {} is no index; `rom info MODEL` lists the sensors", readings.display(), row[0]);
+    }
+    let (entries, values): (Vec<usize>, Vec<f64>) = rows.iter().map(|row| (row[0] as usize, row[1])).unzip();
+    let field: Vec<f64> = model
+        .field_from_readings(&entries, &values)
+        .map_err(|error| error.at(readings.display()))?
+        .into_iter()
+        .collect();
+    model.inner.interpolated().iter().try_for_each(|data| data.write(model.inner.bulk()?, &field, path))?;
+    print(format!("{}: fitted to {} readings; its error is unknown", path.display(), values.len()))
 }
 
 fn answer(subject: &dyn Solve, options: &Options) -> Result<()> {
@@ -67,7 +88,11 @@ pub fn show(answer: &Answer, json: bool) -> Result<()> {
             format!("bound {} of its energy norm", rounded_up(bound.relative)),
         ]
     };
-    print(table(&["output", "value", "error"], outputs.chain(answer.fields.iter().map(field))))
+    let estimate = answer
+        .field_estimate
+        .iter()
+        .map(|own| vec![own.field.clone(), "(field)".into(), format!("estimate {:.1e} of its length", own.relative)]);
+    print(table(&["output", "value", "error"], outputs.chain(answer.fields.iter().map(field)).chain(estimate)))
 }
 
 fn answer_table(subject: &dyn Solve, path: &Path, options: &Options) -> Result<()> {

@@ -4,21 +4,33 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use rom::{Error, Method, Model, Result, TrainOptions};
+use rom::{Error, Method, Model, Result, Snapshots, TrainOptions};
 use rom_models::{file, refuse};
+use rom_offline::cluster::Cluster;
+use rom_offline::journal::{Journal, Key};
 
 use crate::console::{self, duration, print};
 use crate::input::open_problem;
 
-const METHODS: [Method; 1] = [Method::ReducedBasis];
+const METHODS: [Method; 4] = [Method::ReducedBasis, Method::Pod, Method::Cms, Method::Hyper];
 
 #[derive(clap::Args)]
 pub struct Options {
     /// The problem file
-    problem: PathBuf,
+    #[arg(required_unless_present = "snapshots")]
+    problem: Option<PathBuf>,
     /// The model file to write
     #[arg(short, long, value_name = "MODEL")]
     output: PathBuf,
+    /// Build the bases from this snapshot set: a folder, its CSV file, or a .npy matrix
+    #[arg(long, value_name = "SET")]
+    snapshots: Option<PathBuf>,
+    /// The parameters of the rows of a .npy matrix
+    #[arg(long, value_name = "FILE.csv", requires = "snapshots")]
+    params: Option<PathBuf>,
+    /// The array to take from the snapshots
+    #[arg(long, value_name = "NAME", requires = "snapshots")]
+    field: Option<String>,
     #[command(flatten)]
     training: Training,
 }
@@ -37,6 +49,9 @@ pub struct Training {
     /// The most modes in any one basis [default: 150]
     #[arg(long, value_name = "N")]
     max_modes: Option<usize>,
+    /// For POD: keep exactly this many modes
+    #[arg(long, value_name = "N")]
+    modes: Option<usize>,
 }
 
 fn method(name: String) -> Method {
@@ -47,7 +62,7 @@ impl Training {
     pub fn options(&self) -> TrainOptions {
         let mut options = TrainOptions::default();
         (options.tolerance, options.field_tolerance) = (self.tol, self.field_tol);
-        (options.method, options.max_modes) = (self.method, self.max_modes);
+        (options.method, options.max_modes, options.modes) = (self.method, self.max_modes, self.modes);
         options
     }
 }
@@ -62,13 +77,33 @@ pub fn check_output(path: &Path) -> Result<()> {
     file::check_writable(path)
 }
 
-pub fn run(options: &Options) -> Result<()> {
+pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
     let started = Instant::now();
     check_output(&options.output)?;
-    let problem = open_problem(&options.problem, None, false)?;
-    let model = console::watched(|watch| problem.train_watched(&options.training.options(), watch))?;
+    let problem = options.problem.as_ref().map(|path| open_problem(path, None, false)).transpose()?;
+    let (mut training, checkpoint) = (options.training.options(), options.output.with_added_extension("checkpoint"));
+    training.checkpoint = Some(checkpoint.clone());
+    training.snapshots = options.snapshots.as_ref().map(|path| {
+        let mut snapshots = Snapshots::new(path);
+        (snapshots.parameters, snapshots.field) = (options.params.clone(), options.field.clone());
+        snapshots
+    });
+    let trained = console::watched(|watch| rom::train(problem.as_ref(), &training, cluster, watch));
+    let model = trained.inspect_err(|_| Journal::remove_if_empty(&checkpoint))?;
+    cluster.meet();
+    if !cluster.leads() {
+        return Ok(());
+    }
     model.save(&options.output)?;
+    problem.iter().for_each(|problem| Journal::remove(&checkpoint, &Key::of_problem(&problem.whole)));
     summarise(&model, &options.output, started)?;
+    if options.snapshots.is_some() && !model.reached_tolerance() {
+        console::warn([format!(
+            "these snapshots do not reach the tolerance {:e}; add more of them for a better model",
+            model.inner.head.record.tolerance
+        )]);
+        return Ok(());
+    }
     require_tolerance(&model)
 }
 

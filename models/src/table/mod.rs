@@ -1,10 +1,14 @@
 //! The one reader of tables, as spreadsheets save them. Rows are streamed.
 
+mod write;
+
 use std::fs::File;
 use std::io::{Cursor, Read};
 use std::path::Path;
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
+
+pub use write::{number_line, text_cell, text_line};
 
 use crate::error::{likeness, unknown_name};
 use crate::file::{decode, wide_encoding};
