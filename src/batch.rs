@@ -79,10 +79,9 @@ pub type Sink<'a> = &'a mut dyn FnMut(&Query, Option<&[Value]>, &str) -> Result<
 
 impl<'a> Batch<'a> {
     pub fn new(subject: Subject<'a>, json: bool) -> Self {
-        let kinds = match subject {
-            Subject::Full(whole) => vec![Accuracy::Reference; whole.outputs.len()],
-            Subject::Reduced(model) => model.output_kinds(),
-        };
+        let kinds = subject
+            .model()
+            .map_or_else(|| vec![Accuracy::Reference; subject.output_names().len()], rom_online::Model::output_kinds);
         Self { subject, kinds, json }
     }
 
@@ -111,8 +110,8 @@ impl<'a> Batch<'a> {
         let cells = |(k, kind): (usize, &Accuracy)| {
             let output = outputs.map(|outputs| outputs[k]);
             let errors = match output.map(|output| output.accuracy) {
-                Some(Accuracy::Bound { lower, upper }) => [Some(lower), Some(upper)],
-                Some(Accuracy::Estimate(estimate)) => [Some(estimate), None],
+                Some(Accuracy::Bound { lower, upper }) if kind.word() == "bound" => [Some(lower), Some(upper)],
+                Some(Accuracy::Estimate(estimate)) if kind.word() == "estimate" => [Some(estimate), None],
                 _ => [None; 2],
             };
             let count = match kind {
@@ -133,6 +132,7 @@ impl<'a> Batch<'a> {
         let (chunk_size, share) = match self.subject {
             Subject::Full(whole) => (whole.solves_at_once(None)?, 1),
             Subject::Reduced(model) if model.is_certified() => (2048 * rayon::current_num_threads(), 256),
+            Subject::Hybrid(_) => (1, 1),
             Subject::Reduced(_) => (4 * rayon::current_num_threads(), 1),
         };
         let (mut failures, mut warned) = (0, false);

@@ -38,6 +38,14 @@ pub const EXAMPLES: &[Example] = &[
         "problem.toml",
         "rings.png"
     ),
+    example!(
+        "beam",
+        "A plastic cantilever, and the same with a pore, for hyper-reduced and hybrid models",
+        "problem.toml",
+        "beam.inp",
+        "beam_pore.inp"
+    ),
+    example!("sheet", "A material point of anisotropic aluminium sheet, for `rom material`", "material.toml"),
     example!("module", "Temperature, warpage and die stress of a power module, in 3D", "problem.toml", "module.msh"),
 ];
 

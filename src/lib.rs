@@ -26,21 +26,30 @@ pub mod batch;
 pub mod campaign;
 #[doc(hidden)]
 pub mod examples;
+mod hybrid;
+pub mod material;
 mod model;
+mod model_error;
 pub mod pod;
 mod problem;
 #[doc(hidden)]
 pub mod report;
 mod solve;
+mod subject;
 mod train;
 
 pub use answer::Answer;
+pub use hybrid::Hybrid;
 pub use model::Model;
+pub use model_error::{Change, ModelError};
 pub use problem::Problem;
 pub use rom_models::problem::Parameter;
 pub use rom_models::{Error, ErrorKind, Result};
+pub use rom_offline::cms::CmsOptions;
 pub use rom_offline::verify::{Comparison, Verification};
 pub use rom_offline::{Cost, Progress, Watcher};
+pub use rom_online::hybrid::HybridOptions;
+pub use rom_online::hyper::Rule;
 pub use rom_online::interpolated::Sensor;
 pub use rom_online::{Accuracy, FieldBound, FieldEstimate, Method, Value};
 pub use solve::{Fields, Solve, Solver};

@@ -4,21 +4,14 @@ use std::path::Path;
 use std::time::Instant;
 
 use ndarray::ArrayD;
-use rom_models::error::{brief, unknown_name};
+use rom_models::error::unknown_name;
 use rom_models::mesh::vtu::Array;
-use rom_models::physics::{Discretization, FieldWriter, Observer, State};
+use rom_models::physics::{FieldWriter, State};
 use rom_models::refuse;
 use rom_online::Workspace;
 
-use crate::{Accuracy, Answer, Error, FieldBound, Parameter, Result, Value};
-
-/// What answers a query.
-#[doc(hidden)]
-#[derive(Clone, Copy)]
-pub enum Subject<'a> {
-    Full(&'a Discretization),
-    Reduced(&'a rom_online::Model),
-}
+pub use crate::subject::Subject;
+use crate::{Answer, Error, FieldBound, ModelError, Parameter, Result, Value};
 
 /// What a [`Problem`](crate::Problem) and a [`Model`](crate::Model) both do. It cannot be implemented elsewhere.
 pub trait Solve: Sync {
@@ -45,34 +38,29 @@ pub trait Solve: Sync {
 
     /// Also writes the whole fields to a `.vtu` file, and for a history one for each step with a `.pvd` that plays them.
     fn solve_with_fields(&self, settings: &[(&str, f64)], path: &Path) -> Result<Answer> {
-        let point = point(self.parameters(), settings)?;
-        match self.subject() {
-            Subject::Full(whole) => {
-                let started = Instant::now();
-                let values = write_fields(whole, &point, path, |observe| whole.solve_observed(&point, true, observe))?;
-                Ok(self.subject().named(
-                    &point,
-                    &rom_online::Answer::reference(&values),
-                    started.elapsed().as_secs_f64(),
-                ))
-            }
-            Subject::Reduced(model) => {
-                let answer = self.solve(settings)?;
-                if let Some(data) = model.interpolated() {
-                    data.write(model.bulk()?, &model.bulk()?.extras[0].combination(&data.coefficients(&point)?), path)?;
-                } else {
-                    let whole = model.whole()?;
-                    write_fields(whole, &point, path, |observe| model.rebuild(&point, &whole.problem.times, observe))?;
-                }
-                Ok(answer)
-            }
+        let (point, subject, started) = (point(self.parameters(), settings)?, self.subject(), Instant::now());
+        if let Some((data, bulk)) = subject.interpolated()? {
+            data.write(bulk, &bulk.extras[0].combination(&data.coefficients(&point)?), path)?;
+            return self.solve(settings);
         }
+        let whole = subject.whole()?;
+        let mut writer = FieldWriter::new(path, whole.problem.times.len() > 1)?;
+        let answer = subject.observed(&point, true, &mut |state| writer.write_state(whole, &point, state))?;
+        Ok(subject.named(&point, &answer, started.elapsed().as_secs_f64()))
     }
 
-    /// The whole fields at the end of the history, by node and by element, as [`solve_with_fields`](Self::solve_with_fields) writes them.
+    /// The whole fields at the end of the history, by node and by element.
     fn fields(&self, settings: &[(&str, f64)]) -> Result<Fields> {
-        let (point, mut fields) = (point(self.parameters(), settings)?, Fields::default());
-        let mut keep = |whole: &Discretization, state: &State| {
+        let (point, subject, mut fields) = (point(self.parameters(), settings)?, self.subject(), Fields::default());
+        if let Some((data, bulk)) = subject.interpolated()? {
+            fields.nodal.push((
+                data.field.clone(),
+                shaped(&data.shape, bulk.extras[0].combination(&data.coefficients(&point)?)),
+            ));
+            return Ok(fields);
+        }
+        let whole = subject.whole()?;
+        let mut keep = |state: &State| {
             if state.time == whole.problem.end_time() {
                 fields = Fields {
                     points: whole.mesh.nodes.clone(),
@@ -82,19 +70,18 @@ pub trait Solve: Sync {
             }
             Ok(())
         };
-        match self.subject() {
-            Subject::Full(whole) => _ = whole.solve_observed(&point, false, &mut |state| keep(whole, state))?,
-            Subject::Reduced(model) => match model.interpolated() {
-                Some(data) => {
-                    let values = model.bulk()?.extras[0].combination(&data.coefficients(&point)?);
-                    fields.nodal.push((data.field.clone(), shaped(&data.shape, values)));
-                }
-                None => {
-                    model.rebuild(&point, &[model.problem()?.end_time()], &mut |state| keep(model.whole()?, state))?
-                }
-            },
-        }
+        subject.observed(&point, false, &mut keep)?;
         Ok(fields)
+    }
+
+    /// Estimates what the `fine` materials would change, without solving with them. More sweeps linearise again.
+    fn model_error(&self, settings: &[(&str, f64)], sweeps: usize) -> Result<ModelError> {
+        crate::model_error::estimate(self.subject(), settings, sweeps, true)
+    }
+
+    /// Estimates what finite elements on the whole mesh would change in a reduced or hybrid answer.
+    fn audit(&self, settings: &[(&str, f64)]) -> Result<ModelError> {
+        crate::model_error::estimate(self.subject(), settings, 1, false)
     }
 
     /// For many queries. Make one for each thread.
@@ -128,7 +115,7 @@ fn arrays(arrays: Vec<Array>) -> Vec<(String, ArrayD<f64>)> {
 
 /// Answers queries in memory that it keeps. With a certified model a query allocates nothing.
 pub struct Solver<'a> {
-    subject: Subject<'a>,
+    pub(crate) subject: Subject<'a>,
     pub(crate) workspace: Workspace,
 }
 
@@ -145,6 +132,7 @@ impl Solver<'_> {
         match self.subject {
             Subject::Full(whole) => self.workspace.answer = rom_online::Answer::reference(&whole.solve(parameters)?),
             Subject::Reduced(model) => model.answer(parameters, &mut self.workspace)?,
+            Subject::Hybrid(hybrid) => self.workspace.answer = hybrid.solve(parameters)?.0,
         }
         Ok(&self.workspace.answer.outputs)
     }
@@ -152,62 +140,6 @@ impl Solver<'_> {
     /// The bounds on the fields at the last query.
     pub fn field_bounds(&self) -> &[FieldBound] {
         &self.workspace.answer.fields
-    }
-}
-
-#[doc(hidden)]
-impl<'a> Subject<'a> {
-    pub fn parameters(self) -> &'a [Parameter] {
-        match self {
-            Self::Full(whole) => &whole.problem.parameters,
-            Self::Reduced(model) => &model.head.parameters,
-        }
-    }
-
-    pub fn output_names(self) -> Vec<String> {
-        match self {
-            Self::Full(whole) => whole.outputs.iter().map(|output| output.name.clone()).collect(),
-            Self::Reduced(model) => model.output_names(),
-        }
-    }
-
-    pub fn solver(self) -> Solver<'a> {
-        Solver {
-            subject: self,
-            workspace: if let Self::Reduced(model) = self { model.workspace() } else { Workspace::default() },
-        }
-    }
-
-    /// What is wrong with asking a model at this point.
-    pub fn range_warning(self, point: &[f64]) -> Option<String> {
-        let Self::Reduced(model) = self else { return None };
-        let (parameter, &value) =
-            self.parameters().iter().zip(point).find(|(parameter, value)| !parameter.contains(**value))?;
-        let bounded =
-            model.output_kinds().iter().all(|kind| matches!(kind, Accuracy::Bound { .. })) && model.problem().is_ok();
-        let consequence = if bounded {
-            "the bounds still hold, but may be wide"
-        } else {
-            "only a bound holds there; estimates and other values do not"
-        };
-        let [value, lower, upper] = [value, parameter.lower, parameter.upper].map(brief);
-        Some(format!("{} = {value} is outside the trained range [{lower}, {upper}]: {consequence}", parameter.name))
-    }
-
-    pub fn named(self, point: &[f64], answer: &rom_online::Answer, seconds: f64) -> Answer {
-        Answer {
-            parameters: self
-                .parameters()
-                .iter()
-                .zip(point)
-                .map(|(parameter, &value)| (parameter.name.clone(), value))
-                .collect(),
-            outputs: self.output_names().into_iter().zip(answer.outputs.iter().copied()).collect(),
-            fields: answer.fields.clone(),
-            field_estimate: answer.field_estimate.clone(),
-            seconds,
-            warnings: self.range_warning(point).into_iter().collect(),
-        }
     }
 }
 
@@ -225,15 +157,4 @@ pub fn point(parameters: &[Parameter], settings: &[(&str, f64)]) -> Result<Vec<f
         }
     }
     Ok(point)
-}
-
-/// Writes each state that `run` shows its observer.
-pub(crate) fn write_fields<T>(
-    whole: &Discretization,
-    point: &[f64],
-    path: &Path,
-    run: impl FnOnce(Observer) -> Result<T>,
-) -> Result<T> {
-    let mut writer = FieldWriter::new(path, whole.problem.times.len() > 1)?;
-    run(&mut |state| writer.write_state(whole, point, state))
 }

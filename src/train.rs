@@ -7,9 +7,9 @@ use rom_models::split::Split;
 use rom_offline::cluster::Cluster;
 use rom_offline::journal::{Journal, Key};
 use rom_offline::snapshots::SnapshotSet;
-use rom_offline::{Job, Settings, Trained, certified, interpolation};
+use rom_offline::{Job, Settings, Trained, certified, cms, hyper, interpolation};
 
-use crate::{Error, Method, Model, Problem, Result, Watcher, unwatched};
+use crate::{CmsOptions, Error, Method, Model, Problem, Result, Rule, Watcher, unwatched};
 
 /// How to train. Start from the default and set what you need.
 #[derive(Clone, Debug, Default)]
@@ -22,7 +22,7 @@ pub struct TrainOptions {
     pub tolerance: Option<f64>,
     /// The same for the fields, in the energy norm.
     pub field_tolerance: Option<f64>,
-    /// The most modes in any one basis. By default 150.
+    /// The most modes in any one basis. By default 150, or 600 for component mode synthesis.
     pub max_modes: Option<usize>,
     /// The most modes in any one thermal basis.
     pub max_thermal_modes: Option<usize>,
@@ -30,6 +30,10 @@ pub struct TrainOptions {
     pub snapshots: Option<Snapshots>,
     /// For POD: keep exactly this many modes of the snapshots, whatever the tolerance.
     pub modes: Option<usize>,
+    /// For hyper-reduction: how its elements are chosen. By default, by cubature.
+    pub rule: Option<Rule>,
+    /// For component mode synthesis.
+    pub cms: CmsOptions,
     /// A folder in which finished work is kept, so that an interrupted training goes on where it was.
     pub checkpoint: Option<PathBuf>,
 }
@@ -74,7 +78,7 @@ impl TrainOptions {
         {
             refuse!("a tolerance is relative, so it must lie between 0 and 1, and {tolerance} does not");
         }
-        let max_modes = self.max_modes.unwrap_or(150);
+        let max_modes = self.max_modes.unwrap_or(if method == Method::Cms { cms::MOST_MODES } else { 150 });
         if max_modes == 0 || self.max_thermal_modes == Some(0) {
             refuse!("a basis needs at least one mode");
         }
@@ -156,6 +160,15 @@ pub fn train(
         _ if options.modes.is_some() && method != Method::Pod => {
             refuse!("--modes is for POD; other methods take --max-modes")
         }
+        Method::Hyper | Method::Cms if options.field_tolerance.is_some() => {
+            refuse!("--field-tol is for certified models")
+        }
+        _ if options.rule.is_some() && method != Method::Hyper => refuse!("--rule is for --method hyper"),
+        _ if method != Method::Cms
+            && (options.cms.subdomains.is_some() || !options.cms.regions.is_empty() || options.cms.reduced_duals) =>
+        {
+            refuse!("--subdomains, --regions and --reduced-duals are for --method cms")
+        }
         _ => {}
     }
     let mut job = job(method, Journal::default())?;
@@ -165,7 +178,8 @@ pub fn train(
         (Some(split), Some(set)) => certified::train_from_set(whole, split, set, &job),
         (Some(split), None) if method == Method::Pod => certified::train_by_sampling(whole, split, &job),
         (Some(split), None) => certified::train_greedy(whole, split, &job),
-        (None, _) => refuse!("not yet"),
+        (None, _) if method == Method::Cms => cms::train(whole, &options.cms, &job),
+        (None, set) => hyper::train(whole, set.as_ref(), options.rule.unwrap_or(Rule::Cubature), &job),
     }
     .map(Model::from)
 }

@@ -4,6 +4,9 @@ use std::hint::black_box;
 
 use allocation_counter::measure;
 use rom::{Problem, Solve, TrainOptions};
+use rom_models::expression::Scope;
+use rom_models::material::Step;
+use rom_models::problem::{PointProblem, Source};
 
 #[test]
 fn a_certified_query_allocates_nothing() {
@@ -15,4 +18,30 @@ fn a_certified_query_allocates_nothing() {
     let point: Vec<f64> = model.parameters().iter().map(|parameter| parameter.default).collect();
     let mut solver = model.solver();
     assert_eq!(measure(|| _ = black_box(solver.solve(&point).unwrap())).count_total, 0);
+}
+
+#[test]
+fn a_material_update_allocates_nothing() {
+    let laws = [
+        "plasticity = { yield = 'stress', voce = { saturation = 50, rate = 9 }, rate = { reference = 1, exponent = 5 } }",
+        "plasticity = { surface = 'hill', ratios = [1, 1.1, 0.9, 1, 1, 1], yield = 100, angle = 'stress' }",
+        "plasticity = { surface = 'hosford', exponent = 8, curve = { plastic_strain = [0, 1], values = [100, 200] } }",
+        "viscoelasticity = { rubbery = { bulk = 1, shear = 1 }, volumetric = [[1, 1]], deviatoric = [[1, 1]], wlf = { c1 = 1, c2 = 9, reference = 0 } }",
+    ];
+    for law in laws {
+        let text = format!(
+            "[parameters]\nstress.range = [1, 200]\n[material]\nyoung = 7e4\npoisson = 0.3\n{law}\n[time]\npoints = [1]\n[path]\ntemperature = 0"
+        );
+        let material = PointProblem::parse(&Source { text, ..Source::default() }, None).unwrap().material;
+        let (old, mut new) = (vec![0.0; material.state_size()], vec![0.0; material.state_size()]);
+        let (step, strain) =
+            (Step { duration: 1.0, ..Step::at(Scope::new(&[90.0], 1.0)) }, [0.01, 0.0, 0.002, 0.004, 0.0, 0.001]);
+        let updates = || {
+            _ = black_box((
+                material.update(&strain, &step, &old, &mut new).unwrap(),
+                material.update_plane_stress(&strain, &step, &old, &mut new).unwrap(),
+            ))
+        };
+        assert_eq!(measure(updates).count_total, 0, "{law}");
+    }
 }

@@ -1,5 +1,6 @@
 //! The one Newton driver, over any field's equations and any space of unknowns.
 
+use rom_algebra::krylov::minimal_residual;
 use rom_algebra::{add_scaled, dot, norm};
 
 use crate::discrete::Operator;
@@ -35,13 +36,33 @@ pub trait Balance: Sync {
     }
 }
 
-/// What a correction's matrix is, which tells a space how long its factors are worth keeping.
+/// A tangent that stays as it is.
+#[derive(Clone)]
+pub struct Linearized(pub Vec<(Operator, Vec<Tangent>)>);
+
+impl Linearized {
+    pub fn of(balance: &dyn Balance) -> Self {
+        Self(balance.moduli().into_iter().map(|(operator, moduli)| (operator.clone(), moduli.to_vec())).collect())
+    }
+}
+
+impl Balance for Linearized {
+    fn residual(&mut self, field: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.apply_tangent(field).into_iter().map(|force| -force).collect())
+    }
+
+    fn moduli(&self) -> Vec<(&Operator, &[Tangent])> {
+        self.0.iter().map(|(operator, moduli)| (operator, &moduli[..])).collect()
+    }
+}
+
+/// What a correction's matrix is.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stiffness {
     /// That of a linear problem or of an elastic predictor: likely to come again.
     Initial,
-    /// The tangent at an iterate. The correction may leave this share of the residual.
-    Tangent { slack: f64 },
+    /// The tangent at an iterate.
+    Tangent,
 }
 
 /// Where the unknowns are sought: among all finite-element fields, or fewer.
@@ -51,13 +72,21 @@ pub trait Space: Send {
         prescribed.iter().for_each(|&(unknown, value)| field[unknown as usize] = value);
     }
 
-    /// The change of the field that brings the linearised residual to zero.
-    fn correction(&mut self, balance: &dyn Balance, residual: &[f64], stiffness: Stiffness) -> Result<Vec<f64>>;
+    /// The part of a residual that this space brings to zero, in its own coordinates.
+    fn test(&self, residual: &[f64]) -> Vec<f64>;
 
-    /// The size of the part of a residual that this space tests.
-    fn imbalance(&self, residual: &[f64]) -> f64;
+    /// Factorises the symmetric part of the tangent, unless that has been done.
+    fn prepare(&mut self, balance: &dyn Balance, stiffness: Stiffness) -> Result<()>;
 
-    /// The work of that part on a change.
+    /// The change of the field that answers a tested residual, by the last matrix that was prepared.
+    fn solve(&self, tested: &[f64]) -> Vec<f64>;
+
+    /// How many solves with the last matrix cost less than factorising a new one.
+    fn patience(&self) -> usize {
+        0
+    }
+
+    /// The work of a residual's tested part on a change.
     fn work(&self, change: &[f64], residual: &[f64]) -> f64 {
         dot(change, residual)
     }
@@ -66,6 +95,35 @@ pub trait Space: Send {
     fn tolerance(&self) -> f64 {
         1e-9
     }
+
+    /// The change of the field that brings a residual to zero under the symmetric part of the tangent.
+    fn correction(&mut self, balance: &dyn Balance, residual: &[f64], stiffness: Stiffness) -> Result<Vec<f64>> {
+        self.prepare(balance, stiffness)?;
+        Ok(self.solve(&self.test(residual)))
+    }
+}
+
+/// Newton's correction, to within `slack` of the residual. An earlier tangent's factor serves as a preconditioner while
+/// that is cheaper than a new one.
+fn tangent_correction(
+    balance: &dyn Balance,
+    space: &mut dyn Space,
+    residual: &[f64],
+    slack: f64,
+    reuse: bool,
+) -> Result<Vec<f64>> {
+    let iterate = |space: &dyn Space, most: usize| {
+        let multiply = |change: &[f64]| space.test(&balance.apply_tangent(change));
+        minimal_residual(&multiply, &|tested| space.solve(tested), &space.test(residual), slack, most)
+    };
+    if reuse
+        && space.patience() > 1
+        && let (change, true) = iterate(space, space.patience())
+    {
+        return Ok(change);
+    }
+    let change = space.correction(balance, residual, Stiffness::Tangent)?;
+    Ok(if balance.has_remainder() { iterate(space, 200).0 } else { change })
 }
 
 /// The last residual, which holds the reactions, and the relative imbalance before each iteration.
@@ -106,7 +164,7 @@ pub fn solve(
     *force_scale = force_scale.max(norm(&residual));
     let mut imbalances = Vec::new();
     loop {
-        let before = space.imbalance(&residual);
+        let before = norm(&space.test(&residual));
         let relative = before / force_scale.max(f64::MIN_POSITIVE);
         imbalances.push(relative);
         if relative <= space.tolerance() {
@@ -115,15 +173,19 @@ pub fn solve(
             return Err(Error::computation("Newton's method did not converge"));
         }
         // A slack that falls with the residual keeps the convergence quadratic.
-        let slack = relative.max(0.1 * space.tolerance() / relative).min(0.01);
-        let change = space.correction(balance, &residual, Stiffness::Tangent { slack })?;
+        let slack = (30.0 * relative).max(0.3 * space.tolerance() / relative).min(0.03);
+        let change = tangent_correction(balance, space, &residual, slack, imbalances.len() > 1)?;
+        // In a nearly incompressible body, rounding alone keeps the imbalance above the tolerance.
+        if norm(&change) <= 1e-11 * norm(field) {
+            return Ok(Converged { residual, imbalances });
+        }
         let start = field.to_vec();
         let (symmetric, initial_work) = (!balance.has_remainder(), space.work(&change, &residual));
         let mut step = |length: f64| {
             field.copy_from_slice(&start);
             add_scaled(field, length, &change);
             residual = balance.residual(field)?;
-            Ok(if symmetric { space.work(&change, &residual) } else { space.imbalance(&residual) })
+            Ok(if symmetric { space.work(&change, &residual) } else { norm(&space.test(&residual)) })
         };
         if symmetric { line_search(initial_work, step)? } else { backtrack(before, &mut step)? }
     }

@@ -183,3 +183,19 @@ pub fn principal(a: &Tensor) -> (Vector, Matrix3) {
     }
     (from_fn(|i| m[i][i]), vectors)
 }
+
+/// `L⁻¹` for a modulus `L Lᵀ`: it takes a stress to components whose squares sum to the complementary energy. Components
+/// that the modulus lacks stay zero.
+pub fn whitener(modulus: &Tangent) -> Tangent {
+    let (mut rest, mut inverse): (Tangent, Tangent) = (*modulus, from_fn(unit));
+    for k in 0..6 {
+        let pivot = rest[k][k];
+        let is_present = pivot > 1e-12 * modulus[0][0];
+        for i in (k + 1..6).filter(|_| is_present) {
+            let factor = rest[i][k] / pivot;
+            (rest[i], inverse[i]) = (plus(&rest[i], -factor, &rest[k]), plus(&inverse[i], -factor, &inverse[k]));
+        }
+        inverse[k] = scaled(if is_present { pivot.sqrt().recip() } else { 0.0 }, &inverse[k]);
+    }
+    inverse
+}

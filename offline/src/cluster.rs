@@ -74,8 +74,8 @@ impl dyn Cluster + '_ {
     }
 
     /// Merges the processes' streams in a binary tree, so that none holds more than two sets of modes.
-    pub fn finish(&self, mut stream: Stream, length: usize) -> Result<Basis> {
-        let (rank, mut gap) = (self.rank(), 1);
+    pub fn finish(&self, mut stream: Stream) -> Result<Basis> {
+        let (rank, length, mut gap) = (self.rank(), stream.length(), 1);
         while gap < self.size() && rank & gap == 0 {
             if rank + gap < self.size() {
                 let vectors = unpack(self.receive(rank + gap));

@@ -54,7 +54,7 @@ pub fn train(set: &SnapshotSet, job: &Job) -> Result<Trained> {
         settings.modes.map_or(Truncation::Tolerance(0.1 * settings.tolerance), Truncation::Count),
     )?;
     own_rows().try_for_each(|row| stream.push(&read(row, "decomposing")?))?;
-    let mut basis = job.cluster.finish(stream, length)?;
+    let mut basis = job.cluster.finish(stream)?;
     basis.modes.truncate(settings.modes.unwrap_or(settings.max_modes));
     if basis.modes.columns() == 0 {
         refuse!("every snapshot of `{field}` is zero");
@@ -86,7 +86,12 @@ pub fn train(set: &SnapshotSet, job: &Job) -> Result<Trained> {
     };
     let mut record = Record::new(Method::Interpolation, settings.tolerance, length);
     (record.error, record.reached) = (error / size, error / size <= settings.tolerance);
-    record.rounds.push(Round { modes: basis.modes.columns(), error: record.error, true_error: None });
+    record.rounds.push(Round {
+        modes: basis.modes.columns(),
+        error: record.error,
+        true_error: None,
+        signed_estimate: None,
+    });
     (record.bases, record.spectra) =
         (vec![(field.clone(), basis.modes.columns())], vec![(field.clone(), basis.singular_values)]);
     let data = Interpolated {

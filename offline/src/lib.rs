@@ -4,11 +4,15 @@
 
 pub mod certified;
 pub mod cluster;
+pub mod cms;
 pub mod design;
+pub mod hyper;
 pub mod interpolation;
 pub mod journal;
 pub mod pod;
+pub mod reference;
 mod settings;
+mod sites;
 pub mod snapshots;
 pub mod verify;
 

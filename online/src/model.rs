@@ -11,6 +11,8 @@ use rom_models::{Error, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::certified::{self, Certified};
+use crate::cms::{self, Cms};
+use crate::hyper::{self, Hyper};
 use crate::interpolated::Interpolated;
 use crate::{Accuracy, Answer, Record, file};
 
@@ -27,6 +29,20 @@ pub struct Head {
 pub enum Reduced {
     Certified(Certified),
     Interpolated(Box<Interpolated>),
+    Hyper(Box<Hyper>),
+    Cms(Cms),
+}
+
+/// The nodal fields at the end of each step.
+pub type History = Vec<(f64, [Vec<f64>; 3])>;
+
+/// Shows the observer the states that the materials reach along a history.
+pub fn replay(whole: &Discretization, parameters: &[f64], history: &History, observe: Observer) -> Result<()> {
+    let mut old = None;
+    history.iter().try_for_each(|(time, nodal)| {
+        let state = whole.equations.state_from(parameters, *time, nodal.clone(), old.as_ref())?;
+        observe(old.insert(state))
+    })
 }
 
 /// The part that only whole fields need.
@@ -43,12 +59,16 @@ pub struct Bulk {
 enum Engine {
     Certified(Box<certified::Engine>),
     Interpolated(Box<Interpolated>),
+    Hyper(Box<hyper::Engine>),
+    /// It works on the whole mesh, which is read at the first query.
+    Cms(Cms, OnceLock<cms::Engine>),
 }
 
 /// The memory that one thread's queries work in.
 #[derive(Default)]
 pub struct Workspace {
     certified: certified::Workspace,
+    pub cms: cms::Workspace,
     pub answer: Answer,
 }
 
@@ -81,6 +101,8 @@ impl Model {
         let engine = match &head.reduced {
             Reduced::Certified(data) => Engine::Certified(Box::new(certified::Engine::new(data, own_problem()?))),
             Reduced::Interpolated(data) => Engine::Interpolated(data.clone()),
+            Reduced::Hyper(data) => Engine::Hyper(Box::new(hyper::Engine::new(data, own_problem()?)?)),
+            Reduced::Cms(data) => Engine::Cms(data.clone(), OnceLock::new()),
         };
         Ok(Self { head, problem, engine, reader, bulk, whole: OnceLock::new() })
     }
@@ -114,7 +136,7 @@ impl Model {
     pub fn output_kinds(&self) -> Vec<Accuracy> {
         match &self.head.reduced {
             Reduced::Certified(data) => data.outputs.iter().map(certified::ReducedOutput::kind).collect(),
-            Reduced::Interpolated(_) => Vec::new(),
+            _ => vec![Accuracy::Estimate(0.0); self.output_names().len()],
         }
     }
 
@@ -135,9 +157,17 @@ impl Model {
         self.whole.wait().as_ref().map_err(Clone::clone)
     }
 
-    /// How the model divides the mesh, for a picture: each element's class, the classes' names, and a caption.
-    pub fn element_classes(&self) -> Result<Option<(Vec<u32>, Vec<String>, &'static str)>> {
-        Ok(None)
+    fn cms_workspace(
+        &self,
+        data: &Cms,
+        engine: &OnceLock<cms::Engine>,
+        workspace: &mut cms::Workspace,
+    ) -> Result<&Discretization> {
+        let (whole, bulk) = (self.whole()?, self.bulk()?);
+        if engine.get().is_none() {
+            _ = engine.set(cms::Engine::new(data, whole, bulk));
+        }
+        engine.wait().equip(whole, workspace).map(|()| whole)
     }
 
     pub fn workspace(&self) -> Workspace {
@@ -150,13 +180,19 @@ impl Model {
             fields: Vec::with_capacity(2),
             field_estimate: None,
         };
-        Workspace { certified, answer }
+        Workspace { certified, cms: cms::Workspace::default(), answer }
     }
 
     /// Leaves the answer in the workspace. A certified model allocates nothing here.
     pub fn answer(&self, parameters: &[f64], workspace: &mut Workspace) -> Result<()> {
         match &self.engine {
             Engine::Certified(engine) => engine.answer(parameters, &mut workspace.certified, &mut workspace.answer),
+            Engine::Hyper(engine) => engine.answer(parameters, &mut workspace.answer),
+            Engine::Cms(data, engine) => {
+                let whole = self.cms_workspace(data, engine, &mut workspace.cms)?;
+                cms::solve(whole, &mut workspace.cms, parameters, &mut |_, _, _, _| {})
+                    .map(|outputs| workspace.answer.outputs = outputs)
+            }
             Engine::Interpolated(data) => {
                 data.field_estimate(parameters).map(|estimate| workspace.answer.field_estimate = Some(estimate))
             }
@@ -168,9 +204,30 @@ impl Model {
         let (whole, bulk) = (self.whole()?, self.bulk()?);
         match &self.engine {
             Engine::Certified(engine) => times.iter().try_for_each(|&time| {
-                observe(&whole.elastic_state(parameters, time, engine.nodal_fields(parameters, time, &bulk.bases)?)?)
+                observe(&whole.equations.state_from(
+                    parameters,
+                    time,
+                    engine.nodal_fields(parameters, time, &bulk.bases)?,
+                    None,
+                )?)
             }),
             Engine::Interpolated(_) => Err(no_problem()),
+            Engine::Hyper(engine) => {
+                let mut observe_some = |state: &rom_models::physics::State| {
+                    if times.contains(&state.time) { observe(state) } else { Ok(()) }
+                };
+                replay(whole, parameters, &engine.history(parameters, &bulk.bases)?, &mut observe_some)
+            }
+            Engine::Cms(data, engine) => {
+                let mut workspace = cms::Workspace::default();
+                cms::follow(
+                    self.cms_workspace(data, engine, &mut workspace)?,
+                    &mut workspace.primal,
+                    parameters,
+                    times,
+                    observe,
+                )
+            }
         }
     }
 }

@@ -34,6 +34,8 @@ pub struct Round {
     pub error: f64,
     /// The largest relative error itself, where training knew it.
     pub true_error: Option<f64>,
+    /// Where the estimate has a sign: its value where the true error is largest.
+    pub signed_estimate: Option<f64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

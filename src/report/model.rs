@@ -3,9 +3,10 @@
 use rayon::prelude::*;
 use rom_models::error::brief;
 use rom_models::mesh::vtu::Array;
-use rom_models::physics::{CLASSICAL_NAMES, State};
+use rom_models::mesh::{Mesh, marks};
+use rom_models::physics::{CLASSICAL_NAMES, Physics, State};
 use rom_models::problem::OutputKind;
-use rom_online::Record;
+use rom_online::{Bulk, Record, Reduced};
 
 use super::page::Figure;
 use super::{Chart, Colouring, Page, Series, Style, field_figure};
@@ -82,12 +83,7 @@ fn pictures(model: &Model, defaults: &[f64]) -> Result<Vec<Figure>> {
     let names: Vec<String> = whole.problem.materials.iter().map(|assignment| assignment.base.name.clone()).collect();
     let caption = format!("{} elements, by material", mesh.element_count());
     let mut figures = vec![field_figure(mesh, &Colouring::Classes(&whole.equations.material_of, &names), &caption)];
-    figures.extend(
-        model
-            .inner
-            .element_classes()?
-            .map(|(classes, names, caption)| field_figure(mesh, &Colouring::Classes(&classes, &names), caption)),
-    );
+    figures.extend(division(&model.inner.head.reduced, mesh, bulk));
     let mut draw = |state: &State| {
         let nodal = whole.nodal_arrays(defaults, state)?;
         let nodal = nodal
@@ -102,13 +98,65 @@ fn pictures(model: &Model, defaults: &[f64]) -> Result<Vec<Figure>> {
     Ok(figures)
 }
 
+/// The reduced domain, or the subdomains and the modes that each keeps.
+fn division(reduced: &Reduced, mesh: &Mesh, bulk: &Bulk) -> Vec<Figure> {
+    match reduced {
+        Reduced::Hyper(data) => {
+            let caption = format!("The reduced domain: {} of {} elements", data.elements.len(), mesh.element_count());
+            let classes: Vec<u32> = marks(mesh.element_count(), &data.elements).into_iter().map(u32::from).collect();
+            let mut figures =
+                vec![field_figure(mesh, &Colouring::Classes(&classes, &["left out".into(), "kept".into()]), &caption)];
+            figures.extend((mesh.dimension == 3).then(|| {
+                field_figure(
+                    &data.piece,
+                    &Colouring::Classes(&vec![1; data.elements.len()], &[]),
+                    "The same elements alone",
+                )
+            }));
+            figures
+        }
+        Reduced::Cms(data) => {
+            let subdomain_of: Vec<u32> = bulk.extras[0].values().iter().map(|&subdomain| subdomain as u32).collect();
+            let kept = Physics::ALL.into_iter().filter_map(|physics| {
+                let counts = &data.fields[physics].as_ref()?.kept;
+                let caption = format!(
+                    "Modes of the {} in each subdomain; the interface has {}",
+                    physics.field_name(),
+                    counts[counts.len() - 1]
+                );
+                Some(field_figure(
+                    mesh,
+                    &Colouring::ByElement(
+                        &subdomain_of.iter().map(|&own| counts[own as usize] as f64).collect::<Vec<_>>(),
+                    ),
+                    &caption,
+                ))
+            });
+            [field_figure(mesh, &Colouring::Classes(&subdomain_of, &[]), "The subdomains")]
+                .into_iter()
+                .chain(kept)
+                .collect()
+        }
+        Reduced::Certified(_) | Reduced::Interpolated(_) => Vec::new(),
+    }
+}
+
 fn training_charts(record: &Record, word: &str) -> Vec<Figure> {
     let rounds = || record.rounds.iter().map(|round| (round.modes as f64, round));
     let style = if record.rounds.len() > 1 { Style::Line } else { Style::Dots };
     let mut series = vec![
         Series::new(word, style, rounds().map(|(modes, round)| (modes, round.error))),
         Series::new("tolerance", Style::Dashed, rounds().map(|(modes, _)| (modes, record.tolerance))),
-        Series::new("true error", Style::Dots, rounds().filter_map(|(modes, round)| Some((modes, round.true_error?)))),
+        Series::new(
+            "true error",
+            Style::Dots,
+            rounds().filter_map(|(modes, round)| Some((modes, round.true_error?.abs()))),
+        ),
+        Series::new(
+            "signed estimate, in magnitude",
+            Style::Line,
+            rounds().filter_map(|(modes, round)| Some((modes, round.signed_estimate?.abs()))),
+        ),
     ];
     series.retain(|series| !series.points.is_empty());
     let convergence = Chart {

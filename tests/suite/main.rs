@@ -6,6 +6,8 @@ mod campaigns;
 mod cells;
 mod commands;
 mod elements;
+mod histories;
+mod materials;
 mod meshes;
 mod model_file;
 mod pod;

@@ -3,8 +3,6 @@
 use ndarray::{Array2, ArrayView2};
 use rom::pod::{self, InnerProduct, Pod, StreamingPod, Truncation};
 
-use crate::support::assert_close;
-
 /// Orthonormal rows: those of a discrete sine transform.
 fn sines(count: usize, length: usize) -> Array2<f64> {
     let span = (length + 1) as f64;
@@ -35,7 +33,8 @@ fn singular_values_are_recovered_down_to_1e_12_in_every_inner_product() {
         (&scaled, InnerProduct::Operator(&operator)),
     ] {
         let basis = pod::pod(snapshots.view(), inner, Truncation::Count(13)).unwrap();
-        assert_close(&basis.singular_values.to_vec()[..13], &values, 1e-3);
+        // A backward-stable method is accurate to a few dozen roundings of the largest value.
+        assert!(basis.singular_values.iter().zip(&values).all(|(found, value)| (found - value).abs() < 1e-14));
         let weighted = if matches!(inner, InnerProduct::Euclidean) {
             basis.modes.clone()
         } else {

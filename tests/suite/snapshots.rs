@@ -18,7 +18,7 @@ fn rough_snapshots_widen_the_bounds_and_never_break_them() {
         assert_eq!(result["violations"], 0);
         result["fields"]["displacement"]["largest_claim"].as_f64().unwrap()
     };
-    let (sampled, exact) = (width("--method pod"), width("--snapshots set"));
+    let (sampled, exact) = (width("--method pod --field-tol 5e-4"), width("--snapshots set"));
     // Renumbered, in single precision, and off by a percent, on the supports too.
     let (mut random, mut mesh) = (ChaCha8Rng::seed_from_u64(1), unit_grid(Kind::Quadrilateral4, 8));
     mesh.nodes.reverse();

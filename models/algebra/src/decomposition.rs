@@ -85,6 +85,7 @@ impl Matrix {
             store(panel, vectors);
         });
         self.truncate(inner.columns());
+        self.shrink();
         Some((self, values))
     }
 }

@@ -33,6 +33,10 @@ impl Matrix {
         matrix
     }
 
+    pub fn identity(size: usize) -> Self {
+        Self::from_fn(size, size, |i, j| f64::from(i == j))
+    }
+
     pub fn from_columns<C: AsRef<[f64]>>(rows: usize, columns: impl IntoIterator<Item = C>) -> Self {
         let mut matrix = Self::zeros(rows, 0);
         columns.into_iter().for_each(|column| matrix.push_column(column.as_ref()));
@@ -83,6 +87,10 @@ impl Matrix {
     pub fn truncate(&mut self, columns: usize) {
         self.columns = self.columns.min(columns);
         self.values.truncate(self.rows * self.columns);
+    }
+
+    /// Gives back the memory of columns that were cut off.
+    pub fn shrink(&mut self) {
         self.values.shrink_to_fit();
     }
 
@@ -141,6 +149,20 @@ impl Matrix {
     /// The lower triangular `L` with `L Lᵀ = self`, if this is positive definite.
     pub fn cholesky_factor(&self) -> Option<Self> {
         Some(Self::from_view(self.view().llt(Side::Lower).ok()?.L()))
+    }
+
+    /// Solves `self selfᵀ x = right`, for a factor from `cholesky_factor`.
+    pub fn solve_with_factor(&self, right: &[f64]) -> Vec<f64> {
+        let mut values = right.to_vec();
+        for (j, column) in self.iter_columns().enumerate() {
+            values[j] /= column[j];
+            let solved = values[j];
+            add_scaled(&mut values[j + 1..], -solved, &column[j + 1..]);
+        }
+        for (j, column) in (0..self.columns).rev().map(|j| (j, self.column(j))) {
+            values[j] = (values[j] - vector::dot(&column[j + 1..], &values[j + 1..])) / column[j];
+        }
+        values
     }
 
     /// The columns in the order in which a QR factorisation with pivoting takes them.

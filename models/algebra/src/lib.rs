@@ -5,6 +5,7 @@
 mod cholesky;
 mod decomposition;
 mod dense;
+mod eigen;
 pub mod krylov;
 mod metis;
 mod nonnegative;
@@ -15,7 +16,9 @@ mod vector;
 
 pub use cholesky::{Analysis, Cholesky, NotPositive};
 pub use dense::Matrix;
+pub use eigen::Lanczos;
 pub use nonnegative::nonnegative_least_squares;
+pub use ordering::partition;
 pub use sparse::{Elements, FIXED, Pattern};
 pub use vector::{add_scaled, dot, norm};
 

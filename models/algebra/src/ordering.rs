@@ -79,3 +79,14 @@ impl Graph {
         parents
     }
 }
+
+/// Divides vertices, which are joined where they share a clique, into about equal parts with short borders.
+pub fn partition(vertices: usize, cliques: &[Vec<u32>], parts: usize) -> Vec<u32> {
+    let in_order = || (0..vertices).map(|vertex| (vertex * parts / vertices) as u32).collect();
+    // METIS needs room to move vertices, and at least two parts.
+    let suits_metis = parts > 1 && 4 * parts <= vertices;
+    suits_metis
+        .then(|| metis::partition(&Graph::from_cliques(vertices, cliques), parts))
+        .flatten()
+        .unwrap_or_else(in_order)
+}

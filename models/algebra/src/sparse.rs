@@ -67,6 +67,11 @@ impl Pattern {
         self.rows.len()
     }
 
+    /// Raises each diagonal entry by a share of itself.
+    pub fn stiffen_diagonal(&self, values: &mut [f64], share: f64) {
+        self.starts[..self.size()].iter().for_each(|&start| values[start] *= 1.0 + share);
+    }
+
     /// The values of a zero matrix with this pattern.
     pub fn zeros(&self) -> Vec<f64> {
         vec![0.0; self.rows.len()]

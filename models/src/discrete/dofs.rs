@@ -15,9 +15,24 @@ pub struct Constraints {
     pub partners: Vec<u32>,
 }
 
+impl Constraints {
+    /// What is left of nodal forces once supports have taken theirs, and periodic partners have pooled theirs.
+    pub fn free_forces(&self, forces: &[f64], components: usize) -> Vec<f64> {
+        let mut pooled = vec![0.0; forces.len()];
+        for (unknown, force) in forces.iter().enumerate().filter(|(unknown, _)| !self.fixed[*unknown]) {
+            pooled[self
+                .partners
+                .get(unknown / components)
+                .map_or(unknown, |&partner| partner as usize * components + unknown % components)] += force;
+        }
+        pooled
+    }
+}
+
+#[derive(Clone)]
 pub struct Dofs {
     /// By unknown; `FIXED` for those with no equation.
-    pub equations: Vec<u32>,
+    pub equations: Arc<[u32]>,
     pub analysis: Arc<Analysis>,
 }
 
@@ -56,7 +71,7 @@ impl Dofs {
         let analysis =
             Analysis::new(pattern).ok_or_else(|| Error::computation("out of memory while analysing the matrix"))?;
         memory::check(analysis.factor_bytes(), "the factorisation of this mesh")?;
-        Ok(Self { equations, analysis: Arc::new(analysis) })
+        Ok(Self { equations: equations.into(), analysis: Arc::new(analysis) })
     }
 
     pub fn count(&self) -> usize {

@@ -58,6 +58,16 @@ impl Operator {
         }
     }
 
+    /// The same on the patches that touch a marked node, and the index that each of their points has here.
+    pub fn around(&self, marked: &[bool]) -> (Self, Vec<usize>) {
+        self.select(|patch| self.quadrature.nodes(patch).iter().any(|&node| marked[node as usize]))
+    }
+
+    pub fn select(&self, chosen: impl Fn(&Patch) -> bool) -> (Self, Vec<usize>) {
+        let (quadrature, origins) = self.quadrature.select(chosen);
+        (Self { quadrature: Arc::new(quadrature), ..self.clone() }, origins)
+    }
+
     /// A scalar field's values at the same points.
     pub fn values(&self) -> Self {
         Self { derivative: Derivative::Value, means: &[], ..self.clone() }

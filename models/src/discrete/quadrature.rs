@@ -119,6 +119,23 @@ impl Quadrature {
         &self.nodes[patch.nodes.clone()]
     }
 
+    /// The chosen patches alone, and the index that each of their points has here.
+    pub fn select(&self, chosen: impl Fn(&Patch) -> bool) -> (Self, Vec<usize>) {
+        let (mut part, mut origins) = (Self::default(), Vec::new());
+        for patch in self.patches.iter().filter(|patch| chosen(patch)) {
+            let (points, nodes) = (
+                origins.len()..origins.len() + patch.points.len(),
+                part.nodes.len()..part.nodes.len() + patch.nodes.len(),
+            );
+            part.patches.push(Patch { element: patch.element, points, nodes, first_shape: part.shapes.len() });
+            part.points.extend(&self.points[patch.points.clone()]);
+            part.nodes.extend(self.nodes(patch));
+            part.shapes.extend(&self.shapes[patch.shape_range()]);
+            origins.extend(patch.points.clone());
+        }
+        (part, origins)
+    }
+
     /// Those of some consecutive patches, one after the other.
     pub fn nodes_of(&self, patches: &[Patch]) -> &[u32] {
         &self.nodes[patches[0].nodes.start..patches[patches.len() - 1].nodes.end]

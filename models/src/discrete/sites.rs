@@ -45,10 +45,14 @@ impl Rows {
         sums
     }
 
+    pub fn renumber(&mut self, new: impl Fn(u32) -> u32) {
+        self.columns.iter_mut().for_each(|column| *column = new(*column));
+    }
+
     /// Numbers the columns that are used from zero, and returns what they were.
     pub fn compact(&mut self) -> Vec<u32> {
         let used = sorted(self.columns.clone());
-        self.columns.iter_mut().for_each(|column| *column = used.partition_point(|&other| other < *column) as u32);
+        self.renumber(|column| used.partition_point(|&other| other < column) as u32);
         used
     }
 }

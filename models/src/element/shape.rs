@@ -36,8 +36,9 @@ fn polynomials(kind: Kind) -> Polynomials {
     let (monomials, count) = (monomials(kind), kind.node_count());
     let at_node =
         |node: usize, m: usize| (0..3).map(|i| kind.reference_node(node)[i].powi(monomials[m][i] as i32)).product();
-    let identity = Matrix::from_fn(count, count, |i, j| f64::from(i == j));
-    let inverse = Matrix::from_fn(count, count, at_node).solve(&identity).expect("the nodes determine the monomials");
+    let inverse = Matrix::from_fn(count, count, at_node)
+        .solve(&Matrix::identity(count))
+        .expect("the nodes determine the monomials");
     // Every coefficient is a whole number of eighths, so this removes the inversion's rounding.
     let exact = |column: &[f64]| {
         column.iter().map(|c| (8.0 * c).round() / 8.0).zip(monomials.clone()).filter(|t| t.0 != 0.0).collect()

@@ -1,12 +1,15 @@
 //! Materials, behind one interface: strain, temperature, time step and old state in; stress, new state and tangent out.
 
+mod adjoint;
 mod elastic;
 mod hardening;
 mod mixed;
 mod plastic;
 mod surface;
+pub mod verification;
 mod viscoelastic;
 
+pub use adjoint::Linearisation;
 pub use elastic::{Elasticity, ModulusPart, Principal};
 pub use hardening::Hardening;
 pub use plastic::{Plasticity, ReturnMapping};

@@ -5,6 +5,7 @@ mod draft;
 mod gmsh;
 mod grid;
 mod image;
+mod piece;
 mod search;
 mod topology;
 pub mod vtu;
@@ -53,6 +54,8 @@ pub struct Mesh {
     pub groups: Vec<Group>,
     /// The far corner of the image that it was made from, if it was. There a pore on one side may face material on the other.
     pub image_extent: Option<Vector>,
+    /// Whether it was cut from another mesh, so that its groups list their nodes and faces outright.
+    pub is_piece: bool,
     /// What the reader approximated.
     pub warnings: Vec<String>,
 }
@@ -153,7 +156,7 @@ impl Mesh {
 
     /// The group's own nodes, or else those of its faces, or else those of its elements.
     pub fn group_nodes(&self, group: &Group) -> Vec<u32> {
-        if !group.nodes.is_empty() {
+        if !group.nodes.is_empty() || (self.is_piece && group.name != "all") {
             group.nodes.clone()
         } else if !group.faces.is_empty() {
             sorted(group.faces.iter().flat_map(|&face| self.face_nodes(face)).collect())

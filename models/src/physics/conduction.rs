@@ -28,6 +28,7 @@ pub struct Conduction<'a> {
     load_slopes: Vec<Vec<f64>>,
     /// Gradient times flux, at each volume point.
     pub power: Vec<f64>,
+    pub fluxes: Vec<Tensor>,
 }
 
 impl<'a> Conduction<'a> {
@@ -52,6 +53,7 @@ impl<'a> Conduction<'a> {
             slopes: Vec::new(),
             load_slopes: Vec::new(),
             power: Vec::new(),
+            fluxes: Vec::new(),
         }
     }
 
@@ -86,7 +88,7 @@ impl Balance for Conduction<'_> {
         let mut forces =
             self.loading.forces(volume, nodal, |position, temperature| self.scope_at(position, temperature))?;
         let temperatures = equations.at_points(if equations.heeds_temperature(self.physics) { nodal } else { &[] });
-        let (mut all_moduli, mut all_slopes, mut power) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut all_moduli, mut all_slopes) = (Vec::new(), Vec::new());
         for (index, operator) in self.operators().enumerate() {
             let (gradients, points) = (operator.apply(field), &operator.quadrature.points);
             let law = |q: usize| {
@@ -116,12 +118,13 @@ impl Balance for Conduction<'_> {
             )?;
             operator.add_transposed(&|q| scaled(-points[q].weight, &fluxes[q]), &mut forces);
             if index == 0 {
-                power = gradients.iter().zip(&fluxes).map(|(gradient, flux)| contract(gradient, flux)).collect();
+                self.power = gradients.iter().zip(&fluxes).map(|(gradient, flux)| contract(gradient, flux)).collect();
+                self.fluxes = fluxes;
             }
             all_moduli.push(moduli);
             all_slopes.push(slopes);
         }
-        (self.moduli, self.slopes, self.power) = (all_moduli, all_slopes, power);
+        (self.moduli, self.slopes) = (all_moduli, all_slopes);
         if !self.source.is_empty() {
             let heat = |q: usize| scaled(equations.volume.points[q].weight * self.source[q], &unit(0));
             volume.values().add_transposed(&heat, &mut forces);

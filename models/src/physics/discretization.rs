@@ -3,11 +3,13 @@
 use std::sync::{Arc, OnceLock};
 
 use super::loading::Binder;
-use super::{Equations, FullSpace, Observer, Output, Physics, Reading, Solver, Spaces, State, outputs, support};
+use super::{
+    Equations, FullSpace, Measure, Observer, Output, Physics, Reading, Solver, Spaces, State, outputs, support,
+};
 use crate::discrete::{Dofs, Geometry};
 use crate::mesh::Mesh;
 use crate::newton::Space;
-use crate::problem::{Kinematics, Problem};
+use crate::problem::{Kinematics, Problem, Quantity};
 use crate::{Error, Result};
 
 #[derive(Clone)]
@@ -36,6 +38,20 @@ impl Discretization {
     /// The same with the fine material in the chosen elements and the base one elsewhere.
     pub fn with_fine(&self, chosen: impl Fn(usize) -> bool) -> Result<Self> {
         Ok(Self { equations: self.equations.with_fine(chosen)?, ..self.clone() })
+    }
+
+    /// The conduction problems alone, and the indices here of the outputs that they answer.
+    pub fn without_mechanics(&self) -> (Self, Vec<usize>) {
+        let is_conducted = |&index: &usize| match &self.outputs[index].measure {
+            Measure::Field(functional, _) => matches!(functional.quantity, Quantity::Temperature | Quantity::Potential),
+            Measure::Cell(entry) => entry.physics == Physics::Heat,
+            Measure::Reaction(_) => false,
+        };
+        let kept: Vec<usize> = (0..self.outputs.len()).filter(is_conducted).collect();
+        let mut rest =
+            Self { outputs: kept.iter().map(|&index| self.outputs[index].clone()).collect(), ..self.clone() };
+        rest.equations.fields[Physics::Mechanics] = None;
+        (rest, kept)
     }
 
     pub fn geometry(&self) -> Geometry<'_> {

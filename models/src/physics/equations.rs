@@ -100,7 +100,7 @@ impl Equations {
         let kinematics = kinematics(problem, mesh)?;
         let geometry = Geometry { mesh, kinematics, thickness: problem.thickness, weights: piece.unwrap_or_default() };
         let binder = Binder::new(geometry, piece.is_some());
-        let material_of = assign_materials(problem, &binder)?;
+        let mut material_of = assign_materials(problem, &binder)?;
         let bases = problem.materials.iter().map(|assignment| &assignment.base);
         let fines = problem.materials.iter().map(|assignment| assignment.fine.as_ref().unwrap_or(&assignment.base));
         let materials: Vec<Material> = bases.chain(fines).cloned().collect();
@@ -123,6 +123,9 @@ impl Equations {
             averaged: Arc::clone(&averaged),
         };
         let (gradient, strain) = (operator(Derivative::Gradient), operator(Derivative::Strain));
+        for element in problem.fine_regions.as_ref().map_or(Ok(Vec::new()), |regions| binder.elements(regions))? {
+            material_of[element as usize] += problem.materials.len() as u32;
+        }
         let mechanics = problem.mechanics.clone().unwrap_or_default();
         let fields = match problem.cell {
             Some(boundary) => cell::fields(problem, geometry, boundary, gradient, strain)?,
@@ -156,6 +159,13 @@ impl Equations {
         }
         equations.settle_materials()?;
         Ok(equations)
+    }
+
+    /// The same with every inelastic law left out.
+    pub fn elastic(&self) -> Result<Self> {
+        let mut equations = self.clone();
+        equations.materials.iter_mut().for_each(|material| material.law = Law::Elastic);
+        equations.settle_materials().map(|()| equations)
     }
 
     /// Checks that the materials in use have what the fields need, and lays out their internal variables.
@@ -255,7 +265,11 @@ fn assign_materials(problem: &Problem, binder: &Binder) -> Result<Vec<u32>> {
     let mesh = binder.geometry.mesh;
     let mut material_of = vec![u32::MAX; mesh.element_count()];
     for (assignment, index) in problem.materials.iter().zip(0..) {
-        for element in binder.elements(&assignment.regions)? {
+        let mut regions = assignment.regions.clone();
+        regions
+            .names
+            .retain(|name| !assignment.optional || mesh.group(name).is_ok_and(|group| !group.elements.is_empty()));
+        for element in binder.elements(&regions)? {
             if let Some(other) =
                 problem.materials.get(std::mem::replace(&mut material_of[element as usize], index) as usize)
             {

@@ -2,29 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Discretization, Equilibrium, Instant, Physics, PointStates, State};
+use super::{Discretization, Physics, State};
 use crate::expression::Scope;
 use crate::mesh::vtu::{self, Array};
 use crate::tensor::{FROM_MANDEL, Tensor, dot3, to_matrix, von_mises};
 use crate::{Result, file, refuse};
 
 impl Discretization {
-    /// The state of elastic materials under the given nodal fields.
-    pub fn elastic_state(&self, parameters: &[f64], time: f64, nodal: [Vec<f64>; 3]) -> Result<State> {
-        let mut state = State { time, nodal, ..State::default() };
-        self.equations.set_nodal_temperature(&Scope::new(parameters, time), &mut state)?;
-        if let Some(field) = &self.equations.fields[Physics::Mechanics] {
-            let (instant, virgin) =
-                (Instant::new(parameters, time, 0.0), PointStates::virgin(&self.equations).internal);
-            let mut balance =
-                Equilibrium::new(&self.equations, field, 0, instant, &state.nodal[Physics::Heat], &virgin)?;
-            state.residuals[Physics::Mechanics] =
-                crate::newton::Balance::residual(&mut balance, &state.nodal[Physics::Mechanics])?;
-            state.points = balance.trial;
-        }
-        Ok(state)
-    }
-
     /// Potential, temperature and displacement. In a cell the mean part is added to the fluctuation.
     pub fn nodal_arrays(&self, parameters: &[f64], state: &State) -> Result<Vec<Array>> {
         let (equations, nodes) = (&self.equations, &self.mesh.nodes);

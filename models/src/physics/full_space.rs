@@ -1,14 +1,15 @@
 //! Corrections among all finite-element fields, by sparse Cholesky factors.
 
 use rayon::prelude::*;
-use rom_algebra::{Cholesky, krylov, norm};
+use rom_algebra::Cholesky;
 
 use crate::discrete::Dofs;
 use crate::newton::{Balance, Space, Stiffness};
 use crate::{Error, Result};
 
-pub struct FullSpace<'a> {
-    dofs: &'a Dofs,
+pub struct FullSpace {
+    pub dofs: Dofs,
+    current: usize,
     /// The initial matrix's factor and the latest tangent's, each with its fingerprint.
     factors: [Option<(u64, Cholesky)>; 2],
 }
@@ -28,52 +29,52 @@ pub fn singular() -> Error {
     )
 }
 
-impl<'a> FullSpace<'a> {
-    pub fn new(dofs: &'a Dofs) -> Self {
-        Self { dofs, factors: [None, None] }
+impl FullSpace {
+    pub fn new(dofs: &Dofs) -> Self {
+        Self { dofs: dofs.clone(), current: 0, factors: [None, None] }
     }
 
-    /// The factor of the tangent's symmetric part.
-    pub fn factor(&mut self, balance: &dyn Balance, stiffness: Stiffness) -> Result<&Cholesky> {
-        let wanted = fingerprint(balance);
-        let held = self.factors.iter().position(|factor| factor.as_ref().is_some_and(|factor| factor.0 == wanted));
-        let slot = &mut self.factors[held.unwrap_or(usize::from(stiffness != Stiffness::Initial))];
-        let factor = match slot.take() {
-            Some((_, factor)) if held.is_some() => factor,
-            spent => {
-                let mut values = self.dofs.analysis.pattern.zeros();
-                balance
-                    .moduli()
-                    .iter()
-                    .for_each(|(operator, moduli)| operator.assemble(self.dofs, &|q| moduli[q], &mut values));
-                Cholesky::new(&self.dofs.analysis, &values, spent.map(|spent| spent.1)).map_err(
-                    |_| match stiffness {
-                        Stiffness::Initial => singular(),
-                        Stiffness::Tangent { .. } => Error::computation("the tangent matrix is not positive"),
-                    },
-                )?
-            }
-        };
-        Ok(&slot.insert((wanted, factor)).1)
+    /// The factor that was prepared last.
+    pub fn factor(&self) -> &Cholesky {
+        &self.factors[self.current].as_ref().expect("a matrix is prepared before it is solved with").1
+    }
+
+    /// As `prepare`, for a matrix that the caller assembles and names.
+    pub fn prepare_with(&mut self, name: u64, stiffness: Stiffness, assemble: impl FnOnce(&mut [f64])) -> Result<()> {
+        let held = self.factors.iter().position(|factor| factor.as_ref().is_some_and(|factor| factor.0 == name));
+        self.current = held.unwrap_or(stiffness as usize);
+        if held.is_none() {
+            let mut values = self.dofs.analysis.pattern.zeros();
+            assemble(&mut values);
+            let spent = self.factors[self.current].take().map(|spent| spent.1);
+            let factor = Cholesky::new(&self.dofs.analysis, &values, spent).map_err(|_| match stiffness {
+                Stiffness::Initial => singular(),
+                Stiffness::Tangent => Error::computation("the tangent matrix is not positive"),
+            })?;
+            self.factors[self.current] = Some((name, factor));
+        }
+        Ok(())
     }
 }
 
-impl Space for FullSpace<'_> {
-    fn correction(&mut self, balance: &dyn Balance, residual: &[f64], stiffness: Stiffness) -> Result<Vec<f64>> {
-        let dofs = self.dofs;
-        let factor = self.factor(balance, stiffness)?;
-        let right = dofs.gather(residual);
-        let values = match stiffness {
-            Stiffness::Tangent { slack } if balance.has_remainder() => {
-                let multiply = |values: &[f64]| dofs.gather(&balance.apply_tangent(&dofs.scatter(values)));
-                krylov::minimal_residual(&multiply, &|forces| factor.solved(forces), &right, slack, 60).0
-            }
-            _ => factor.solved(&right),
-        };
-        Ok(dofs.scatter(&values))
+impl Space for FullSpace {
+    fn test(&self, residual: &[f64]) -> Vec<f64> {
+        self.dofs.gather(residual)
     }
 
-    fn imbalance(&self, residual: &[f64]) -> f64 {
-        norm(&self.dofs.gather(residual))
+    fn prepare(&mut self, balance: &dyn Balance, stiffness: Stiffness) -> Result<()> {
+        let dofs = self.dofs.clone();
+        self.prepare_with(fingerprint(balance), stiffness, |values| {
+            balance.moduli().iter().for_each(|(operator, moduli)| operator.assemble(&dofs, &|q| moduli[q], values));
+        })
+    }
+
+    fn solve(&self, tested: &[f64]) -> Vec<f64> {
+        self.dofs.scatter(&self.factor().solved(tested))
+    }
+
+    /// A factorisation costs more solves the denser its factor is.
+    fn patience(&self) -> usize {
+        (self.dofs.analysis.factor_bytes() / self.dofs.count().max(1) / 200).min(30)
     }
 }

@@ -6,6 +6,7 @@ use super::{Conduction, Equations, Equilibrium, Field, Instant, Physics, PointSt
 use crate::error::brief;
 use crate::expression::Scope;
 use crate::newton::{self, Balance, Converged, Space, Stiffness};
+use crate::tensor::Tensor;
 use crate::{Error, ErrorKind, Result};
 
 /// A step is given up once a piece of it this small fails.
@@ -19,7 +20,11 @@ pub struct State {
     pub nodal: [Vec<f64>; 3],
     /// External less internal forces: at a fixed unknown, the opposite of its reaction.
     pub residuals: [Vec<f64>; 3],
+    /// The external forces of the mechanics.
+    pub external: Vec<f64>,
     pub points: PointStates,
+    /// Conductivity times gradient at the points, of the potential and of the temperature.
+    pub fluxes: [Vec<Tensor>; 2],
     /// The relative imbalance before each Newton iteration of the last nonlinear solve.
     pub imbalances: Vec<f64>,
 }
@@ -166,6 +171,7 @@ impl<'a, 's> Solver<'a, 's> {
             newton::solve_linear(&mut balance, *space, &mut values)?
         };
         let power = balance.power;
+        state.fluxes[physics as usize] = balance.fluxes;
         state.accept(physics, values, converged);
         Ok(power)
     }
@@ -178,7 +184,7 @@ impl<'a, 's> Solver<'a, 's> {
         space.impose(&mut displacement, &balance.prescribed);
         if !self.equations.has_memory() {
             let converged = newton::solve_linear(&mut balance, *space, &mut displacement)?;
-            state.points = balance.trial;
+            (state.points, state.external) = (balance.trial, balance.external);
             state.accept(Physics::Mechanics, displacement, converged);
             return Ok(());
         }
@@ -205,7 +211,7 @@ impl<'a, 's> Solver<'a, 's> {
             elastic_step,
             displacement.iter().zip(predicted).map(|(found, predicted)| found - predicted).collect(),
         ]);
-        state.points = balance.trial;
+        (state.points, state.external) = (balance.trial, balance.external);
         state.accept(Physics::Mechanics, displacement, converged);
         Ok(())
     }
@@ -225,6 +231,11 @@ impl Equations {
 }
 
 impl State {
+    /// At the points: the stress, or conductivity times gradient.
+    pub fn flux(&self, physics: Physics) -> &[Tensor] {
+        self.fluxes.get(physics as usize).unwrap_or(&self.points.stress)
+    }
+
     fn accept(&mut self, physics: Physics, values: Vec<f64>, converged: Converged) {
         (self.nodal[physics], self.residuals[physics]) = (values, converged.residual);
         if !converged.imbalances.is_empty() {

@@ -21,6 +21,8 @@ pub struct Load {
     pub sites: Arc<Sites>,
     pub direction: Direction,
     pub density: Datum,
+    /// Whether it acts on nodes, and so belongs to no element.
+    pub is_nodal: bool,
 }
 
 #[derive(Clone)]
@@ -41,6 +43,15 @@ pub struct Loading {
 }
 
 impl Load {
+    /// A field's component in this load's direction, at a site.
+    pub fn along(&self, site: usize, components: usize, field: &[f64]) -> f64 {
+        let component = |own: usize| self.sites.nodes.combine(site, |node| field[node * components + own]);
+        match self.direction {
+            Direction::Component(own) => component(own),
+            Direction::Inward => (0..components).map(|own| -self.sites.normals[site][own] * component(own)).sum(),
+        }
+    }
+
     /// Adds the nodal forces of a density given by site.
     pub fn spread(
         &self,
@@ -202,7 +213,12 @@ impl<'a> Binder<'a> {
                     continue;
                 }
             };
-            loading.loads.push(Load { sites: Arc::new(sites), direction, density: density.clone() });
+            loading.loads.push(Load {
+                sites: Arc::new(sites),
+                direction,
+                density: density.clone(),
+                is_nodal: matches!(effect, Effect::PerNode(..)),
+            });
         }
         field.loadings.push(loading);
         Ok(field)

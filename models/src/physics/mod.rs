@@ -1,5 +1,6 @@
 //! Electric conduction, heat and mechanics on a mesh, and their solution by finite elements.
 
+mod adjoint;
 mod cell;
 mod classical;
 mod conduction;
@@ -11,9 +12,12 @@ mod history;
 mod loading;
 mod mechanics;
 mod outputs;
+mod replay;
+mod sensitivity;
 mod support;
 mod temperature;
 
+pub use adjoint::{Adjoint, Tape};
 pub use classical::CLASSICAL_NAMES;
 pub use conduction::Conduction;
 pub use discretization::Discretization;
@@ -24,4 +28,5 @@ pub use history::{Observer, Solver, Spaces, State};
 pub use loading::{Direction, Load, Loading, Prescribed};
 pub use mechanics::{Equilibrium, Instant, PointStates};
 pub use outputs::{CellEntry, Functional, Measure, Output, Reading};
+pub use sensitivity::Sensitivity;
 pub use temperature::Temperatures;

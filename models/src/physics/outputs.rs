@@ -94,16 +94,21 @@ impl Functional {
         Some(Self { quantity: *quantity, largest: *reduction == Reduction::Max, weight: weight.clone() })
     }
 
-    pub fn weight_at(&self, sites: &Sites, site: usize, reading: &Reading) -> Result<f64> {
-        let Some(weight) = &self.weight else { return Ok(1.0) };
+    /// The user's weight, and its derivative in the temperature.
+    pub(super) fn weight_at(&self, sites: &Sites, site: usize, reading: &Reading) -> Result<(f64, f64)> {
+        let Some(weight) = &self.weight else { return Ok((1.0, 0.0)) };
         let temperature = if weight.expr.uses_temperature() { reading.temperature(sites, site)? } else { 0.0 };
-        weight.value(&reading.scope.at(sites.positions[site]).heated_to(temperature))
+        weight.with_slope(&reading.scope.at(sites.positions[site]).heated_to(temperature))
     }
 
     /// The quantity at a site, times the user's weight.
     pub fn integrand(&self, sites: &Sites, site: usize, reading: &Reading) -> Result<f64> {
+        Ok(self.quantity_at(sites, site, reading)? * self.weight_at(sites, site, reading)?.0)
+    }
+
+    pub(super) fn quantity_at(&self, sites: &Sites, site: usize, reading: &Reading) -> Result<f64> {
         let (nodes, points) = (&sites.nodes, &sites.points);
-        let value = match self.quantity {
+        Ok(match self.quantity {
             Quantity::Temperature => reading.temperature(sites, site)?,
             Quantity::Potential => nodes.combine(site, |node| reading.nodal[Physics::Electric][node]),
             Quantity::Displacement(axis) => {
@@ -113,8 +118,7 @@ impl Functional {
             Quantity::Stress(k) => FROM_MANDEL[k] * points.combine(site, |point| reading.stress[point][k]),
             Quantity::VonMises => von_mises(&reading.stress_at(sites, site)),
             Quantity::PlasticStrain => points.combine(site, |point| reading.plastic_strain[point]),
-        };
-        Ok(value * self.weight_at(sites, site, reading)?)
+        })
     }
 
     /// It allocates nothing.

@@ -138,6 +138,10 @@ impl<'a> Node<'a> {
         self.value.as_str().ok_or_else(|| self.expected("a name in quotes"))
     }
 
+    pub fn flag(&self) -> Result<bool> {
+        self.value.as_bool().ok_or_else(|| self.expected("true or false"))
+    }
+
     /// A group's name, or its number.
     pub fn name(&self) -> Result<String> {
         self.value.as_integer().map_or_else(|| self.text().map(str::to_owned), |whole| Ok(whole.as_str().to_owned()))

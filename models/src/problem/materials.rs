@@ -30,10 +30,15 @@ pub(super) fn read(node: &Node) -> Result<(Vec<Assignment>, usize)> {
     let mut assignments = Vec::new();
     let mut sections = Vec::new();
     for (name, entry) in node.entries()? {
-        let section = entry.section(&[&KEYS[..], &["regions", "fine"]].concat())?;
+        let section = entry.section(&[&KEYS[..], &["regions", "fine", "optional"]].concat())?;
         let own_name = || GroupNames { names: vec![name.to_owned()], place: entry.place() };
         let regions = section.optional("regions", GroupNames::read)?.unwrap_or_else(own_name);
-        assignments.push(Assignment { regions, base: material(name, &section)?, fine: None });
+        assignments.push(Assignment {
+            regions,
+            optional: section.optional("optional", Node::flag)? == Some(true),
+            base: material(name, &section)?,
+            fine: None,
+        });
         sections.push(section);
     }
     let base_data = node.data_count();

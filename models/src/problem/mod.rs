@@ -6,6 +6,7 @@ mod document;
 mod materials;
 mod outputs;
 mod parameters;
+mod point;
 mod sections;
 
 use std::path::{Path, PathBuf};
@@ -14,6 +15,7 @@ pub use conditions::{Condition, Effect, GroupNames};
 pub use datum::{Allowed, Datum};
 pub use outputs::{Effective, OutputKind, OutputRequest, Quantity, Reduction};
 pub use parameters::{Parameter, describe_point};
+pub use point::PointProblem;
 use serde::{Deserialize, Serialize};
 
 use crate::material::Material;
@@ -68,6 +70,8 @@ pub struct Mechanics {
 #[derive(Clone, Debug)]
 pub struct Assignment {
     pub regions: GroupNames,
+    /// Whether its regions may be absent from the mesh, as for an inclusion that only a changed mesh has.
+    pub optional: bool,
     pub base: Material,
     pub fine: Option<Material>,
 }
@@ -78,6 +82,8 @@ pub struct Problem {
     pub mesh_file: PathBuf,
     pub mesh_place: String,
     pub image: ImageOptions,
+    /// The elements that have their fine materials from the start.
+    pub fine_regions: Option<GroupNames>,
     /// Nothing where the file does not say, as for a 3D mesh.
     pub kinematics: Option<Kinematics>,
     pub thickness: f64,

@@ -21,7 +21,8 @@ pub(super) fn problem(source: Source, folder: Option<&Path>) -> Result<Problem> 
         ["mesh", "parameters", "materials", "electric", "heat", "mechanics", "time", "homogenization", "outputs"];
     let root = document.root().section(&keys)?;
     let parameters = declare_parameters(&document, &root)?;
-    let mesh = root.require("mesh")?.section(&["file", "kinematics", "thickness", "pixel_size", "pores"])?;
+    let mesh =
+        root.require("mesh")?.section(&["file", "kinematics", "thickness", "pixel_size", "pores", "fine_regions"])?;
     let kinematics = kinematics(&mesh, root.get("homogenization").is_some())?;
     let physics = |name, keys| root.optional(name, |node| conditions::read(&node.section(&["conditions"])?, keys));
     let (electric, heat) = (physics("electric", conditions::ELECTRIC)?, physics("heat", conditions::HEAT)?);
@@ -50,6 +51,7 @@ pub(super) fn problem(source: Source, folder: Option<&Path>) -> Result<Problem> 
     let thickness = mesh.optional("thickness", |node| node.number(Allowed::Positive))?.unwrap_or(1.0);
     let mesh_file = folder.unwrap_or(Path::new("")).join(mesh.require("file")?.text()?);
     let image = image_options(&mesh, &mesh_file)?;
+    let fine_regions = mesh.optional("fine_regions", super::GroupNames::read)?;
     let mesh_place = mesh.require("file")?.place();
     let data = document.data.take();
     if let Some(datum) = data.iter().find(|datum| !timed && datum.expr.uses_time()) {
@@ -74,6 +76,7 @@ pub(super) fn problem(source: Source, folder: Option<&Path>) -> Result<Problem> 
         mesh_file,
         mesh_place,
         image,
+        fine_regions,
         kinematics,
         thickness,
         parameters,

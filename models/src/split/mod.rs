@@ -13,7 +13,7 @@ mod parts;
 pub use parts::{Part, Parts};
 
 use crate::expression::Expr;
-use crate::physics::Physics;
+use crate::physics::{Equations, Physics};
 
 #[derive(Clone, Debug)]
 pub struct Term<T = Vec<f64>> {
@@ -68,6 +68,24 @@ pub struct Split {
     pub couplings: Vec<Coupling>,
     /// Nothing for an output that is not linear, or whose weight does not split.
     pub outputs: Vec<Option<LinearOutput>>,
+}
+
+impl Split {
+    /// The initial strain of a temperature field.
+    pub fn thermal_strains(&self, equations: &Equations, temperature: &[f64]) -> Vec<Term> {
+        let (Some(parts), mut terms) = (&self.parts[Physics::Mechanics], Vec::new()) else { return Vec::new() };
+        let at_points = equations.at_points(temperature);
+        for coupling in &self.couplings {
+            let (part, mut rows) = (&parts.parts[coupling.part], vec![0.0; parts.rows()]);
+            for ((row, multiplier), point) in
+                rows[part.rows.clone()].iter_mut().zip(&coupling.multipliers).zip(part.row_points())
+            {
+                *row = multiplier * at_points[point];
+            }
+            add_term(&mut terms, &coupling.factor, rows);
+        }
+        terms
+    }
 }
 
 /// Adds a term, into an earlier one where their factors differ by a constant only.

@@ -121,32 +121,35 @@ impl Parts {
         rom_algebra::dot(&self.stiffen(&self.moduli(scope), strain.clone()), &strain).sqrt()
     }
 
+    /// The modulus at each point of one operator.
+    pub fn point_moduli(&self, index: usize, moduli: &[f64]) -> impl Fn(usize) -> Tangent + Sync + use<> {
+        let points = &self.operators[index].quadrature.points;
+        // A point belongs to three parts at most: one for each axis of a conductivity.
+        let mut shares = vec![[(0, 0.0); 3]; points.len()];
+        let mut tangents: Vec<Tangent> = vec![[[0.0; 6]; 6]; self.parts.len()];
+        for (own, part) in self.of_operator(index) {
+            part.directions
+                .iter()
+                .for_each(|direction| add_outer(&mut tangents[own], moduli[own], direction, direction));
+            for &(point, scale) in &part.points {
+                let free = shares[point as usize].iter_mut().find(|share| share.1 == 0.0);
+                free.into_iter().for_each(|share| *share = (own, scale * scale / points[point as usize].weight));
+            }
+        }
+        move |point: usize| {
+            let mut sum: Tangent = [[0.0; 6]; 6];
+            for &(part, share) in shares[point].iter().filter(|share| share.1 != 0.0) {
+                rom_algebra::add_scaled(sum.as_flattened_mut(), share, tangents[part].as_flattened());
+            }
+            sum
+        }
+    }
+
     /// The values of the sparse matrix `Bᵀ moduli B`.
     pub fn matrix(&self, dofs: &Dofs, moduli: &[f64]) -> Vec<f64> {
         let mut values = dofs.analysis.pattern.zeros();
         for (index, operator) in self.operators.iter().enumerate() {
-            // A point belongs to three parts at most: one for each axis of a conductivity.
-            let mut shares = vec![[(0, 0.0); 3]; operator.quadrature.points.len()];
-            let mut tangents: Vec<Tangent> = vec![[[0.0; 6]; 6]; self.parts.len()];
-            for (own, part) in self.of_operator(index) {
-                part.directions
-                    .iter()
-                    .for_each(|direction| add_outer(&mut tangents[own], moduli[own], direction, direction));
-                for &(point, scale) in &part.points {
-                    let free = shares[point as usize].iter_mut().find(|share| share.1 == 0.0);
-                    free.into_iter().for_each(|share| {
-                        *share = (own, scale * scale / operator.quadrature.points[point as usize].weight)
-                    });
-                }
-            }
-            let modulus = |point: usize| {
-                let mut sum: Tangent = [[0.0; 6]; 6];
-                for &(part, share) in shares[point].iter().filter(|share| share.1 != 0.0) {
-                    rom_algebra::add_scaled(sum.as_flattened_mut(), share, tangents[part].as_flattened());
-                }
-                sum
-            };
-            operator.assemble(dofs, &modulus, &mut values);
+            operator.assemble(dofs, &self.point_moduli(index, moduli), &mut values);
         }
         values
     }

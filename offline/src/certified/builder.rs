@@ -197,7 +197,7 @@ impl<'a> Builder<'a> {
                     let strain = self.field(Physics::Mechanics).parts.strain(&vector);
                     loads.push((driven, column, self.thermal_loads(&Expr::ONE, &strain)));
                 } else {
-                    let terms = self.thermal_strains(&vector);
+                    let terms = self.split.thermal_strains(&self.whole.equations, &vector);
                     let columns = self.field(Physics::Mechanics).absorb(&values(&terms));
                     self.data.cases[driven].initial_strains.extend(known(&terms, column, columns));
                 }
@@ -205,22 +205,6 @@ impl<'a> Builder<'a> {
             self.vectors[index].kinematic.push(vector);
         }
         self.add_loads(&loads)
-    }
-
-    /// The initial strain of a temperature field.
-    pub fn thermal_strains(&self, temperature: &[f64]) -> Vec<Term> {
-        let (Some(parts), mut terms) = (&self.split.parts[Physics::Mechanics], Vec::new()) else { return Vec::new() };
-        let at_points = self.whole.equations.at_points(temperature);
-        for coupling in &self.split.couplings {
-            let (part, mut rows) = (&parts.parts[coupling.part], vec![0.0; parts.rows()]);
-            for ((row, multiplier), point) in
-                rows[part.rows.clone()].iter_mut().zip(&coupling.multipliers).zip(part.row_points())
-            {
-                *row = multiplier * at_points[point];
-            }
-            add_term(&mut terms, &coupling.factor, rows);
-        }
-        terms
     }
 
     /// The load that is, for any temperature, the work of its thermal strain on the stress of `factor · strain`.
@@ -400,11 +384,36 @@ impl<'a> Builder<'a> {
         self.data.cases.iter().map(ReducedCase::size).max().unwrap_or(0)
     }
 
+    /// For each elastic case, what `rom_online::hybrid` needs. A hybrid's error comes from its region, so a few stress modes do.
+    fn hybrid_data(&mut self) -> Vec<Matrix> {
+        const STRESS_MODES: usize = 10;
+        let mut extras = Vec::new();
+        for index in (0..self.split.cases.len()).filter(|&index| self.split.cases[index].physics == Physics::Mechanics)
+        {
+            let case = &self.data.cases[index];
+            let mut columns: Vec<Column> = case
+                .lifts
+                .iter()
+                .map(|lift| &lift.column)
+                .chain(case.stress_modes.iter().take(STRESS_MODES))
+                .cloned()
+                .collect();
+            let (parts, stresses) =
+                (self.field(Physics::Mechanics).parts, self.field(Physics::Mechanics).expand(&mut columns));
+            extras.extend([
+                Matrix::from_columns(parts.unknowns(), &self.vectors[index].kinematic),
+                Matrix::from_columns(parts.rows(), stresses),
+            ]);
+        }
+        extras
+    }
+
     pub fn finish(mut self, mut record: Record) -> Result<Trained> {
         let engine = self.engine();
         if record.spectra.is_empty() {
             record.spectra = self.spectra(&engine)?;
         }
+        let extras = self.hybrid_data();
         let solver_seconds = self.fields.iter().map(|field| field.1.solver_seconds).sum();
         let nodal_bytes: usize = self
             .vectors
@@ -431,7 +440,7 @@ impl<'a> Builder<'a> {
             record,
             reduced: Reduced::Certified(self.data),
         };
-        let model = Model::new(head, Bulk { mesh: Some((*self.whole.mesh).clone()), bases, extras: Vec::new() })?;
+        let model = Model::new(head, Bulk { mesh: Some((*self.whole.mesh).clone()), bases, extras })?;
         Ok(Trained { model, cost: Some(crate::Cost { solver_seconds, basis_bytes }) })
     }
 }

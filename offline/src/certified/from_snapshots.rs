@@ -80,7 +80,12 @@ fn reduce<'a>(
     loop {
         record.error = surveyor.survey(&mut builder, &search, false)?.error;
         record.reached = record.error <= settings.tolerance;
-        record.rounds.push(Round { modes: builder.largest_basis(), error: record.error, true_error: None });
+        record.rounds.push(Round {
+            modes: builder.largest_basis(),
+            error: record.error,
+            true_error: None,
+            signed_estimate: None,
+        });
         (job.watch)(Progress::Round {
             number: record.rounds.len(),
             modes: builder.largest_basis(),
@@ -164,7 +169,7 @@ impl Builder<'_> {
                 add_terms(&mut strain, -1.0, &own.initial_strains, &scope);
                 if let Some(driver) = own.driver {
                     let temperature = self.field_of(driver, engine.coefficients(driver, &workspace));
-                    add_terms(&mut strain, -1.0, &self.thermal_strains(&temperature), &scope);
+                    add_terms(&mut strain, -1.0, &split.thermal_strains(&self.whole.equations, &temperature), &scope);
                 }
                 let mut stress = parts.stiffen(engine.moduli(physics, &workspace), strain);
                 let solved = self.field(physics).solve(&[forces, parts.forces(&stress)])?;
@@ -177,8 +182,7 @@ impl Builder<'_> {
         if !self.agree(found) {
             return Ok(false);
         }
-        let (fields, stresses) =
-            (job.cluster.finish(fields, parts.unknowns())?, job.cluster.finish(stresses, parts.rows())?);
+        let (fields, stresses) = (job.cluster.finish(fields)?, job.cluster.finish(stresses)?);
         let most = job.settings.modes.unwrap_or(if physics == Physics::Heat {
             job.settings.max_thermal_modes
         } else {

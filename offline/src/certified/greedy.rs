@@ -32,7 +32,12 @@ pub fn train_greedy(whole: &Discretization, split: &Split, job: &Job) -> Result<
             survey = Survey { error: survey.error.max(check.error), ..check };
         }
         record.error = survey.error;
-        record.rounds.push(Round { modes: builder.largest_basis(), error: survey.error, true_error: None });
+        record.rounds.push(Round {
+            modes: builder.largest_basis(),
+            error: survey.error,
+            true_error: None,
+            signed_estimate: None,
+        });
         (job.watch)(Progress::Round {
             number: record.rounds.len(),
             modes: builder.largest_basis(),

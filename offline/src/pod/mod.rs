@@ -46,10 +46,21 @@ pub struct Basis {
     pub error: f64,
 }
 
+impl Basis {
+    /// Keeps the fewest modes that meet a looser tolerance, and no more than `most`.
+    pub fn truncate(&mut self, tolerance: f64, most: usize) {
+        let values = &self.singular_values;
+        let enough =
+            (0..values.len()).find(|&kept| rom_algebra::norm(&values[kept..]) <= tolerance * rom_algebra::norm(values));
+        self.modes.truncate(enough.unwrap_or(values.len()).min(most));
+    }
+}
+
 /// Takes snapshots one at a time, and holds only its modes and one block of them.
 ///
 /// Each step decomposes the scaled modes together with the new block, and the squares of all singular values ever
 /// discarded add up to a limit on the error. Streams can be merged in any tree, with the same guarantee.
+#[derive(Clone)]
 pub struct Stream<'a> {
     inner: InnerProduct<'a>,
     truncation: Truncation,
@@ -98,6 +109,18 @@ impl<'a> Stream<'a> {
             .for_each(|k| modes.column_mut(k).iter_mut().for_each(|entry| *entry *= singular_values[k]));
         (self.settled, self.columns) = (modes.columns(), modes);
         Ok(())
+    }
+
+    pub fn length(&self) -> usize {
+        self.columns.rows()
+    }
+
+    /// A copy to finish, while this one goes on.
+    pub fn snapshot(&mut self) -> Result<Self> {
+        if self.columns.columns() > self.settled {
+            self.settle()?;
+        }
+        Ok(self.clone())
     }
 
     /// What another stream needs to go on from this one: the scaled modes, and the squared error so far.
@@ -182,7 +205,7 @@ fn gram_schmidt(columns: &Matrix, product: Product) -> Result<(Matrix, Matrix)> 
                 refuse!("the inner product gave {} entries for a vector of {rows}", image.len());
             }
             let length = dot(&image, rest.values()).max(0.0).sqrt();
-            if length.is_nan() || length <= 1e-15 * *first.get_or_insert(length) {
+            if length.is_nan() || length <= f64::EPSILON * *first.get_or_insert(length) {
                 break;
             } else if length > 0.5 * before {
                 orthonormal.push_column(&rest.values().iter().map(|entry| entry / length).collect::<Vec<_>>());

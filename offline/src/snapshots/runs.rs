@@ -88,6 +88,30 @@ impl Runs<'_> {
         }
     }
 
+    /// As `read`, with every field, and every step if the materials have a memory.
+    pub fn read_history(&self, set: &SnapshotSet, row: usize) -> Result<Vec<Frame>> {
+        let (problem, mut frames) = (&self.whole.problem, self.read(set, row)?);
+        frames.iter_mut().for_each(|frame| {
+            frame.time = problem
+                .times
+                .iter()
+                .copied()
+                .find(|time| (time - frame.time).abs() <= 1e-9 * time)
+                .unwrap_or(frame.time)
+        });
+        let needed = if self.whole.equations.has_memory() { problem.times.clone() } else { problem.output_times() };
+        let has_all = needed.iter().all(|&time| frames.iter().any(|frame| frame.time == time));
+        if !has_all || frames.iter().any(|frame| self.whole.physics().any(|physics| frame.nodal[physics].is_empty())) {
+            return Err(set.blame(
+                row,
+                rom_models::Error::input(
+                    "hyper-reduction needs every field at every step, as `rom sample` writes them in a .pvd series",
+                ),
+            ));
+        }
+        Ok(frames)
+    }
+
     fn fields(&self, results: &Results, chosen: Option<&str>) -> Result<[Vec<f64>; 3]> {
         let (mesh, mut nodal) = (&self.whole.mesh, [Vec::new(), Vec::new(), Vec::new()]);
         let components = |physics: Physics| if physics == Physics::Mechanics { mesh.dimension } else { 1 };

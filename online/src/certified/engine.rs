@@ -296,7 +296,7 @@ impl Engine {
     }
 }
 
-fn interval(budget: &Budget, reciprocal: bool) -> Value {
+pub(crate) fn interval(budget: &Budget, reciprocal: bool) -> Value {
     let (lower, upper) = (budget.value - budget.half_width(), budget.value + budget.half_width());
     match reciprocal {
         false => Value::new(budget.value, Accuracy::Bound { lower, upper }),

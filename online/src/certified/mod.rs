@@ -10,6 +10,7 @@ mod kernel;
 mod packed;
 mod probe;
 
+pub(crate) use engine::interval;
 pub use engine::{Budget, Engine};
 pub use evaluation::Workspace;
 pub use probe::{Probe, ProbeScratch};

@@ -6,6 +6,8 @@ mod demo;
 mod example;
 mod info;
 mod input;
+mod material;
+mod model_error;
 mod report;
 mod sample;
 mod solve;
@@ -42,6 +44,10 @@ enum Command {
     Sample(sample::Options),
     /// Train, then sweep the parameters into a table, statistics and a report
     Campaign(campaign::Options),
+    /// Estimate what the `fine` materials would change, and where
+    ModelError(model_error::Options),
+    /// Drive one material point along a path, and verify its material
+    Material(material::Options),
     /// Write one self-contained HTML page about a model
     Report(report::Options),
     /// Compare a model with finite elements at unseen points
@@ -57,6 +63,8 @@ fn run(command: Command, cluster: &dyn Cluster) -> Result<()> {
         Command::Train(options) => train::run(&options, cluster),
         Command::Sample(options) => sample::run(&options, cluster),
         Command::Campaign(options) => campaign::run(&options, cluster),
+        Command::ModelError(options) => model_error::run(&options),
+        Command::Material(options) => material::run(&options),
         Command::Report(options) => report::run(&options),
         Command::Verify(options) => verify::run(&options),
     }

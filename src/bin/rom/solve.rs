@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use rom::batch::{Batch, Queries};
-use rom::{Answer, Error, Model, Result, Solve};
+use rom::{Answer, Error, HybridOptions, Model, ModelError, Result, Solve};
 use rom_models::refuse;
 use rom_models::table::Table;
 
@@ -29,9 +29,21 @@ pub struct Options {
     /// Use the `fine` materials of a problem
     #[arg(long)]
     fine: bool,
-    /// Solve on this mesh instead
+    /// Solve on this mesh instead; with a model, by finite elements where it differs and modes elsewhere
     #[arg(long, value_name = "CHANGED")]
     mesh: Option<PathBuf>,
+    /// For a hybrid solve: give these groups finite elements too
+    #[arg(long, value_name = "GROUP")]
+    roi: Vec<String>,
+    /// For a hybrid solve: take this many layers of elements round the region, and do not grow it
+    #[arg(long, value_name = "N", conflicts_with = "tol")]
+    layers: Option<usize>,
+    /// For a hybrid solve: grow the region until each output's error is within this share of it [default: 2e-2]
+    #[arg(long)]
+    tol: Option<f64>,
+    /// Add a signed estimate of each output's error, from the adjoint on the whole mesh
+    #[arg(long, conflicts_with = "params")]
+    audit: bool,
     /// For a model from snapshots alone: fit the field to this table of `index` and `value`
     #[arg(long, value_name = "FILE.csv", requires = "fields", conflicts_with_all = ["values", "params", "json"])]
     readings: Option<PathBuf>,
@@ -41,13 +53,30 @@ pub fn run(options: &Options) -> Result<()> {
     if let (Some(readings), Some(path)) = (&options.readings, &options.fields) {
         return fit_readings(&Model::load(&options.file)?, readings, path);
     } else if FileKind::of(&options.file) != FileKind::Model {
+        if options.audit || options.tol.is_some() || options.layers.is_some() || !options.roi.is_empty() {
+            refuse!("--audit, --roi, --layers and --tol are for a model, and {} is a problem", options.file.display());
+        }
         return answer(&open_problem(&options.file, options.mesh.as_deref(), options.fine)?, options);
     }
     let model = Model::load(&options.file)?;
-    if options.fine || options.mesh.is_some() {
-        refuse!("a model has the base materials and its own mesh; give the problem file instead");
+    if options.fine {
+        refuse!("a model has the base materials; use `rom model-error`, or give the problem file");
+    } else if options.mesh.is_none() && options.roi.is_empty() {
+        if options.tol.is_some() || options.layers.is_some() {
+            refuse!(
+                "--tol and --layers are for a hybrid solve, with --mesh or --roi; a model's own tolerance is set in training"
+            );
+        }
+        return answer(&model, options);
     }
-    answer(&model, options)
+    let mut own = HybridOptions::default();
+    (own.tolerance, own.regions, own.layers) =
+        (options.tol.unwrap_or(own.tolerance), options.roi.clone(), options.layers);
+    let hybrid = model.hybrid(options.mesh.as_deref(), &own)?;
+    answer(&hybrid, options)?;
+    let (layers, share) = hybrid.region();
+    console::note(format!("finite elements at {:.1}% of the nodes, {layers} layers round the region", 100.0 * share));
+    Ok(())
 }
 
 fn fit_readings(model: &Model, readings: &Path, path: &Path) -> Result<()> {
@@ -70,12 +99,32 @@ fn answer(subject: &dyn Solve, options: &Options) -> Result<()> {
     let answer = match (&options.params, &options.fields) {
         (Some(table), _) => return answer_table(subject, table, options),
         (None, Some(path)) => subject.solve_with_fields(&settings, path)?,
+        (None, None) if options.audit => return show_audit(&subject.audit(&settings)?, options.json),
         (None, None) => subject.solve(&settings)?,
     };
-    show(&answer, options.json)
+    if options.audit { show_audit(&subject.audit(&settings)?, options.json) } else { show(&answer, options.json) }
 }
 
-pub fn show(answer: &Answer, json: bool) -> Result<()> {
+fn show_audit(audit: &ModelError, json: bool) -> Result<()> {
+    console::warn(&audit.base.warnings);
+    crate::model_error::warn_of_maxima(audit);
+    if json {
+        let mut tree = audit.base.json();
+        for (change, difference) in audit.changes.iter().filter_map(|change| Some((change, change.difference?))) {
+            tree["outputs"][&change.name]["audit"] = serde_json::json!({"error": "estimate", "difference": difference, "corrected": change.base.value + difference});
+        }
+        tree["audit_seconds"] = audit.seconds.into();
+        return console::print_json(&tree);
+    }
+    let row = |change: &rom::Change| {
+        let audited =
+            change.difference.into_iter().flat_map(|own| [format!("{own:+.2e}"), number(change.base.value + own)]);
+        [change.name.clone(), number(change.base.value), accuracy(&change.base)].into_iter().chain(audited).collect()
+    };
+    print(table(&["output", "value", "error", "audit's estimate", "corrected"], audit.changes.iter().map(row)))
+}
+
+fn show(answer: &Answer, json: bool) -> Result<()> {
     console::warn(&answer.warnings);
     if json {
         return console::print_json(&answer.json());

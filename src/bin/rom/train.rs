@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use rom::{Error, Method, Model, Result, Snapshots, TrainOptions};
+use rom::{Error, Method, Model, Result, Rule, Snapshots, TrainOptions};
 use rom_models::{file, refuse};
 use rom_offline::cluster::Cluster;
 use rom_offline::journal::{Journal, Key};
@@ -46,12 +46,24 @@ pub struct Training {
     /// How to reduce the problem [default: as `rom info PROBLEM` says]
     #[arg(long, value_parser = PossibleValuesParser::new(METHODS.map(Method::name)).map(method))]
     method: Option<Method>,
-    /// The most modes in any one basis [default: 150]
+    /// The most modes in any one basis [default: 150, or 600 for cms]
     #[arg(long, value_name = "N")]
     max_modes: Option<usize>,
     /// For POD: keep exactly this many modes
     #[arg(long, value_name = "N")]
     modes: Option<usize>,
+    /// For hyper: how the elements are chosen [default: cubature]
+    #[arg(long, value_parser = PossibleValuesParser::new(["cubature", "deim"]).map(|name| if name == "deim" { Rule::Deim } else { Rule::Cubature }))]
+    rule: Option<Rule>,
+    /// For cms: the count of subdomains [default: 16]
+    #[arg(long, value_name = "N", conflicts_with = "regions")]
+    subdomains: Option<usize>,
+    /// For cms: take these groups as the subdomains
+    #[arg(long, value_name = "GROUP,…", value_delimiter = ',')]
+    regions: Vec<String>,
+    /// For cms: solve the duals in a richer reduced space, and not in full
+    #[arg(long)]
+    reduced_duals: bool,
 }
 
 fn method(name: String) -> Method {
@@ -63,6 +75,8 @@ impl Training {
         let mut options = TrainOptions::default();
         (options.tolerance, options.field_tolerance) = (self.tol, self.field_tol);
         (options.method, options.max_modes, options.modes) = (self.method, self.max_modes, self.modes);
+        (options.rule, options.cms.reduced_duals) = (self.rule, self.reduced_duals);
+        (options.cms.subdomains, options.cms.regions) = (self.subdomains, self.regions.clone());
         options
     }
 }

@@ -1,0 +1,157 @@
+//! Hybrid solves of hyper-reduced models. Nothing is proven here: the estimate is the change from one size of the region
+//! to the next, plus what the modes miss on the trained mesh.
+
+use rom_algebra::{Matrix, dot, norm};
+use rom_models::Result;
+use rom_models::mesh::{marks, sorted};
+use rom_models::physics::{Equations, Measure, Physics, State};
+
+use super::{Hybrid, Size};
+use crate::hyper::{Extension, Hyper, follow, unknowns_of};
+use crate::projection::Projection;
+use crate::{Accuracy, Answer, History, Value, replay};
+
+/// The region and its rim with the reduced domain, ready to solve.
+struct Setup<'a> {
+    equations: Equations,
+    projections: [Option<Projection>; 3],
+    extensions: [Option<Extension<'a>>; 3],
+}
+
+impl Hybrid<'_> {
+    /// `everywhere` integrates over the whole mesh, which is slower but cannot be unstable.
+    fn setup<'a>(&self, data: &Hyper, bases: &'a [Matrix; 3], size: &Size, everywhere: bool) -> Result<Setup<'a>> {
+        let (mesh, free) = (&self.whole.mesh, self.free_nodes(size));
+        let in_domain = marks(self.model.whole()?.mesh.element_count(), &data.domain);
+        let is_kept = |&element: &u32| {
+            everywhere || self.change.element_origins[element as usize].is_some_and(|origin| in_domain[origin as usize])
+        };
+        let elements = sorted(
+            mesh.all_elements()
+                .into_iter()
+                .filter(is_kept)
+                .chain(mesh.grown(&mesh.elements_touching(&size.nodes)))
+                .collect(),
+        );
+        let ((piece, nodes), within) = (mesh.piece(&elements, false), mesh.nodes_within(&elements));
+        let [tested, free] =
+            [within, free].map(|marks| nodes.iter().map(|&node| marks[node as usize]).collect::<Vec<_>>());
+        let mut setup = Setup {
+            equations: Equations::on_piece(&self.whole.problem, &piece, &[])?,
+            projections: [None, None, None],
+            extensions: [None, None, None],
+        };
+        for physics in Physics::ALL {
+            if let (Some(field), Some(own)) = (&setup.equations.fields[physics], &data.fields[physics]) {
+                let components = field.operator.components();
+                let basis = bases[physics].select_rows(&unknowns_of(&nodes, components));
+                setup.projections[physics] = Some(Projection::new(field, &basis, own.liftings, &tested, &free)?);
+                setup.extensions[physics] = Some(Extension::new(&bases[physics], &nodes, components, &free));
+            }
+        }
+        Ok(setup)
+    }
+
+    /// The outputs are read from the whole changed mesh, with the materials integrated along the hybrid displacements.
+    fn run(&self, data: &Hyper, bases: &[Matrix; 3], size: &Size, parameters: &[f64]) -> Result<(Vec<f64>, History)> {
+        let attempt = |everywhere: bool| {
+            let (setup, mut history) = (self.setup(data, bases, size, everywhere)?, Vec::new());
+            let mut keep = |state: &State| Ok(history.push((state.time, Extension::all(&setup.extensions, state))));
+            follow(&self.whole.problem, &setup.equations, &setup.projections, parameters, true, &mut keep)
+                .map(|()| history)
+        };
+        let history = attempt(false).or_else(|_| attempt(true))?;
+        let (whole, mut values) = (&self.whole, vec![0.0; self.whole.outputs.len()]);
+        let motions = whole.equations.fields[Physics::Mechanics]
+            .as_ref()
+            .map(|field| Ok::<_, rom_models::Error>(self.change.carry(&self.model.bulk()?.extras[0], field)))
+            .transpose()?;
+        replay(whole, parameters, &history, &mut |state| {
+            whole.read_outputs(parameters, state, 0, &mut values)?;
+            // Nodal forces at the supports carry the modes' imbalance; their work on a smooth motion averages it out.
+            for (index, output) in whole.outputs.iter().enumerate().filter(|(_, output)| output.time == state.time) {
+                if let (Measure::Reaction(unknowns), Some(motions)) = (&output.measure, &motions) {
+                    let mut motion = motions.column(index).to_vec();
+                    unknowns.iter().for_each(|&unknown| motion[unknown as usize] = 1.0);
+                    values[index] = -dot(&motion, &state.residuals[Physics::Mechanics]);
+                }
+            }
+            Ok(())
+        })?;
+        Ok((values, history))
+    }
+
+    /// The least size at which one more changes the elastic strains in the core by less than the tolerance. Plastic flow
+    /// reaches farther, so histories on smaller ones would be wasted.
+    fn elastic_size(&self, data: &Hyper, bases: &[Matrix; 3], parameters: &[f64]) -> Result<Size> {
+        let (mut size, whole) = (self.size(1), &self.whole);
+        let Some(field) = whole.equations.fields[Physics::Mechanics].as_ref().filter(|_| whole.equations.has_memory())
+        else {
+            return Ok(size);
+        };
+        let (core, _) = field.operator.around(&marks(whole.mesh.nodes.len(), &self.core));
+        let strains = |size: &Size| {
+            let (setup, mut displacement) = (self.setup(data, bases, size, false)?, Vec::new());
+            let mut keep = |state: &State| {
+                Ok(displacement
+                    .extend(core.apply(&Extension::all(&setup.extensions, state)[Physics::Mechanics]).into_flattened()))
+            };
+            follow(&whole.problem, &setup.equations.elastic()?, &setup.projections, parameters, false, &mut keep)
+                .map(|()| displacement)
+        };
+        let mut before: Vec<f64> = strains(&size)?;
+        while let Some(next) = size.next(&whole.mesh) {
+            let after = strains(&next)?;
+            rom_algebra::add_scaled(&mut before, -1.0, &after);
+            let is_settled = norm(&before) <= 0.25 * self.options.tolerance * norm(&after);
+            (size, before) = (next, after);
+            if is_settled {
+                break;
+            }
+        }
+        Ok(size)
+    }
+
+    pub(super) fn solve_stepped(&self, data: &Hyper, parameters: &[f64]) -> Result<(Answer, History, Size)> {
+        let (mesh, sound) = (&self.whole.mesh, &self.model.bulk()?.bases);
+        let bases = Physics::ALL.map(|physics| {
+            self.whole.equations.fields[physics]
+                .as_ref()
+                .map_or(Matrix::default(), |field| self.change.carry(&sound[physics], field))
+        });
+        let run = |size: &Size| self.run(data, &bases, size, parameters);
+        let fixed = self.options.layers.map(|layers| self.size(layers));
+        // With no layer to take away, the comparison is with one more.
+        let other = match self.options.layers {
+            Some(layers) => self.size(if layers == 0 { 1 } else { layers - 1 }),
+            None => self.elastic_size(data, &bases, parameters).unwrap_or_else(|_| self.size(1)),
+        };
+        let mut size = fixed.clone().or_else(|| other.next(mesh)).unwrap_or_else(|| other.clone());
+        let (before, own) = rayon::join(|| run(&other), || run(&size));
+        let (mut before, mut own) = (before?.0, own?);
+        let mut modal = self.model.workspace();
+        let is_modal = self.model.answer(parameters, &mut modal).is_ok();
+        loop {
+            let mut answer = Answer::default();
+            let is_whole = size.nodes.len() == mesh.nodes.len();
+            answer.outputs.extend(own.0.iter().zip(&before).map(|(&value, before)| {
+                Value::new(value, Accuracy::Estimate(if is_whole { 1e-6 * value } else { value - before }.abs()))
+            }));
+            match size.next(mesh).filter(|_| fixed.is_none() && !self.is_enough(&answer, &data.scales)) {
+                Some(next) => (before, own, size) = (own.0, run(&next)?, next),
+                None => {
+                    for (output, modal) in
+                        answer.outputs.iter_mut().zip(&modal.answer.outputs).filter(|_| is_modal && !is_whole)
+                    {
+                        if let (Accuracy::Estimate(estimate), Accuracy::Estimate(missed)) =
+                            (&mut output.accuracy, modal.accuracy)
+                        {
+                            *estimate += missed;
+                        }
+                    }
+                    return Ok((answer, own.1, size));
+                }
+            }
+        }
+    }
+}
