@@ -3,7 +3,7 @@
 use rom_models::error::unknown_name;
 use serde_json::{Map, json};
 
-use crate::{Accuracy, Error, FieldBound, FieldEstimate, Result, Value};
+use crate::{Accuracy, Comparison, Error, FieldBound, FieldEstimate, Result, Value, Verification};
 
 /// The answer to one query.
 #[derive(Clone, Debug)]
@@ -56,4 +56,23 @@ fn value_json(value: &Value) -> serde_json::Value {
         object["shares"] = json!({"thermal": thermal, "elastic": elastic});
     }
     object
+}
+
+/// What `rom verify --json` prints.
+#[doc(hidden)]
+pub fn verification_json(result: &Verification) -> serde_json::Value {
+    let entry = |own: &Comparison| {
+        let effectivity =
+            own.effectivities().map(|[min, median, max]| json!({"min": min, "median": median, "max": max}));
+        let tree = json!({
+            "error": own.kind, "largest_error": own.largest_error(), "largest_claim": own.largest_claim(), "effectivity": effectivity,
+            "violations": own.violations, "scale": own.scale, "errors": own.errors, "claims": own.claims,
+        });
+        (own.name.clone(), tree)
+    };
+    let [outputs, fields] = [&result.outputs, &result.fields].map(|all| all.iter().map(entry).collect::<Map<_, _>>());
+    json!({
+        "samples": result.samples, "violations": result.violations(), "outputs": outputs, "fields": fields,
+        "full_seconds": result.full_seconds, "reduced_seconds": result.reduced_seconds, "speedup": result.full_seconds / result.reduced_seconds,
+    })
 }

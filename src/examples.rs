@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use rom_models::error::unknown_name;
+use rom_models::file;
 use rom_models::mesh::Mesh;
 use rom_models::physics::Discretization;
 use rom_models::problem::Source;
-use rom_models::{file, refuse};
 
 use crate::{Error, Problem, Result};
 
@@ -39,6 +39,36 @@ pub const EXAMPLES: &[Example] = &[
         "rings.png"
     ),
     example!(
+        "bar",
+        "A notched plastic bar, and the same with a pore: small enough to train in seconds",
+        "problem.toml",
+        "bar.msh",
+        "bar_pore.msh",
+        "make_meshes.py"
+    ),
+    example!(
+        "microspring",
+        "An electro-thermal actuator in 2D, for component mode synthesis",
+        "problem.toml",
+        "microspring.msh"
+    ),
+    example!(
+        "bridge",
+        "A Joule-heated bridge in 3D, whose properties depend on the temperature",
+        "problem.toml",
+        "bridge.msh"
+    ),
+    example!(
+        "seal",
+        "A glass-to-metal seal, for model-form error",
+        "problem.toml",
+        "viscoelastic.toml",
+        "seal.msh",
+        "volumetric.csv",
+        "deviatoric.csv"
+    ),
+    example!("deck", "A CalculiX deck of a heated bracket, for `rom import`", "bracket.inp"),
+    example!(
         "beam",
         "A plastic cantilever, and the same with a pore, for hyper-reduced and hybrid models",
         "problem.toml",
@@ -57,18 +87,7 @@ pub fn find(name: &str) -> Result<&'static Example> {
 impl Example {
     /// Files that the user has changed are never overwritten.
     pub fn write(&self, folder: &Path) -> Result<()> {
-        let differs =
-            |(name, bytes): &&(&str, &[u8])| std::fs::read(folder.join(name)).is_ok_and(|present| present != *bytes);
-        if let Some((name, _)) = self.files.iter().find(differs) {
-            refuse!(
-                "{} exists and differs from the example's; choose another folder with -o",
-                folder.join(name).display()
-            );
-        }
-        file::create_folder(folder)?;
-        self.files
-            .iter()
-            .try_for_each(|(name, bytes)| file::write_atomically(&folder.join(name), |out| out.write_all(bytes)))
+        file::write_folder(folder, self.files.iter().copied())
     }
 }
 

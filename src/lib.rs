@@ -38,7 +38,7 @@ mod solve;
 mod subject;
 mod train;
 
-pub use answer::Answer;
+pub use answer::{Answer, verification_json};
 pub use hybrid::Hybrid;
 pub use model::Model;
 pub use model_error::{Change, ModelError};

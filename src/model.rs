@@ -25,6 +25,16 @@ impl Model {
         self.inner.save(path.as_ref())
     }
 
+    /// The model that [`to_bytes`](Self::to_bytes) gave, or the contents of a model file.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        Ok(Self { inner: rom_online::Model::from_bytes(bytes.to_vec())?, cost: None })
+    }
+
+    /// What [`save`](Self::save) would write.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        self.inner.to_bytes()
+    }
+
     /// How it was made.
     pub fn method(&self) -> Method {
         self.inner.head.record.method

@@ -57,6 +57,21 @@ pub struct ModelError {
 }
 
 impl ModelError {
+    /// What `rom model-error --json` prints, as a tree.
+    #[doc(hidden)]
+    pub fn json(&self) -> serde_json::Value {
+        let mut tree = self.base.json();
+        for change in &self.changes {
+            let (output, word) =
+                (&mut tree["outputs"][&change.name], if change.difference.is_some() { "estimate" } else { "unknown" });
+            (output["difference"], output["difference_error"]) = (change.difference.into(), word.into());
+            (output["last_change"], output["magnitude"]) =
+                (change.last_change.into(), change.difference.map(|_| change.magnitude()).into());
+        }
+        tree["estimate_seconds"] = self.seconds.into();
+        tree
+    }
+
     /// Writes each output's contributions by element, as a VTU file.
     pub fn write_map(&self, path: &Path) -> Result<()> {
         rom_models::physics::FieldWriter::new(path, false)?;

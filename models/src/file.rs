@@ -78,3 +78,17 @@ pub fn write_text(path: &Path, text: &str) -> Result<()> {
 pub fn create_folder(path: &Path) -> Result<()> {
     fs::create_dir_all(path).map_err(|cause| Error::file("create", path, cause))
 }
+
+/// Writes files into a folder, unless one of them is there with other contents: the user may have edited it.
+pub fn write_folder<'a>(folder: &Path, files: impl Iterator<Item = (&'a str, &'a [u8])> + Clone) -> Result<()> {
+    if let Some((name, _)) =
+        files.clone().find(|(name, bytes)| fs::read(folder.join(name)).is_ok_and(|present| present != *bytes))
+    {
+        refuse!(
+            "{} exists and differs from what would be written; choose another folder with -o",
+            folder.join(name).display()
+        );
+    }
+    create_folder(folder)?;
+    files.into_iter().try_for_each(|(name, bytes)| write_atomically(&folder.join(name), |out| out.write_all(bytes)))
+}

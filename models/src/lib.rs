@@ -7,6 +7,7 @@ pub mod element;
 pub mod error;
 pub mod expression;
 pub mod file;
+pub mod import;
 pub mod material;
 pub mod memory;
 pub mod mesh;

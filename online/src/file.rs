@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use bincode::config::{self, Config};
-use rom_models::{Error, Result, file, refuse};
+use rom_models::{Error, Result, refuse};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -56,21 +56,23 @@ fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
 }
 
 /// Each part is encoded twice, first to measure it, so that no copy of the bases is held in memory.
-pub fn write(path: &Path, head: &impl Serialize, bulk: &impl Serialize) -> Result<()> {
-    file::write_atomically(path, |out| {
-        let mut gauges = [Gauge::default(), Gauge::default()];
-        encode(head, &mut gauges[0])?;
-        encode(bulk, &mut gauges[1])?;
-        let mut header = [&MAGIC[..], &FORMAT_VERSION.to_le_bytes()].concat();
-        for Gauge(length, checksum) in gauges {
-            header.extend(length.to_le_bytes().into_iter().chain(checksum.finalize().to_le_bytes()));
-        }
-        header.extend(crc32fast::hash(&header).to_le_bytes());
-        out.write_all(&header)?;
-        encode(head, out)?;
-        encode(bulk, out)
-    })
+pub fn write(out: &mut dyn Write, head: &impl Serialize, bulk: &impl Serialize) -> io::Result<()> {
+    let mut gauges = [Gauge::default(), Gauge::default()];
+    encode(head, &mut gauges[0])?;
+    encode(bulk, &mut gauges[1])?;
+    let mut header = [&MAGIC[..], &FORMAT_VERSION.to_le_bytes()].concat();
+    for Gauge(length, checksum) in gauges {
+        header.extend(length.to_le_bytes().into_iter().chain(checksum.finalize().to_le_bytes()));
+    }
+    header.extend(crc32fast::hash(&header).to_le_bytes());
+    out.write_all(&header)?;
+    encode(head, out)?;
+    encode(bulk, out)
 }
+
+pub trait Storage: Read + Seek + Send {}
+
+impl<T: Read + Seek + Send> Storage for T {}
 
 /// Whether a file begins as a model does.
 pub fn is_model_file(path: &Path) -> bool {
@@ -81,7 +83,7 @@ pub fn is_model_file(path: &Path) -> bool {
 /// The file stays open, so that the bulk matches the head even if the path is replaced meanwhile.
 pub struct Reader {
     path: PathBuf,
-    file: Mutex<File>,
+    file: Mutex<Box<dyn Storage>>,
     extents: [Extent; 2],
 }
 
@@ -91,10 +93,13 @@ fn damaged(path: &Path, how: &str) -> Error {
 
 impl Reader {
     pub fn open(path: &Path) -> Result<Self> {
+        Self::new(path, Box::new(File::open(path).map_err(|cause| Error::file("read", path, cause))?))
+    }
+
+    pub fn new(path: &Path, mut file: Box<dyn Storage>) -> Result<Self> {
         let unreadable = |cause| Error::file("read", path, cause);
-        let file = File::open(path).map_err(unreadable)?;
         let mut header = Vec::new();
-        (&file).take(HEADER_BYTES as u64).read_to_end(&mut header).map_err(unreadable)?;
+        (&mut file).take(HEADER_BYTES as u64).read_to_end(&mut header).map_err(unreadable)?;
         if !header.starts_with(&MAGIC[..4]) {
             refuse!("{}: this is not a model file, or its start is damaged; `rom train` makes one", path.display());
         }
@@ -111,10 +116,14 @@ impl Reader {
         }
         let extents = [12, 24].map(|at| Extent(u64::from(word(at)) | u64::from(word(at + 4)) << 32, word(at + 8)));
         let length = extents[0].0.saturating_add(extents[1].0).saturating_add(HEADER_BYTES as u64);
-        if file.metadata().map_err(unreadable)?.len() != length {
+        if file.seek(SeekFrom::End(0)).map_err(unreadable)? != length {
             return Err(damaged(path, &format!("it should have {length} bytes, so it is truncated or has grown")));
         }
         Ok(Self { path: path.to_owned(), file: Mutex::new(file), extents })
+    }
+
+    pub fn inconsistent(&self) -> Error {
+        damaged(&self.path, "its parts do not fit each other")
     }
 
     pub fn head<T: DeserializeOwned>(&self) -> Result<T> {

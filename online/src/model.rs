@@ -91,8 +91,18 @@ impl Model {
     }
 
     pub fn load(path: &Path) -> Result<Self> {
-        let reader = file::Reader::open(path)?;
-        Self::assemble(reader.head()?, Some(reader), OnceLock::new())
+        Self::read(file::Reader::open(path)?)
+    }
+
+    pub fn from_bytes(bytes: Vec<u8>) -> Result<Self> {
+        Self::read(file::Reader::new(Path::new("the bytes"), Box::new(std::io::Cursor::new(bytes)))?)
+    }
+
+    /// Checksums find all accidents. A file that passes them with indices out of range was made by another program.
+    fn read(reader: file::Reader) -> Result<Self> {
+        let (head, inconsistent) = (reader.head()?, reader.inconsistent());
+        std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| Self::assemble(head, Some(reader), OnceLock::new())))
+            .unwrap_or(Err(inconsistent))
     }
 
     fn assemble(head: Head, reader: Option<file::Reader>, bulk: OnceLock<Result<Bulk>>) -> Result<Self> {
@@ -108,7 +118,15 @@ impl Model {
     }
 
     pub fn save(&self, path: &Path) -> Result<()> {
-        file::write(path, &self.head, self.bulk()?)
+        let bulk = self.bulk()?;
+        rom_models::file::write_atomically(path, |out| file::write(out, &self.head, bulk))
+    }
+
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        file::write(&mut bytes, &self.head, self.bulk()?)
+            .map(|()| bytes)
+            .map_err(|cause| Error::computation(cause.to_string()))
     }
 
     /// The bytes of the head and the bulk, for a model read from a file.

@@ -51,6 +51,13 @@ pub struct ModulusPart {
 const PAIRS: [(usize, usize); 3] = [(0, 1), (1, 2), (0, 2)];
 
 impl Principal {
+    pub fn data_mut(&mut self) -> &mut [Datum] {
+        match self {
+            Self::Uniform(datum) => std::slice::from_mut(datum),
+            Self::ByAxis(data) => data,
+        }
+    }
+
     pub fn data(&self) -> &[Datum] {
         match self {
             Self::Uniform(datum) => std::slice::from_ref(datum),

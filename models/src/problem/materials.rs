@@ -26,17 +26,17 @@ const PLANES: [&str; 3] = ["xy", "yz", "xz"];
 const STIFFNESSES: [&str; 9] = ["xxxx", "yyyy", "zzzz", "xyxy", "yzyz", "xzxz", "xxyy", "yyzz", "xxzz"];
 
 /// Also returns the number of data that had been read when the base materials were done.
-pub(super) fn read(node: &Node) -> Result<(Vec<Assignment>, usize)> {
+pub(super) fn read(node: &Node, stress_free: Option<&Datum>) -> Result<(Vec<Assignment>, usize)> {
     let mut assignments = Vec::new();
     let mut sections = Vec::new();
     for (name, entry) in node.entries()? {
-        let section = entry.section(&[&KEYS[..], &["regions", "fine", "optional"]].concat())?;
+        let section = entry.section(&[&KEYS[..], &["regions", "fine", "optional", "expansion_zero"]].concat())?;
         let own_name = || GroupNames { names: vec![name.to_owned()], place: entry.place() };
         let regions = section.optional("regions", GroupNames::read)?.unwrap_or_else(own_name);
         assignments.push(Assignment {
             regions,
             optional: section.optional("optional", Node::flag)? == Some(true),
-            base: material(name, &section)?,
+            base: rebased(material(name, &section)?, &section, stress_free)?,
             fine: None,
         });
         sections.push(section);
@@ -44,9 +44,29 @@ pub(super) fn read(node: &Node) -> Result<(Vec<Assignment>, usize)> {
     let base_data = node.data_count();
     for (assignment, section) in assignments.iter_mut().zip(sections) {
         let name = &assignment.base.name;
-        assignment.fine = section.optional("fine", |fine| material(name, &section.overlaid(fine.section(&KEYS)?)))?;
+        assignment.fine = section.optional("fine", |fine| {
+            rebased(material(name, &section.overlaid(fine.section(&KEYS)?))?, &section, stress_free)
+        })?;
     }
     Ok((assignments, base_data))
+}
+
+/// A secant expansion that is measured from `expansion_zero` gives the thermal strain
+/// `α(T) (T − zero) − α(T₀) (T₀ − zero)`. This turns it into the secant from the stress-free temperature `T₀`.
+fn rebased(mut material: Material, section: &Section, stress_free: Option<&Datum>) -> Result<Material> {
+    let (Some(zero), Some(start)) =
+        (section.optional_datum("expansion_zero", Allowed::Any)?, stress_free.map(|own| &own.expr))
+    else {
+        return Ok(material);
+    };
+    for datum in
+        material.expansion.iter_mut().flat_map(Principal::data_mut).filter(|datum| datum.expr.uses_temperature())
+    {
+        let (heating, rise) = (Expr::TEMPERATURE - start, &datum.expr - datum.expr.with_temperature(start));
+        // This is 1 / heating, but finite where there is none.
+        datum.expr = &datum.expr + rise * (start - &zero.expr) * &heating / (&heating * &heating + 1e-200);
+    }
+    Ok(material)
 }
 
 pub(super) fn material(name: &str, section: &Section) -> Result<Material> {

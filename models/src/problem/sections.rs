@@ -46,7 +46,10 @@ pub(super) fn problem(source: Source, folder: Option<&Path>) -> Result<Problem> 
     {
         refuse!("{}: a parameter has this name too, and tables of results hold both; rename one", output.place);
     }
-    let (materials, base_data) = materials::read(root.require("materials")?)?;
+    let (materials, base_data) = materials::read(
+        root.require("materials")?,
+        mechanics.as_ref().and_then(|own| own.stress_free_temperature.as_ref()),
+    )?;
 
     let thickness = mesh.optional("thickness", |node| node.number(Allowed::Positive))?.unwrap_or(1.0);
     let mesh_file = folder.unwrap_or(Path::new("")).join(mesh.require("file")?.text()?);

@@ -31,6 +31,7 @@ pub struct CmsOptions {
     /// Solve the duals in a richer reduced space. That is cheaper than in full, but the estimate misses what lies beyond it.
     pub reduced_duals: bool,
     /// Add modes to all subspaces alike, for comparison.
+    #[doc(hidden)]
     pub even: bool,
 }
 

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -28,6 +29,20 @@ pub fn print_json(tree: &serde_json::Value) -> Result<()> {
 pub fn note(text: impl Display) {
     // There is nowhere left to report a failure to.
     _ = writeln!(io::stderr(), "{text}");
+}
+
+/// Returns the exit status.
+pub fn report(error: &Error) -> u8 {
+    note(format!("error: {error}"));
+    if error.kind() == rom::ErrorKind::Input { 2 } else { 1 }
+}
+
+static IS_SILENT: AtomicBool = AtomicBool::new(false);
+
+/// For all but one process of a job. Warnings are still shown.
+#[cfg(feature = "mpi")]
+pub fn silence_progress(silent: bool) {
+    IS_SILENT.store(silent, Ordering::Relaxed);
 }
 
 pub fn warn<T: Display>(warnings: impl IntoIterator<Item = T>) {
@@ -118,6 +133,7 @@ impl Meter {
         match (progress, &self.bar) {
             (Progress::Warning(warning), Some(bar)) => bar.suspend(|| warn([warning])),
             (Progress::Warning(warning), None) => warn([warning]),
+            _ if IS_SILENT.load(Ordering::Relaxed) => {}
             (Progress::Note(line), Some(bar)) => bar.suspend(|| note(line)),
             (Progress::Note(line), None) => note(line),
             (Progress::Stage(stage), Some(bar)) => bar.set_message(stage),

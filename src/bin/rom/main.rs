@@ -1,9 +1,11 @@
 //! The command line. Each command has a file.
 
 mod campaign;
+mod cluster;
 mod console;
 mod demo;
 mod example;
+mod import;
 mod info;
 mod input;
 mod material;
@@ -16,9 +18,9 @@ mod verify;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
-use rom::{ErrorKind, Result};
-use rom_offline::cluster::{Alone, Cluster};
+use clap::{CommandFactory, Parser, Subcommand};
+use rom::{Error, Result};
+use rom_offline::cluster::Cluster;
 
 /// Reduced-order models for solid mechanics that say how wrong their answers can be.
 #[derive(Parser)]
@@ -52,12 +54,22 @@ enum Command {
     Report(report::Options),
     /// Compare a model with finite elements at unseen points
     Verify(verify::Options),
+    /// Turn an Abaqus or CalculiX deck into a problem file
+    Import(import::Options),
+    /// Print a shell's completions
+    Completions { shell: clap_complete::Shell },
 }
 
 fn run(command: Command, cluster: &dyn Cluster) -> Result<()> {
     match command {
         Command::Demo => demo::run(),
         Command::Example(options) => example::run(&options),
+        Command::Import(options) => import::run(&options),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "rom", &mut script);
+            console::print(String::from_utf8_lossy(&script))
+        }
         Command::Info(options) => info::run(&options),
         Command::Solve(options) => solve::run(&options),
         Command::Train(options) => train::run(&options, cluster),
@@ -71,11 +83,18 @@ fn run(command: Command, cluster: &dyn Cluster) -> Result<()> {
 }
 
 fn main() -> ExitCode {
-    match run(Cli::parse().command, &Alone) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            console::note(format!("error: {error}"));
-            ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
-        }
-    }
+    let command = Cli::parse().command;
+    let shares_work = matches!(command, Command::Train(_) | Command::Sample(_) | Command::Campaign(_));
+    // Readers catch the panics of other people's parsers and report the file, so the message waits until it is known
+    // that nobody did.
+    static LAST_PANIC: std::sync::Mutex<String> = std::sync::Mutex::new(String::new());
+    std::panic::set_hook(Box::new(|panic| _ = LAST_PANIC.lock().map(|mut last| *last = panic.to_string())));
+    let outcome = std::panic::catch_unwind(|| cluster::run(shares_work, |cluster| run(command, cluster)));
+    let defect = |_| {
+        Err(Error::computation(format!(
+            "a defect of rom; please report it: {}",
+            LAST_PANIC.lock().map_or(String::new(), |last| last.clone())
+        )))
+    };
+    ExitCode::from(outcome.unwrap_or_else(defect).map_or_else(|error| console::report(&error), |()| 0))
 }

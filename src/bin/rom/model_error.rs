@@ -94,18 +94,13 @@ fn truth(change: &Change, exact: Option<&Answer>) -> Option<(f64, Option<f64>)> 
 }
 
 fn show_json(estimate: &ModelError, exact: Option<&Answer>, share: Option<(usize, usize)>) -> Result<()> {
-    let mut tree = estimate.base.json();
-    for change in &estimate.changes {
+    let mut tree = estimate.json();
+    for (change, (fine, effectivity)) in
+        estimate.changes.iter().filter_map(|change| Some((change, truth(change, exact)?)))
+    {
         let output = &mut tree["outputs"][&change.name];
-        (output["difference"], output["difference_error"]) =
-            (json!(change.difference), json!(if change.difference.is_some() { "estimate" } else { "unknown" }));
-        (output["last_change"], output["magnitude"]) =
-            (json!(change.last_change), json!(change.difference.map(|_| change.magnitude())));
-        if let Some((fine, effectivity)) = truth(change, exact) {
-            (output["fine"], output["effectivity"]) = (json!(fine), json!(effectivity));
-        }
+        (output["fine"], output["effectivity"]) = (json!(fine), json!(effectivity));
     }
-    tree["estimate_seconds"] = json!(estimate.seconds);
     exact.iter().for_each(|exact| tree["fine_seconds"] = json!(exact.seconds));
     share.iter().for_each(|&(fine, all)| tree["adapted"] = json!({"fine_elements": fine, "elements": all}));
     console::print_json(&tree)

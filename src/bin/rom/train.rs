@@ -64,6 +64,9 @@ pub struct Training {
     /// For cms: solve the duals in a richer reduced space, and not in full
     #[arg(long)]
     reduced_duals: bool,
+    /// For cms: refine all subspaces alike, as the benchmarks do for comparison
+    #[arg(long, hide = true)]
+    even: bool,
 }
 
 fn method(name: String) -> Method {
@@ -75,7 +78,7 @@ impl Training {
         let mut options = TrainOptions::default();
         (options.tolerance, options.field_tolerance) = (self.tol, self.field_tol);
         (options.method, options.max_modes, options.modes) = (self.method, self.max_modes, self.modes);
-        (options.rule, options.cms.reduced_duals) = (self.rule, self.reduced_duals);
+        (options.rule, options.cms.reduced_duals, options.cms.even) = (self.rule, self.reduced_duals, self.even);
         (options.cms.subdomains, options.cms.regions) = (self.subdomains, self.regions.clone());
         options
     }

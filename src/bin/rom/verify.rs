@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use rom::{Comparison, Error, Model, Result};
-use serde_json::{Map, json};
 
 use crate::console::{self, duration, print, table};
 
@@ -26,21 +25,7 @@ pub fn run(options: &Options) -> Result<()> {
     let result = console::watched(|watch| model.verify(options.samples, options.seed, watch))?;
     let speedup = result.full_seconds / result.reduced_seconds;
     if options.json {
-        let entry = |own: &Comparison| {
-            let effectivity =
-                own.effectivities().map(|[min, median, max]| json!({"min": min, "median": median, "max": max}));
-            let tree = json!({
-                "error": own.kind, "largest_error": own.largest_error(), "largest_claim": own.largest_claim(), "effectivity": effectivity,
-                "violations": own.violations, "scale": own.scale, "errors": own.errors, "claims": own.claims,
-            });
-            (own.name.clone(), tree)
-        };
-        let [outputs, fields] =
-            [&result.outputs, &result.fields].map(|all| all.iter().map(entry).collect::<Map<_, _>>());
-        console::print_json(&json!({
-            "samples": result.samples, "violations": result.violations(), "outputs": outputs, "fields": fields,
-            "full_seconds": result.full_seconds, "reduced_seconds": result.reduced_seconds, "speedup": speedup,
-        }))?;
+        console::print_json(&rom::verification_json(&result))?;
     } else {
         let row = |own: &Comparison| {
             let claim = own.largest_claim().map_or("unknown".into(), |claim| format!("{} {claim:.1e}", own.kind));

@@ -8,7 +8,7 @@ use crate::Result;
 use crate::error::unknown_name;
 use crate::mesh::draft::{Draft, Entity, Numbering};
 use crate::mesh::{Face, Group, sorted};
-use crate::tensor::{Vector, distance, dot3, rotation};
+use crate::tensor::{Matrix3, Vector, distance, dot3, rotation};
 
 /// Keywords that make or move nodes or elements in ways that we do not follow.
 const REFUSED: [&str; 8] = ["NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "IMPERFECTION"];
@@ -29,6 +29,7 @@ pub struct Assembly<'a> {
     /// The names of the solid element types, each with its first card.
     pub element_types: Vec<(String, usize, &'a Card)>,
     numbers: HashMap<String, Numbers>,
+    rotations: HashMap<String, Matrix3>,
     marks: Vec<(usize, &'a Card)>,
 }
 
@@ -75,6 +76,11 @@ impl<'a> Assembly<'a> {
         }
     }
 
+    /// How an instance is turned from its part.
+    pub fn rotation_of(&self, instance: &str) -> Matrix3 {
+        self.rotations.get(instance).copied().unwrap_or(rotation([0.0, 0.0, 1.0], 0.0))
+    }
+
     /// The first card of bars, beams or shells.
     pub fn structural_card(&self) -> Option<&'a Card> {
         self.marks.first().map(|mark| mark.1)
@@ -90,6 +96,7 @@ impl<'a> Assembly<'a> {
                 [ax, ay, az, bx, by, bz, degrees] if [ax, ay, az] != [bx, by, bz] => {
                     let (a, b) = ([ax, ay, az], [bx, by, bz]);
                     let turn = rotation([0, 1, 2].map(|i| (b[i] - a[i]) / distance(a, b)), degrees);
+                    self.rotations.insert(card.require("NAME")?.to_owned(), turn);
                     let turned =
                         |node: Vector| [0, 1, 2].map(|i| a[i] + dot3(turn[i], [0, 1, 2].map(|j| node[j] - a[j])));
                     nodes.iter_mut().for_each(|node| *node = turned(*node));

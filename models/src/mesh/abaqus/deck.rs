@@ -115,7 +115,6 @@ impl Deck {
             let beside = within.with_file_name(&name);
             if beside.exists() { beside } else { self.folder.join(name) }
         });
-        let place = card.place.clone();
         if let Some(path) = &found {
             self.repeated_includes += usize::from(!self.included.insert(path.canonicalize().unwrap_or_default()));
             if depth >= DEEPEST_INCLUDE || self.repeated_includes > MOST_REPEATED_INCLUDES {
@@ -125,7 +124,7 @@ impl Deck {
                 )));
             }
             if !path.is_file() {
-                return Err(card.fault(format!("there is no file {}", path.display())).at(format!("from {place}")));
+                return Err(card.fault(format!("there is no file {}", path.display())));
             }
         }
         if card.keyword != "INCLUDE" {
