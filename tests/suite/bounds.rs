@@ -107,9 +107,8 @@ fn assert_bounds_hold(model: &Model, points: &[Vec<f64>], context: &str) {
     }
 }
 
-/// `ROM_SEEDS` runs more problems.
 fn never_violated(make: fn(&mut ChaCha8Rng) -> Problem) {
-    for seed in 0..std::env::var("ROM_SEEDS").map_or(8, |count| count.parse().unwrap()) {
+    for seed in 0..seeds() {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let problem = make(&mut random);
         let sizes = (1..=if seed < 1 { 12 } else { 3 }).map(|modes| (modes, modes));

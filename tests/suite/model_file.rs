@@ -52,3 +52,21 @@ fn what_a_query_reads_does_not_grow_with_the_mesh() {
     let (coarse, fine) = (sizes(8), sizes(48));
     assert!(fine[0] < 1.2 * coarse[0] && fine[1] > 20.0 * coarse[1], "{coarse:?} {fine:?}");
 }
+
+/// These files were written by the first version of the format. They are never made again.
+#[test]
+fn models_of_format_1_still_open_whole() {
+    let path = |name: &str| repository(&format!("tests/data/format-1/{name}"));
+    let answers: serde_json::Value = serde_json::from_slice(&std::fs::read(path("answers.json")).unwrap()).unwrap();
+    for kind in ["rb", "cell", "pod", "cms", "hyper", "deim", "interpolated"] {
+        let model = rom::Model::load(path(&format!("{kind}.rom"))).unwrap();
+        let numbers = |key: &str| -> Vec<f64> { serde_json::from_value(answers[kind][key].clone()).unwrap() };
+        assert_close(&values(&model, &[]), &numbers("outputs"), 1e-7);
+        let fields = rom::Solve::fields(&model, &[]).unwrap().nodal;
+        let norms: Vec<f64> = fields.iter().map(|field| rom_algebra::norm(field.1.as_slice().unwrap())).collect();
+        assert_close(&norms, &numbers("field_norms"), 1e-7);
+        assert!(model.report().unwrap().contains("<html"));
+    }
+    let scratch = Scratch::new();
+    scratch.ok(&format!("train --snapshots {} --field displacement -o m.rom", path("set").display()));
+}

@@ -13,12 +13,12 @@ fn rough_snapshots_widen_the_bounds_and_never_break_them() {
     let scratch = Scratch::strip();
     scratch.ok("sample p.toml --count 24 --design lhs -o set");
     let width = |arguments: &str| {
-        scratch.ok(&format!("train p.toml {arguments} --tol 1e-7 -o m.rom"));
+        scratch.ok(&format!("train p.toml {arguments} -o m.rom"));
         let result = scratch.json("verify m.rom --samples 10");
         assert_eq!(result["violations"], 0);
         result["fields"]["displacement"]["largest_claim"].as_f64().unwrap()
     };
-    let (sampled, exact) = (width("--method pod --field-tol 5e-4"), width("--snapshots set"));
+    let (sampled, exact) = (width("--method pod --field-tol 5e-4"), width("--snapshots set --tol 1e-7"));
     // Renumbered, in single precision, and off by a percent, on the supports too.
     let (mut random, mut mesh) = (ChaCha8Rng::seed_from_u64(1), unit_grid(Kind::Quadrilateral4, 8));
     mesh.nodes.reverse();
@@ -42,7 +42,7 @@ fn rough_snapshots_widen_the_bounds_and_never_break_them() {
         )
         .unwrap();
     }
-    let rough = width("--snapshots set/snapshots.csv");
+    let rough = width("--snapshots set/snapshots.csv --tol 1e-7");
     assert!(sampled < 1e-3 && exact < 1e-3 && rough > 3.0 * exact && rough < 0.5, "{sampled} {exact} {rough}");
     assert!(width("--snapshots set --field displacement") < 0.5);
 }

@@ -175,3 +175,8 @@ impl Scratch {
         );
     }
 }
+
+/// How many cases a property test tries.
+pub fn seeds() -> u64 {
+    std::env::var("ROM_SEEDS").map_or(8, |count| count.parse().unwrap())
+}

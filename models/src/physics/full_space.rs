@@ -24,7 +24,8 @@ pub fn fingerprint(balance: &dyn Balance) -> u64 {
 
 pub fn singular() -> Error {
     Error::input(
-        "the matrix is singular: a part of the body is free to move, as on a hinge of one node or one edge, \
+        "the matrix is singular: a part of the body is free to move, as on a hinge of one node or one edge or in a \
+         single layer of reduced-integration elements, \
          or the properties differ by too many orders of magnitude",
     )
 }
