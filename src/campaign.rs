@@ -41,7 +41,14 @@ pub fn sweep(
         if cluster.owns(index) && !piece(index).exists() {
             watch(Progress::Stage(format!("point {} of {total}", index * size + 1)))?;
             let mut lines = String::new();
-            batch.run(&mut own, &mut |_, _, line| Ok(lines += line), watch)?;
+            batch.run(
+                &mut own,
+                &mut |_, _, line| {
+                    lines += line;
+                    Ok(())
+                },
+                watch,
+            )?;
             file::write_text(&piece(index), &lines)?;
         }
         own.for_each(drop);

@@ -1,6 +1,6 @@
-"""Mesh a notched bar twice with Gmsh: sound, and with a pore. The two meshes agree outside a box round the pore.
+"""Mesh a notched bar with Gmsh: sound, and with a pore. The two meshes agree outside a box round the pore.
 
-Gmsh meshes each surface from its own boundary, so the surface outside the box is meshed alike whatever is inside.
+The box is filled twice, by two surfaces with the same boundary. All is meshed at once, and each file takes one filling.
 """
 
 import sys
@@ -8,32 +8,29 @@ from pathlib import Path
 
 import gmsh
 
-
-def write(path: Path, pore_radius: float) -> None:
-    gmsh.clear()
-    occ = gmsh.model.occ
-    bar = occ.cut([(2, occ.addRectangle(0, 0, 0, 20, 5))], [(2, occ.addDisk(10, 5.5, 0, 2, 2))])[0]
-    box = [(2, occ.addRectangle(9, 1, 0, 2, 2))]
-    outside = occ.cut(bar, box, removeTool=False)[0]
-    if pore_radius > 0:
-        box = occ.cut(box, [(2, occ.addDisk(10, 2, 0, pore_radius, pore_radius))])[0]
-    _, (outside, box) = occ.fragment(outside, box)
-    occ.synchronize()
-    gmsh.model.addPhysicalGroup(2, [tag for _, tag in outside + box], name="steel")
-    gmsh.model.addPhysicalGroup(2, [tag for _, tag in box], name="box")
-    for name, x in [("held", 0), ("pulled", 20)]:
-        ends = gmsh.model.getEntitiesInBoundingBox(x - 0.1, -1, -1, x + 0.1, 6, 1, dim=1)
-        gmsh.model.addPhysicalGroup(1, [tag for _, tag in ends], name=name)
-    for _, curve in gmsh.model.getEntitiesInBoundingBox(9.1, 1.1, -1, 10.9, 2.9, 1, dim=1):
-        gmsh.model.mesh.setTransfiniteCurve(curve, 17)
-    gmsh.model.mesh.generate(2)
-    gmsh.model.mesh.setOrder(2)
-    gmsh.write(str(path))
-
-
 gmsh.initialize()
 gmsh.option.setNumber("General.Terminal", 0)
 gmsh.option.setNumber("Mesh.MeshSizeMax", 0.4)
-folder = Path(sys.argv[1] if len(sys.argv) > 1 else ".")
-write(folder / "bar.msh", 0)
-write(folder / "bar_pore.msh", 0.3)
+geo = gmsh.model.geo
+
+corners = [geo.addPoint(x, y, 0) for x, y in [(8, 5), (0, 5), (0, 0), (20, 0), (20, 5), (12, 5)]]
+edges = [geo.addLine(a, b) for a, b in zip(corners, corners[1:], strict=False)]
+notch = geo.addCircleArc(corners[-1], geo.addPoint(10, 6, 0), corners[0])
+corners = [geo.addPoint(x, y, 0) for x, y in [(9, 1), (11, 1), (11, 3), (9, 3)]]
+box = geo.addCurveLoop([geo.addLine(corners[k - 1], corners[k]) for k in range(4)])
+left, centre, right = (geo.addPoint(x, 2, 0, 0.08) for x in (9.85, 10, 10.15))
+pore = geo.addCurveLoop([geo.addCircleArc(left, centre, right), geo.addCircleArc(right, centre, left)])
+
+outside = geo.addPlaneSurface([geo.addCurveLoop([*edges, notch]), box])
+fillings = {"bar.msh": geo.addPlaneSurface([box]), "bar_pore.msh": geo.addPlaneSurface([box, pore])}
+geo.synchronize()
+gmsh.model.mesh.generate(2)
+gmsh.model.mesh.setOrder(2)
+
+for name, filling in fillings.items():
+    gmsh.model.removePhysicalGroups()
+    groups = [(2, [outside, filling], "steel"), (2, [filling], "box"), (1, edges[1:2], "held"), (1, edges[3:4], "pulled")]
+    for dimension, entities, label in groups:
+        gmsh.model.removePhysicalName(label)
+        gmsh.model.addPhysicalGroup(dimension, entities, name=label)
+    gmsh.write(str(Path(sys.argv[1] if len(sys.argv) > 1 else ".") / name))

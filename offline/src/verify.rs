@@ -113,7 +113,10 @@ pub fn verify_at(model: &Model, points: &[Vec<f64>], watch: Watcher) -> Result<V
             |error: rom_models::Error| error.at(format!("at {}", describe_point(&model.head.parameters, point)));
         let (started, mut full) = (Instant::now(), State::default());
         let truths = whole
-            .solve_observed(point, false, &mut |state| Ok(full.nodal.clone_from(&state.nodal)))
+            .solve_observed(point, false, &mut |state| {
+                full.nodal.clone_from(&state.nodal);
+                Ok(())
+            })
             .map_err(at_point)?;
         result.full_seconds += started.elapsed().as_secs_f64() / points.len() as f64;
         // A query of microseconds is repeated, or the time would be that of refilling the caches.
@@ -143,7 +146,10 @@ pub fn verify_at(model: &Model, points: &[Vec<f64>], watch: Watcher) -> Result<V
             empty => empty.insert(Split::new(whole)?),
         };
         let mut reduced = State::default();
-        model.rebuild(point, &[end], &mut |state| Ok(reduced.nodal.clone_from(&state.nodal)))?;
+        model.rebuild(point, &[end], &mut |state| {
+            reduced.nodal.clone_from(&state.nodal);
+            Ok(())
+        })?;
         let bounded = Physics::ALL.into_iter().filter_map(|physics| Some((physics, split.parts[physics].as_ref()?)));
         for (k, ((physics, parts), bound)) in bounded.zip(&workspace.answer.fields).enumerate() {
             result.fields.resize_with(result.fields.len().max(k + 1), || Comparison {

@@ -194,7 +194,8 @@ impl Engine {
         };
         let (extensions, mut history) = (Physics::ALL.map(extension), Vec::new());
         follow(&self.problem, &self.equations, &self.projections, parameters, true, &mut |state| {
-            Ok(history.push((state.time, Extension::all(&extensions, state))))
+            history.push((state.time, Extension::all(&extensions, state)));
+            Ok(())
         })?;
         Ok(history)
     }

@@ -61,7 +61,7 @@ enum Engine {
     Interpolated(Box<Interpolated>),
     Hyper(Box<hyper::Engine>),
     /// It works on the whole mesh, which is read at the first query.
-    Cms(Cms, OnceLock<cms::Engine>),
+    Cms(Box<Cms>, OnceLock<cms::Engine>),
 }
 
 /// The memory that one thread's queries work in.
@@ -112,7 +112,7 @@ impl Model {
             Reduced::Certified(data) => Engine::Certified(Box::new(certified::Engine::new(data, own_problem()?))),
             Reduced::Interpolated(data) => Engine::Interpolated(data.clone()),
             Reduced::Hyper(data) => Engine::Hyper(Box::new(hyper::Engine::new(data, own_problem()?)?)),
-            Reduced::Cms(data) => Engine::Cms(data.clone(), OnceLock::new()),
+            Reduced::Cms(data) => Engine::Cms(Box::new(data.clone()), OnceLock::new()),
         };
         Ok(Self { head, problem, engine, reader, bulk, whole: OnceLock::new() })
     }

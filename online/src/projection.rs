@@ -78,6 +78,8 @@ pub struct Projection {
     test: Matrix,
     tested: Vec<bool>,
     block: Option<Block>,
+    /// The imbalance that Newton's method may leave: far below what the modes leave out.
+    pub tolerance: f64,
 }
 
 /// A field's equations at the marked nodes alone, and with `means` those of a cell's mean too.
@@ -124,7 +126,7 @@ impl Projection {
             block = Some(Block { dofs: dofs_at(field, &operators[0].0, free, false)?, operators });
         }
         let liftings = Liftings::new(Matrix::from_columns(basis.rows(), basis.iter_columns().take(liftings)), fixed);
-        Ok(Self { liftings, test: masked(&trial, &|i| tested[i]), trial, tested, block })
+        Ok(Self { liftings, test: masked(&trial, &|i| tested[i]), trial, tested, block, tolerance: 1e-7 })
     }
 
     pub fn space(&self) -> ProjectedSpace<'_> {
@@ -235,8 +237,7 @@ impl Space for ProjectedSpace<'_> {
             .sum()
     }
 
-    /// Far below what the modes leave out.
     fn tolerance(&self) -> f64 {
-        1e-7
+        self.projection.tolerance
     }
 }

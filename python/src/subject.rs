@@ -101,7 +101,7 @@ impl Subject {
     fn solve<'py>(&self, py: Python<'py>, settings: Settings) -> PyResult<Bound<'py, PyAny>> {
         let solver = Arc::clone(&self.solver);
         let solve = move || solver.solve(&pairs(&settings));
-        show(py, &if self.is_instant() { py.detach(solve).map_err(raise)? } else { patiently(py, |_| solve())? })
+        show(py, &if self.is_instant() { py.detach(solve).map_err(raise)? } else { patiently(py, move |_| solve())? })
     }
 
     fn solve_hybrid<'py>(

@@ -63,7 +63,8 @@ fn a_checkpoint_spares_the_solves_and_is_not_used_for_other_inputs() {
     let warnings = AtomicUsize::new(0);
     let solver_seconds = |text: &str| {
         let count = |progress| {
-            Ok(_ = warnings.fetch_add(usize::from(matches!(progress, Progress::Warning(_))), Ordering::Relaxed))
+            warnings.fetch_add(usize::from(matches!(progress, Progress::Warning(_))), Ordering::Relaxed);
+            Ok(())
         };
         problem(&mesh, text).train_watched(&options, &count).unwrap().training_cost().unwrap().solver_seconds
     };

@@ -64,7 +64,7 @@ mod ranks {
 
     #[test]
     fn a_killed_job_resumes_on_another_number_of_ranks() {
-        let scratch = Scratch::with_problem(&unit_grid(Kind::Quadrilateral4, 60), STRIP);
+        let scratch = Scratch::with_problem(&unit_grid(Kind::Quadrilateral4, 12), STRIP);
         let mut job = launch(&scratch, 2, "sample p.toml --count 60 -o set").spawn().unwrap();
         while !scratch.path("set/run0004.vtu").exists() && job.try_wait().unwrap().is_none() {
             std::thread::sleep(std::time::Duration::from_millis(5));

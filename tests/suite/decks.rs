@@ -58,7 +58,8 @@ fn other_spellings_and_includes_change_nothing() {
     scratch.write("job.inp", format!("*INCLUDE, INPUT=mesh.txt\n{rest}"));
     scratch.ok("import job.inp -o out");
     assert_eq!(values(&Problem::open(scratch.path("out/problem.toml")).unwrap(), &[]), values(&imported(&plain), &[]));
-    scratch.fails("import job.inp -o out", 2, &["already"]);
+    scratch.write("out/problem.toml", "# edited");
+    scratch.fails("import job.inp -o out", 2, &["problem.toml"]);
     scratch.write("mesh.txt", "*INCLUDE, INPUT=mesh.txt\n");
     scratch.fails("import job.inp -o again", 2, &["mesh.txt:1"]);
 }

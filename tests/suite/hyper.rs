@@ -16,7 +16,7 @@ regions = ['a', 'b']
 young = 210e3
 poisson = 0.3
 expansion = 1e-5
-conductivity = '1 + 0.002 * T'
+conductivity = 1
 plasticity = { yield = 'strength', linear = 8000 }
 [time]
 end = 1.25
@@ -68,7 +68,7 @@ fn other_materials_kinematics_and_thermal_loads() {
     let glassy = "viscoelasticity = { rubbery = { bulk = 9e4, shear = 1e3 }, volumetric = [[1, 1]], deviatoric = [[0.3, 0.5], [3, 0.5]] }";
     for text in [
         BAR.replace("plane-strain", "plane-stress").replace("{ yield", "{ surface = 'hosford', exponent = 8, yield"),
-        BAR.replace("[mechanics]", heated),
+        BAR.replace("[mechanics]", heated).replace("conductivity = 1", "conductivity = '1 + 0.002 * T'"),
         BAR.replace("plasticity = { yield = 'strength', linear = 8000 }", glassy)
             .replace("210e3", "'700 * strength'")
             .replace("plastic_strain", "von_mises"),

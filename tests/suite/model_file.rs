@@ -68,5 +68,7 @@ fn models_of_format_1_still_open_whole() {
         assert!(model.report().unwrap().contains("<html"));
     }
     let scratch = Scratch::new();
-    scratch.ok(&format!("train --snapshots {} --field displacement -o m.rom", path("set").display()));
+    let copied = std::process::Command::new("cp").arg("-r").args([path("."), scratch.path("")]).status().unwrap();
+    assert!(copied.success() && scratch.run("sample s.toml --count 4 -o set").err.contains("resuming"));
+    scratch.ok("train s.toml --snapshots set -o m.rom");
 }

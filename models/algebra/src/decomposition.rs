@@ -31,6 +31,11 @@ mod lapack {
 
     use crate::Matrix;
 
+    // The `openblas-system` feature would link it too, but builds a downloader and a TLS library on the way.
+    #[allow(unsafe_code)]
+    #[link(name = "openblas")]
+    unsafe extern "C" {}
+
     fn view(matrix: &Matrix) -> Option<ArrayView2<'_, f64>> {
         ArrayView2::from_shape((matrix.rows(), matrix.columns()).f(), matrix.values()).ok()
     }

@@ -38,7 +38,8 @@ impl Lanczos {
     fn extend(&mut self, operator: &dyn Fn(Matrix) -> Matrix) {
         let (rows, known) = (self.basis.rows(), self.basis.columns());
         for k in known.saturating_sub(BLOCK)..known {
-            self.append(&self.images.column(k).to_vec());
+            let image = self.images.column(k).to_vec();
+            self.append(&image);
         }
         let missing = known + BLOCK - self.basis.columns();
         // Weyl's sequence, scrambled: start vectors need only be far from any symmetry.

@@ -15,7 +15,7 @@ use crate::tensor::{
 pub enum SurfaceData {
     VonMises,
     /// Yield stresses over those of von Mises: xx, yy, zz, xy, xz, yz.
-    Hill([Datum; 6]),
+    Hill(Box<[Datum; 6]>),
     Hosford(Datum),
     /// Yld2004-18p: the exponent, and c12 c13 c21 c23 c31 c32 c44 c55 c66 of each map.
     Barlat(Datum, Box<[[Datum; 9]; 2]>),

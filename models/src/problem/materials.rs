@@ -206,7 +206,7 @@ fn surface(section: &Section) -> Result<SurfaceData> {
     let (surface, unused): (_, &[&str]) = match name {
         "hill" => {
             let ratios = section.require("ratios")?.fixed_list(|item| item.datum(Allowed::Positive))?;
-            (SurfaceData::Hill(ratios), &["exponent", "first", "second"])
+            (SurfaceData::Hill(Box::new(ratios)), &["exponent", "first", "second"])
         }
         "hosford" => (SurfaceData::Hosford(exponent()?), &["first", "second", "ratios"]),
         "yld2004-18p" => (SurfaceData::Barlat(exponent()?, Box::new([map("first")?, map("second")?])), &["ratios"]),

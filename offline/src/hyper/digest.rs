@@ -14,7 +14,8 @@ use crate::snapshots::Frame;
 use crate::{Job, sites};
 
 /// A reference's energy product, in a place that the streams can borrow it from.
-pub(super) struct Product<'a>(Box<dyn Fn(&[f64]) -> Vec<f64> + Sync + 'a>);
+pub(super) struct Product<'a>(Box<Multiply<'a>>);
+type Multiply<'a> = dyn Fn(&[f64]) -> Vec<f64> + Sync + 'a;
 
 impl<'a> Product<'a> {
     pub fn new(reference: &'a Reference) -> Self {

@@ -6,7 +6,7 @@ use rom_algebra::{Matrix, add_scaled, dot};
 use rom_models::{Error, Result, refuse};
 
 /// Singular values below this share of the largest are rounding.
-const NOISE: f64 = 2e-14;
+const NOISE: f64 = 1e-13;
 /// A stream decomposes what it has gathered once that takes this many bytes.
 const BLOCK_BYTES: usize = 1 << 27;
 /// The share of the tolerance that a stream may spend before its end.

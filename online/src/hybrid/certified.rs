@@ -243,8 +243,10 @@ impl Hybrid<'_> {
     ) -> Result<(Answer, History, Size)> {
         let (whole, mut history) = (&self.whole, Vec::new());
         let (conduction, own_outputs) = whole.without_mechanics();
-        let exact = conduction
-            .solve_observed(parameters, true, &mut |state| Ok(history.push((state.time, state.nodal.clone()))))?;
+        let exact = conduction.solve_observed(parameters, true, &mut |state| {
+            history.push((state.time, state.nodal.clone()));
+            Ok(())
+        })?;
         let mut answer =
             Answer { outputs: vec![Value::new(0.0, Accuracy::Unknown); whole.outputs.len()], ..Answer::default() };
         for (&index, value) in own_outputs.iter().zip(exact) {

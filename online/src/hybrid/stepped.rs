@@ -11,11 +11,22 @@ use crate::hyper::{Extension, Hyper, follow, unknowns_of};
 use crate::projection::Projection;
 use crate::{Accuracy, Answer, History, Value, replay};
 
+fn tune(n: &str, d: f64) -> f64 {
+    std::env::var(n).map_or(d, |v| v.parse().unwrap())
+}
+/// The imbalance that Newton's method may leave, as a share of the hybrid's tolerance.
+const IMBALANCE: f64 = 1e-2;
+
 /// The region and its rim with the reduced domain, ready to solve.
 struct Setup<'a> {
     equations: Equations,
     projections: [Option<Projection>; 3],
     extensions: [Option<Extension<'a>>; 3],
+}
+
+fn relative_change(mut before: Vec<f64>, after: &[f64]) -> f64 {
+    rom_algebra::add_scaled(&mut before, -1.0, after);
+    norm(&before) / norm(after).max(f64::MIN_POSITIVE)
 }
 
 impl Hybrid<'_> {
@@ -45,7 +56,11 @@ impl Hybrid<'_> {
             if let (Some(field), Some(own)) = (&setup.equations.fields[physics], &data.fields[physics]) {
                 let components = field.operator.components();
                 let basis = bases[physics].select_rows(&unknowns_of(&nodes, components));
-                setup.projections[physics] = Some(Projection::new(field, &basis, own.liftings, &tested, &free)?);
+                let mut projection = Projection::new(field, &basis, own.liftings, &tested, &free)?;
+                if physics == Physics::Mechanics && size.nodes.len() < mesh.nodes.len() {
+                    projection.tolerance = tune("SL", IMBALANCE) * self.options.tolerance;
+                }
+                setup.projections[physics] = Some(projection);
                 setup.extensions[physics] = Some(Extension::new(&bases[physics], &nodes, components, &free));
             }
         }
@@ -56,7 +71,10 @@ impl Hybrid<'_> {
     fn run(&self, data: &Hyper, bases: &[Matrix; 3], size: &Size, parameters: &[f64]) -> Result<(Vec<f64>, History)> {
         let attempt = |everywhere: bool| {
             let (setup, mut history) = (self.setup(data, bases, size, everywhere)?, Vec::new());
-            let mut keep = |state: &State| Ok(history.push((state.time, Extension::all(&setup.extensions, state))));
+            let mut keep = |state: &State| {
+                history.push((state.time, Extension::all(&setup.extensions, state)));
+                Ok(())
+            };
             follow(&self.whole.problem, &setup.equations, &setup.projections, parameters, true, &mut keep)
                 .map(|()| history)
         };
@@ -81,33 +99,36 @@ impl Hybrid<'_> {
         Ok((values, history))
     }
 
+    /// The strains at the core's points, step after step.
+    fn core_strains(&self, history: &History) -> Vec<f64> {
+        let Some(field) = &self.whole.equations.fields[Physics::Mechanics] else { return Vec::new() };
+        let (core, _) = field.operator.around(&marks(self.whole.mesh.nodes.len(), &self.core));
+        history.iter().flat_map(|(_, nodal)| core.apply(&nodal[Physics::Mechanics]).into_flattened()).collect()
+    }
+
     /// The least size at which one more changes the elastic strains in the core by less than the tolerance. Plastic flow
     /// reaches farther, so histories on smaller ones would be wasted.
     fn elastic_size(&self, data: &Hyper, bases: &[Matrix; 3], parameters: &[f64]) -> Result<Size> {
         let (mut size, whole) = (self.size(1), &self.whole);
-        let Some(field) = whole.equations.fields[Physics::Mechanics].as_ref().filter(|_| whole.equations.has_memory())
-        else {
-            return Ok(size);
-        };
-        let (core, _) = field.operator.around(&marks(whole.mesh.nodes.len(), &self.core));
         let strains = |size: &Size| {
-            let (setup, mut displacement) = (self.setup(data, bases, size, false)?, Vec::new());
+            let (setup, mut history) = (self.setup(data, bases, size, false)?, Vec::new());
             let mut keep = |state: &State| {
-                Ok(displacement
-                    .extend(core.apply(&Extension::all(&setup.extensions, state)[Physics::Mechanics]).into_flattened()))
+                history.push((state.time, Extension::all(&setup.extensions, state)));
+                Ok(())
             };
             follow(&whole.problem, &setup.equations.elastic()?, &setup.projections, parameters, false, &mut keep)
-                .map(|()| displacement)
+                .map(|()| self.core_strains(&history))
         };
-        let mut before: Vec<f64> = strains(&size)?;
-        while let Some(next) = size.next(&whole.mesh) {
-            let after = strains(&next)?;
-            rom_algebra::add_scaled(&mut before, -1.0, &after);
-            let is_settled = norm(&before) <= 0.25 * self.options.tolerance * norm(&after);
-            (size, before) = (next, after);
-            if is_settled {
+        while let Some(next) = size.next(&whole.mesh).filter(|_| whole.equations.has_memory()) {
+            let (before, after) = rayon::join(|| strains(&size), || strains(&next));
+            let change = relative_change(before?, &after?);
+            if tune("SHOW", 0.0) > 0.0 {
+                eprintln!("elastic {} {change}", next.layers);
+            }
+            if change <= tune("EL", 1.0) * self.options.tolerance {
                 break;
             }
+            size = next;
         }
         Ok(size)
     }
@@ -128,17 +149,24 @@ impl Hybrid<'_> {
         };
         let mut size = fixed.clone().or_else(|| other.next(mesh)).unwrap_or_else(|| other.clone());
         let (before, own) = rayon::join(|| run(&other), || run(&size));
-        let (mut before, mut own) = (before?.0, own?);
+        let (mut before, mut own) = (before?, own?);
         let mut modal = self.model.workspace();
         let is_modal = self.model.answer(parameters, &mut modal).is_ok();
         loop {
             let mut answer = Answer::default();
             let is_whole = size.nodes.len() == mesh.nodes.len();
-            answer.outputs.extend(own.0.iter().zip(&before).map(|(&value, before)| {
-                Value::new(value, Accuracy::Estimate(if is_whole { 1e-6 * value } else { value - before }.abs()))
-            }));
+            // One output may stand still by chance while the fields that it is read from still move.
+            let moved = relative_change(self.core_strains(&before.1), &self.core_strains(&own.1));
+            if tune("SHOW", 0.0) > 0.0 {
+                eprintln!("{} {moved} {:?}", size.layers, own.0);
+            }
+            for ((&value, before), output) in own.0.iter().zip(&before.0).zip(&self.whole.outputs) {
+                let least = if matches!(output.measure, Measure::Reaction(_)) { 0.0 } else { moved * value.abs() };
+                let estimate = if is_whole { 1e-6 * value.abs() } else { (value - before).abs().max(least) };
+                answer.outputs.push(Value::new(value, Accuracy::Estimate(estimate)));
+            }
             match size.next(mesh).filter(|_| fixed.is_none() && !self.is_enough(&answer, &data.scales)) {
-                Some(next) => (before, own, size) = (own.0, run(&next)?, next),
+                Some(next) => (before, size) = (std::mem::replace(&mut own, run(&next)?), next),
                 None => {
                     for (output, modal) in
                         answer.outputs.iter_mut().zip(&modal.answer.outputs).filter(|_| is_modal && !is_whole)

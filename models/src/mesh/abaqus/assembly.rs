@@ -259,7 +259,7 @@ impl<'a> Assembly<'a> {
             if (last - first) / step < labels.len() as u64 {
                 members.extend((first..=last).step_by(step as usize).filter_map(find));
             } else {
-                let in_range = |label: &u64| (first..=last).contains(label) && (label - first) % step == 0;
+                let in_range = |label: &u64| (first..=last).contains(label) && (label - first).is_multiple_of(step);
                 members.extend(labels.iter().copied().filter(in_range).filter_map(find));
             }
         }
