@@ -73,6 +73,7 @@ pub fn verification_json(result: &Verification) -> serde_json::Value {
     let [outputs, fields] = [&result.outputs, &result.fields].map(|all| all.iter().map(entry).collect::<Map<_, _>>());
     json!({
         "samples": result.samples, "violations": result.violations(), "outputs": outputs, "fields": fields,
-        "full_seconds": result.full_seconds, "reduced_seconds": result.reduced_seconds, "speedup": result.full_seconds / result.reduced_seconds,
+        "full_seconds": result.full_seconds, "reduced_seconds": result.reduced_seconds,
+        "estimate_seconds": result.estimate_seconds, "speedup": result.full_seconds / result.reduced_seconds,
     })
 }

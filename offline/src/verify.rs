@@ -84,6 +84,8 @@ pub struct Verification {
     pub full_seconds: f64,
     /// The mean time of a reduced query.
     pub reduced_seconds: f64,
+    /// For component mode synthesis: the part of that time that the error estimate takes.
+    pub estimate_seconds: Option<f64>,
 }
 
 impl Verification {
@@ -104,8 +106,14 @@ pub fn verify_at(model: &Model, points: &[Vec<f64>], watch: Watcher) -> Result<V
     let (whole, mut workspace) = (model.whole()?, model.workspace());
     whole.physics().try_for_each(|physics| whole.dofs(physics).map(drop))?;
     let outputs = model.output_names().iter().map(|name| Comparison::new(name)).collect();
-    let mut result =
-        Verification { samples: points.len(), outputs, fields: Vec::new(), full_seconds: 0.0, reduced_seconds: 0.0 };
+    let mut result = Verification {
+        samples: points.len(),
+        outputs,
+        fields: Vec::new(),
+        full_seconds: 0.0,
+        reduced_seconds: 0.0,
+        estimate_seconds: None,
+    };
     let (mut split, end) = (None, whole.problem.end_time());
     for (point, number) in points.iter().zip(1..) {
         watch(Progress::Stage(format!("finite elements at point {number} of {}", points.len())))?;
@@ -126,6 +134,9 @@ pub fn verify_at(model: &Model, points: &[Vec<f64>], watch: Watcher) -> Result<V
             repeats += 1.0;
         }
         result.reduced_seconds += started.elapsed().as_secs_f64() / repeats / points.len() as f64;
+        if let Some(seconds) = workspace.cms.estimate_seconds {
+            *result.estimate_seconds.get_or_insert(0.0) += seconds / points.len() as f64;
+        }
         for ((comparison, output), truth) in result.outputs.iter_mut().zip(&workspace.answer.outputs).zip(truths) {
             (comparison.kind, comparison.scale) = (output.accuracy.word(), comparison.scale.max(truth.abs()));
             comparison.errors.push((output.value - truth).abs());

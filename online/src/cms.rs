@@ -170,8 +170,8 @@ pub struct Engine([[Option<Arc<ComponentBasis>>; 3]; 2]);
 pub struct Workspace {
     pub primal: [Option<Box<dyn Space>>; 3],
     pub dual: [Option<Box<dyn Space>>; 3],
-    /// What the last query spent on the fields, and on the estimate.
-    pub seconds: [f64; 2],
+    /// What the last query spent on its estimate.
+    pub estimate_seconds: Option<f64>,
 }
 
 /// Is shown an output's index, a field, its dual and its residual.
@@ -231,9 +231,9 @@ pub fn solve(
     parameters: &[f64],
     observe: DualObserver,
 ) -> Result<Vec<Value>> {
-    let (Workspace { primal, dual, seconds }, equations, count) = (workspace, &whole.equations, whole.outputs.len());
-    let (mut values, mut shares, started) = (vec![0.0; count], vec![[0.0; 2]; count], std::time::Instant::now());
-    seconds[1] = 0.0;
+    let (Workspace { primal, dual, estimate_seconds }, equations, count) =
+        (workspace, &whole.equations, whole.outputs.len());
+    let (mut values, mut shares, seconds) = (vec![0.0; count], vec![[0.0; 2]; count], estimate_seconds.insert(0.0));
     follow(whole, primal, parameters, &whole.problem.output_times(), &mut |state: &State| {
         whole.read_outputs(parameters, state, 0, &mut values)?;
         let (estimating, no_flow) = (std::time::Instant::now(), vec![0.0; state.points.strain.len()]);
@@ -277,10 +277,9 @@ pub fn solve(
                 weigh(index, Physics::Heat, &space.solve(&space.test(&load)));
             }
         }
-        seconds[1] += estimating.elapsed().as_secs_f64();
+        *seconds += estimating.elapsed().as_secs_f64();
         Ok(())
     })?;
-    seconds[0] = started.elapsed().as_secs_f64() - seconds[1];
     Ok(values
         .into_iter()
         .zip(shares)

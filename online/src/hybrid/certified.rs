@@ -16,7 +16,7 @@ use rom_models::split::{Case, LinearOutput, Parts, Split, Term};
 use rom_models::tensor::distance;
 use rom_models::{Error, Result};
 
-use super::{Hybrid, Size};
+use super::{GROWTH, Hybrid, Size};
 use crate::certified::{Budget, Certified, interval};
 use crate::projection::{Fit, Projection, dofs_at};
 use crate::{Accuracy, Answer, FieldBound, History, Value, replay};
@@ -286,7 +286,7 @@ impl Hybrid<'_> {
             let has_unknown = answer.outputs.iter().any(|output| output.accuracy == Accuracy::Unknown);
             let is_enough = self.is_enough(&answer, &scales)
                 && (!has_unknown || answer.fields[0].relative <= self.options.tolerance);
-            match size.next(&whole.mesh).filter(|_| self.options.layers.is_none() && !is_enough) {
+            match size.next(&whole.mesh, GROWTH).filter(|_| self.options.layers.is_none() && !is_enough) {
                 Some(next) => size = next,
                 None => break,
             }

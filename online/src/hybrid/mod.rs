@@ -67,11 +67,11 @@ impl Size {
         Self { layers: self.layers + 1, nodes: mesh.nodes_of(&mesh.elements_touching(&self.nodes)) }
     }
 
-    /// Nothing once it can grow no more.
-    fn next(&self, mesh: &Mesh) -> Option<Self> {
+    /// The first size with `growth` times the nodes. Nothing once it can grow no more.
+    fn next(&self, mesh: &Mesh, growth: f64) -> Option<Self> {
         let grow = |size: &Self| Some(size.grown(mesh)).filter(|grown| grown.nodes.len() > size.nodes.len());
         let mut size = grow(self)?;
-        while let Some(grown) = grow(&size).filter(|_| (size.nodes.len() as f64) < GROWTH * self.nodes.len() as f64) {
+        while let Some(grown) = grow(&size).filter(|_| (size.nodes.len() as f64) < growth * self.nodes.len() as f64) {
             size = grown;
         }
         Some(size)

@@ -6,16 +6,16 @@ use rom_models::Result;
 use rom_models::mesh::{marks, sorted};
 use rom_models::physics::{Equations, Measure, Physics, State};
 
-use super::{Hybrid, Size};
+use super::{GROWTH, Hybrid, Size};
 use crate::hyper::{Extension, Hyper, follow, unknowns_of};
 use crate::projection::Projection;
 use crate::{Accuracy, Answer, History, Value, replay};
 
-fn tune(n: &str, d: f64) -> f64 {
-    std::env::var(n).map_or(d, |v| v.parse().unwrap())
-}
 /// The imbalance that Newton's method may leave, as a share of the hybrid's tolerance.
-const IMBALANCE: f64 = 1e-2;
+const IMBALANCE: f64 = 0.05;
+
+/// The first two sizes are solved side by side, so they are kept close.
+const FIRST_GROWTH: f64 = 1.15;
 
 /// The region and its rim with the reduced domain, ready to solve.
 struct Setup<'a> {
@@ -58,7 +58,7 @@ impl Hybrid<'_> {
                 let basis = bases[physics].select_rows(&unknowns_of(&nodes, components));
                 let mut projection = Projection::new(field, &basis, own.liftings, &tested, &free)?;
                 if physics == Physics::Mechanics && size.nodes.len() < mesh.nodes.len() {
-                    projection.tolerance = tune("SL", IMBALANCE) * self.options.tolerance;
+                    projection.tolerance = IMBALANCE * self.options.tolerance;
                 }
                 setup.projections[physics] = Some(projection);
                 setup.extensions[physics] = Some(Extension::new(&bases[physics], &nodes, components, &free));
@@ -109,7 +109,7 @@ impl Hybrid<'_> {
     /// The least size at which one more changes the elastic strains in the core by less than the tolerance. Plastic flow
     /// reaches farther, so histories on smaller ones would be wasted.
     fn elastic_size(&self, data: &Hyper, bases: &[Matrix; 3], parameters: &[f64]) -> Result<Size> {
-        let (mut size, whole) = (self.size(1), &self.whole);
+        let (mut size, whole) = (self.size(2), &self.whole);
         let strains = |size: &Size| {
             let (setup, mut history) = (self.setup(data, bases, size, false)?, Vec::new());
             let mut keep = |state: &State| {
@@ -119,13 +119,10 @@ impl Hybrid<'_> {
             follow(&whole.problem, &setup.equations.elastic()?, &setup.projections, parameters, false, &mut keep)
                 .map(|()| self.core_strains(&history))
         };
-        while let Some(next) = size.next(&whole.mesh).filter(|_| whole.equations.has_memory()) {
+        while let Some(next) = size.next(&whole.mesh, FIRST_GROWTH).filter(|_| whole.equations.has_memory()) {
             let (before, after) = rayon::join(|| strains(&size), || strains(&next));
             let change = relative_change(before?, &after?);
-            if tune("SHOW", 0.0) > 0.0 {
-                eprintln!("elastic {} {change}", next.layers);
-            }
-            if change <= tune("EL", 1.0) * self.options.tolerance {
+            if change <= self.options.tolerance {
                 break;
             }
             size = next;
@@ -145,9 +142,9 @@ impl Hybrid<'_> {
         // With no layer to take away, the comparison is with one more.
         let other = match self.options.layers {
             Some(layers) => self.size(if layers == 0 { 1 } else { layers - 1 }),
-            None => self.elastic_size(data, &bases, parameters).unwrap_or_else(|_| self.size(1)),
+            None => self.elastic_size(data, &bases, parameters).unwrap_or_else(|_| self.size(2)),
         };
-        let mut size = fixed.clone().or_else(|| other.next(mesh)).unwrap_or_else(|| other.clone());
+        let mut size = fixed.clone().or_else(|| other.next(mesh, FIRST_GROWTH)).unwrap_or_else(|| other.clone());
         let (before, own) = rayon::join(|| run(&other), || run(&size));
         let (mut before, mut own) = (before?, own?);
         let mut modal = self.model.workspace();
@@ -157,15 +154,12 @@ impl Hybrid<'_> {
             let is_whole = size.nodes.len() == mesh.nodes.len();
             // One output may stand still by chance while the fields that it is read from still move.
             let moved = relative_change(self.core_strains(&before.1), &self.core_strains(&own.1));
-            if tune("SHOW", 0.0) > 0.0 {
-                eprintln!("{} {moved} {:?}", size.layers, own.0);
-            }
             for ((&value, before), output) in own.0.iter().zip(&before.0).zip(&self.whole.outputs) {
                 let least = if matches!(output.measure, Measure::Reaction(_)) { 0.0 } else { moved * value.abs() };
                 let estimate = if is_whole { 1e-6 * value.abs() } else { (value - before).abs().max(least) };
                 answer.outputs.push(Value::new(value, Accuracy::Estimate(estimate)));
             }
-            match size.next(mesh).filter(|_| fixed.is_none() && !self.is_enough(&answer, &data.scales)) {
+            match size.next(mesh, GROWTH).filter(|_| fixed.is_none() && !self.is_enough(&answer, &data.scales)) {
                 Some(next) => (before, size) = (std::mem::replace(&mut own, run(&next)?), next),
                 None => {
                     for (output, modal) in

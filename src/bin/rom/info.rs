@@ -120,6 +120,8 @@ fn describe_model(path: &Path) -> Result<(Value, String)> {
         "bases": record.bases.iter().map(|(name, size)| (name.clone(), json!(size))).collect::<Map<_, _>>(),
         "query_bytes": query_bytes, "bulk_bytes": bulk_bytes,
     });
+    let round = |own: &rom_online::Round| json!({"modes": own.modes, "error": own.error, "true_error": own.true_error, "signed_estimate": own.signed_estimate});
+    tree["rounds"] = record.rounds.iter().map(round).collect();
     let summary = format!(
         "A model of {} unknowns, by the method {}. Its error over the ranges is {:.1e}, {} the tolerance of {:e}.\nA query reads {} kB of its {} kB.",
         record.unknowns,
