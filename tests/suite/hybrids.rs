@@ -107,6 +107,10 @@ fn linear_hybrids_keep_their_bounds_over_random_pores_and_inclusions() {
             for point in crate::bounds::random_points(&mut random, &model, 2) {
                 let query: Vec<_> = model.parameters().iter().map(|own| own.name.as_str()).zip(point).collect();
                 for ((name, own), truth) in hybrid.solve(&query).unwrap().outputs.iter().zip(values(&changed, &query)) {
+                    if own.accuracy == Accuracy::Reference {
+                        assert_close(&[own.value], &[truth], 1e-10);
+                        continue;
+                    }
                     let Accuracy::Bound { lower, upper } = own.accuracy else { panic!("{name}, seed {seed}: {own:?}") };
                     assert!((lower..=upper).contains(&truth), "{name}, seed {seed}: {truth} {own:?}");
                     assert!(
@@ -117,4 +121,19 @@ fn linear_hybrids_keep_their_bounds_over_random_pores_and_inclusions() {
             }
         }
     }
+}
+
+#[test]
+fn a_linear_hybrid_at_the_stress_free_temperature_holds_the_finite_elements_noise() {
+    let text = STRIP.replace("temperature = 1 ", "temperature = 293.1 ").replace("ambient = 0", "ambient = 293.1");
+    let text = text.replace("stress_free_temperature = 0", "stress_free_temperature = 293.1");
+    let (model, mesh) = (problem(&bar_mesh(8), &text).train(&TrainOptions::default()).unwrap(), porous(&[[12, 3]]));
+    let (scratch, mut options) = (Scratch::with_problem(&mesh, &text), HybridOptions::default());
+    options.layers = Some(100);
+    let hybrid = model.hybrid(Some(&scratch.path("m.inp")), &options).unwrap();
+    let Accuracy::Bound { lower, upper } = hybrid.solve(&[("pull", 0.0)]).unwrap().outputs[0].1.accuracy else {
+        panic!()
+    };
+    assert!((lower..=upper).contains(&values(&problem(&mesh, &text), &[("pull", 0.0)])[0]) && upper - lower < 1e-9);
+    assert!(hybrid.solve(&[("pull", 1e160)]).is_err());
 }

@@ -83,10 +83,12 @@ impl<'a> Adjoint<'a> {
             let step = equations.temperatures.step_at(&instant, false, points[q].position, tape.temperatures[q])?;
             Ok((step, equations.material_at(q).linearise(&tape.strain[q], &step, record)?))
         };
-        let linear: Vec<(Step, Linearisation)> =
-            records.par_iter().enumerate().with_min_len(512).map(linearise).collect::<Result<_>>()?;
+        // These are large, so they are written in place and not moved again.
+        let attempts: Vec<Result<_>> = records.par_iter().enumerate().with_min_len(512).map(linearise).collect();
+        let linear: Vec<&(Step, Linearisation)> =
+            attempts.iter().map(|attempt| attempt.as_ref().map_err(Clone::clone)).collect::<Result<_>>()?;
         let is_thin = equations.kinematics == Kinematics::PlaneStress;
-        let condensed = |(_, own): &(Step, Linearisation)| {
+        let condensed = |(_, own): &&(Step, Linearisation)| {
             let mut tangent = own.tangent;
             if is_thin {
                 add_outer(&mut tangent, -1.0 / own.tangent[2][2], &own.tangent[2], &own.tangent[2]);
@@ -94,13 +96,13 @@ impl<'a> Adjoint<'a> {
             tangent
         };
         space.prepare(
-            &Linearized(vec![(operator.clone(), linear.iter().map(condensed).collect())]),
+            &Linearized(vec![(operator.clone(), linear.par_iter().with_min_len(512).map(condensed).collect())]),
             Stiffness::Tangent,
         )?;
         let pull =
             |q: usize, mut stress: Tensor, output: Option<&Sensitivity>, multipliers: &mut [f64], commit: bool| {
                 let ((step, own), state, material) =
-                    (&linear[q], &mut multipliers[starts[q]..starts[q + 1]], equations.material_at(q));
+                    (linear[q], &mut multipliers[starts[q]..starts[q + 1]], equations.material_at(q));
                 let direct = output.map_or([0.0; 6], |output| output.strain[q]);
                 stress = output.map_or(stress, |output| plus(&stress, 1.0, &output.stress[q]));
                 if is_thin {
@@ -110,23 +112,24 @@ impl<'a> Adjoint<'a> {
                 }
                 Ok(plus(&material.pull_back(own, step, &stress, state, commit)?, 1.0, &direct))
             };
-        let mut duals = Vec::new();
-        for (multipliers, output) in self.multipliers.iter_mut().zip(outputs.iter().map(Option::as_ref)) {
-            let Some(multipliers) = multipliers else {
-                duals.push(None);
-                continue;
-            };
+        let load = |(multipliers, output): (&mut Option<Vec<f64>>, &Option<Sensitivity>)| {
+            let (Some(multipliers), output) = (multipliers, output.as_ref()) else { return Ok(None) };
             let by_strain: Vec<Tensor> =
                 (0..points.len()).map(|q| pull(q, [0.0; 6], output, multipliers, false)).collect::<Result<_>>()?;
             let mut load = output
                 .map_or_else(|| vec![0.0; operator.unknowns()], |output| output.nodal[Physics::Mechanics].clone());
             operator.add_transposed(&|q| by_strain[q], &mut load);
-            let dual = space.solve(&space.test(&load));
-            for (q, strain) in operator.apply(&dual).iter().enumerate().filter(|(q, _)| starts[*q] < starts[q + 1]) {
-                pull(q, strain.map(|entry| -points[q].weight * entry), output, multipliers, true)?;
+            Ok(Some(load))
+        };
+        let loads: Vec<_> = self.multipliers.par_iter_mut().zip(outputs).map(load).collect::<Result<_>>()?;
+        let duals: Vec<_> = loads.iter().map(|load| load.as_ref().map(|load| space.solve(&space.test(load)))).collect();
+        self.multipliers.par_iter_mut().zip(outputs).zip(&duals).try_for_each(|((multipliers, output), dual)| {
+            let (Some(multipliers), Some(dual)) = (multipliers, dual) else { return Ok(()) };
+            for (q, strain) in operator.apply(dual).iter().enumerate().filter(|(q, _)| starts[*q] < starts[q + 1]) {
+                pull(q, strain.map(|entry| -points[q].weight * entry), output.as_ref(), multipliers, true)?;
             }
-            duals.push(Some(dual));
-        }
+            Ok::<(), crate::Error>(())
+        })?;
         Ok(duals)
     }
 }

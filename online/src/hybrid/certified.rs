@@ -105,7 +105,14 @@ impl Hybrid<'_> {
             let shift = |unknown: usize| {
                 if is_shifted && unknown < field.operator.nodal_unknowns() { mode[unknown % components] } else { 0.0 }
             };
-            modes.push_column(&(0..mode.len()).map(|unknown| mode[unknown] - shift(unknown)).collect::<Vec<_>>());
+            // Faces may pair here that did not on the trained mesh.
+            let leader = |unknown: usize| {
+                let partner = field.constraints.partners.get(unknown / components);
+                partner.map_or(unknown, |&node| node as usize * components + unknown % components)
+            };
+            modes.push_column(
+                &(0..mode.len()).map(|unknown| mode[leader(unknown)] - shift(unknown)).collect::<Vec<_>>(),
+            );
         }
         for &case in &cases {
             let own = trained.clone().find(|(own, _)| own.name == split.cases[case].name);
@@ -163,14 +170,18 @@ impl Hybrid<'_> {
             let case: &Case = &split.cases[case];
             let (loads, mut displacement) =
                 (sum(&case.loads, scope, parts.unknowns()), sum(&case.liftings, scope, parts.unknowns()));
+            let heated = case.driver.map_or(Vec::new(), |_| split.thermal_strains(&whole.equations, temperature));
             let mut initial = sum(&case.initial_strains, scope, parts.rows());
-            if case.driver.is_some() {
-                add_scaled(
-                    &mut initial,
-                    1.0,
-                    &sum(&split.thermal_strains(&whole.equations, temperature), scope, parts.rows()),
-                );
-            }
+            add_scaled(&mut initial, 1.0, &sum(&heated, scope, parts.rows()));
+            // Thermal strains may cancel, but their rounding does not.
+            let summed =
+                case.initial_strains.iter().chain(&heated).map(|term| (term, norm(&times_roots(&term.value, 1))));
+            let by_parts =
+                |term: &Term| term.value.iter().zip(&moduli).map(|(own, modulus)| own * modulus.sqrt()).sum();
+            let magnitudes = summed.chain(case.cancelled.iter().map(|term| (term, by_parts(term))));
+            let noise = 64.0
+                * f64::EPSILON
+                * magnitudes.map(|(term, own)| term.factor.evaluate(scope).abs() * own).sum::<f64>();
             let stress_of = |displacement: &[f64]| {
                 parts.stiffen(
                     &moduli,
@@ -223,6 +234,10 @@ impl Hybrid<'_> {
             let is_balanced = norm(&left) <= BALANCED * (norm(&parts.forces(&alternating)) + norm(&loads));
             let size = norm(&times_roots(&stress, -1)) + norm(&times_roots(&initial, 1)) + norm(&times_roots(&raw, -1));
             add_scaled(&mut balanced, -1.0, &stress);
+            let size = size + noise / ROUNDING;
+            if !(size * size + norm(&balanced) + norm(&loads)).is_finite() {
+                return Err(Error::input("the solution overflows; check the sizes and units of the data"));
+            }
             Ok(Solved {
                 field: displacement,
                 loads,
@@ -250,8 +265,7 @@ impl Hybrid<'_> {
         let mut answer =
             Answer { outputs: vec![Value::new(0.0, Accuracy::Unknown); whole.outputs.len()], ..Answer::default() };
         for (&index, value) in own_outputs.iter().zip(exact) {
-            answer.outputs[index] =
-                interval(&Budget { value, rounding: 1e-12 * value.abs(), ..Budget::default() }, false);
+            answer.outputs[index] = Value::new(value, Accuracy::Reference);
         }
         let mut size = self.size(self.options.layers.unwrap_or(1));
         let Some(field) = &whole.equations.fields[Physics::Mechanics] else { return Ok((answer, history, size)) };
@@ -318,10 +332,13 @@ impl Context<'_> {
             .thermal
             .iter()
             .flat_map(|[_, dual]| &self.split.cases[*dual].loads)
-            .map(|load| (&load.factor, dot(&load.value, temperature)));
-        for (factor, value) in output.offsets.iter().map(|offset| (&offset.factor, offset.value[0])).chain(direct) {
+            .map(|load| (&load.factor, [dot(&load.value, temperature), norm(&load.value) * norm(temperature)]));
+        for (factor, [value, magnitude]) in
+            output.offsets.iter().map(|offset| (&offset.factor, offset.value)).chain(direct)
+        {
             budget.value += factor.evaluate(scope) * value;
-            budget.rounding += ROUNDING * (factor.evaluate(scope) * value).abs();
+            budget.rounding +=
+                factor.evaluate(scope).abs() * (ROUNDING * value.abs() + 64.0 * f64::EPSILON * magnitude);
         }
         if let Some([a, b]) =
             output.elastic.map(|pair| pair.map(|case| &solved[self.cases.partition_point(|&other| other < case)]))

@@ -53,6 +53,11 @@ impl Change {
             );
         }
         let (beside_removed, mut nodes) = (marks(old.nodes.len(), &old.nodes_of(&removed)), new.nodes_of(&added));
+        // A crack may be no more than doubled nodes.
+        let mut copies = vec![0; old.nodes.len()];
+        node_origins.iter().flatten().for_each(|&origin| copies[origin as usize] += 1);
+        let is_doubled = |&node: &u32| node_origins[node as usize].is_some_and(|origin| copies[origin as usize] > 1);
+        nodes.extend((0..new.nodes.len() as u32).filter(is_doubled));
         let defaults: Vec<f64> = sound.problem.parameters.iter().map(|parameter| parameter.at(0.618)).collect();
         let forces = |field: &Field| {
             field.loadings[0]
