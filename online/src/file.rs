@@ -44,7 +44,7 @@ fn encode(part: &impl Serialize, out: &mut dyn Write) -> io::Result<()> {
 /// Without a limit a false length is allocated before it is found out.
 fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
     fn within<T: DeserializeOwned>(bytes: &[u8], config: impl Config) -> Option<T> {
-        bincode::serde::decode_from_slice(bytes, config)
+        bincode::serde::borrow_decode_from_slice(bytes, config)
             .ok()
             .filter(|decoded| decoded.1 == bytes.len())
             .map(|decoded| decoded.0)

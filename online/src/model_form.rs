@@ -3,7 +3,7 @@
 //! The fine laws are integrated along the base displacements, which leaves forces unbalanced. The fine model's adjoint,
 //! linearised there, weights them. Conduction is cheap and does not depend on the displacement, so it is solved outright.
 
-use rom_algebra::{add_scaled, dot};
+use rom_algebra::{add_scaled, dot, norm};
 use rom_models::newton::{Balance, Space, Stiffness, line_search};
 use rom_models::physics::{
     Adjoint, Discretization, Equilibrium, FullSpace, Instant, Observer, Physics, Reading, Sensitivity, State, Tape,
@@ -143,7 +143,12 @@ impl BaseHistory {
         }
         if let (Some(field), Some(space)) = (&equations.fields[Physics::Mechanics], space) {
             let mut adjoint = Adjoint::new(equations, field, parameters, count);
-            for (tape, residual, relief, sensitivities) in steps.iter().rev() {
+            // Until the models part there is nothing to weigh, so the adjoint need not go back so far.
+            let sizes: Vec<[f64; 2]> =
+                steps.iter().map(|step| [norm(&space.test(&step.1)), norm(step.2.as_flattened())]).collect();
+            let largest = [0, 1].map(|k| sizes.iter().map(|own| own[k]).fold(0.0, f64::max));
+            let alike = sizes.iter().take_while(|own| (0..2).all(|k| own[k] < 1e-11 * largest[k])).count();
+            for (tape, residual, relief, sensitivities) in steps[alike..].iter().rev() {
                 for (index, dual) in adjoint
                     .step(tape, sensitivities, space)?
                     .into_iter()

@@ -17,6 +17,7 @@ const NARROW: usize = 8;
 pub struct Matrix {
     rows: usize,
     columns: usize,
+    #[serde(with = "crate::block")]
     values: Vec<f64>,
 }
 
