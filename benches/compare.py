@@ -96,10 +96,9 @@ def scale() -> None:
 
 
 def pod() -> None:
+    import rom
     from pymor.algorithms.pod import pod as their_pod
     from pymor.basic import NumpyVectorSpace, set_log_levels
-
-    import rom
 
     def waves(share: float, length: int) -> np.typing.NDArray[np.float64]:
         return 1 / (1 + 900 * (np.linspace(0, 1, length) - share) ** 2)
@@ -137,8 +136,12 @@ def reduce_beam(folder: str) -> None:
     training = run(f"rom train {folder}/problem.toml --tol 5e-3 -o {folder}.rom")
     print(training.out.strip(), answer(f"info {folder}.rom")["unknowns"], "unknowns")
     for mesh in ["", f"--mesh {folder}/beam_pore.inp"]:
-        full, reduced = (answer(f"solve {file} {UNSEEN} {mesh}") for file in [f"{folder}/problem.toml", f"{folder}.rom"])
-        times = f"{reduced['seconds']:.3f} s against {full['seconds']:.1f} s, {full['seconds'] / reduced['seconds']:.1f}"
+        full, reduced = (
+            answer(f"solve {file} {UNSEEN} {mesh}") for file in [f"{folder}/problem.toml", f"{folder}.rom"]
+        )
+        times = (
+            f"{reduced['seconds']:.3f} s against {full['seconds']:.1f} s, {full['seconds'] / reduced['seconds']:.1f}"
+        )
         print(f"  {'hybrid' if mesh else 'hyper-reduced'}: {times} times; {errors(reduced, full)}")
         if folder == "beam":
             audit = answer(f"solve beam.rom {UNSEEN} {mesh} --audit")
@@ -154,7 +157,7 @@ def coverage(model: str, samples: int) -> None:
     for name, own in answer(f"verify {model} --samples {samples}")["outputs"].items():
         true, claimed = np.array(own["errors"]), np.array(own["claims"])
         covered, ratio = (true <= 3 * claimed).sum(), np.median(claimed) / np.median(true)
-        print(f"  {name}: {covered} of {samples} covered, medians' ratio {ratio:.1f}, largest {own['largest_error']:.2%}")
+        print(f"  {name}: {covered} of {samples} covered, ratio {ratio:.1f}, worst {own['largest_error']:.2%}")
 
 
 def beam() -> None:
@@ -179,7 +182,10 @@ def pores() -> None:
     run(f"rom train {example('bar')} -o bar.rom")
     for radius in [0.05, 0.15, 0.3, 0.6]:
         run(f"{sys.executable} bar/make_meshes.py . {radius}")
-        hybrid, full = run("rom solve bar.rom --mesh bar_pore.msh --json"), answer("solve bar/problem.toml --mesh bar_pore.msh")
+        hybrid, full = (
+            run("rom solve bar.rom --mesh bar_pore.msh --json"),
+            answer("solve bar/problem.toml --mesh bar_pore.msh"),
+        )
         print(f"radius {radius}: {errors(json.loads(hybrid.out), full)}; {hybrid.err}")
 
 
@@ -189,7 +195,9 @@ def cms() -> None:
         training = run(f"rom train {problem} --method cms --tol 1e-3 {flag} -o spring.rom")
         print(flag or "adaptive", training.out.strip())
     for own in answer("info spring.rom")["rounds"]:
-        print(f"  {own['modes']} modes: {own['true_error']:.1e}, effectivity {own['signed_estimate'] / own['true_error']:.4f}")
+        print(
+            f"  {own['modes']} modes: {own['true_error']:.1e}, effectivity {own['signed_estimate'] / own['true_error']:.4f}"
+        )
     result = answer("verify spring.rom --samples 10")
     print(", ".join(f"{part} {result[part + '_seconds'] * 1e3:.0f} ms" for part in ["reduced", "estimate", "full"]))
 
@@ -197,7 +205,9 @@ def cms() -> None:
 def seal() -> None:
     example("seal")
     for name in ["problem", "viscoelastic"]:
-        both = sum(min(answer(f"solve seal/{name}.toml {flag}")["seconds"] for _ in range(3)) for flag in ["", "--fine"])
+        both = sum(
+            min(answer(f"solve seal/{name}.toml {flag}")["seconds"] for _ in range(3)) for flag in ["", "--fine"]
+        )
         for sweeps in [1, 2]:
             command = f"model-error seal/{name}.toml --sweeps {sweeps}"
             share = min(answer(command)["estimate_seconds"] for _ in range(3)) / both

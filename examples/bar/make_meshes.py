@@ -34,7 +34,12 @@ gmsh.model.mesh.setOrder(2)
 
 for name, filling in fillings.items():
     gmsh.model.removePhysicalGroups()
-    groups = [(2, [outside, filling], "steel"), (2, [filling], "box"), (1, edges[1:2], "held"), (1, edges[3:4], "pulled")]
+    groups = [
+        (2, [outside, filling], "steel"),
+        (2, [filling], "box"),
+        (1, edges[1:2], "held"),
+        (1, edges[3:4], "pulled"),
+    ]
     for dimension, entities, label in groups:
         gmsh.model.removePhysicalName(label)
         gmsh.model.addPhysicalGroup(dimension, entities, name=label)

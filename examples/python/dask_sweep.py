@@ -4,7 +4,6 @@ import tempfile
 
 import dask
 import numpy as np
-
 import rom
 
 LIMIT = 8e-4

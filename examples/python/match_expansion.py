@@ -3,9 +3,8 @@
 import tempfile
 
 import numpy as np
-from scipy.optimize import minimize
-
 import rom
+from scipy.optimize import minimize
 
 TARGET = 50e-6
 
