@@ -195,9 +195,8 @@ def cms() -> None:
         training = run(f"rom train {problem} --method cms --tol 1e-3 {flag} -o spring.rom")
         print(flag or "adaptive", training.out.strip())
     for own in answer("info spring.rom")["rounds"]:
-        print(
-            f"  {own['modes']} modes: {own['true_error']:.1e}, effectivity {own['signed_estimate'] / own['true_error']:.4f}"
-        )
+        effectivity = own["signed_estimate"] / own["true_error"]
+        print(f"  {own['modes']} modes: error {own['true_error']:.1e}, effectivity {effectivity:.4f}")
     result = answer("verify spring.rom --samples 10")
     print(", ".join(f"{part} {result[part + '_seconds'] * 1e3:.0f} ms" for part in ["reduced", "estimate", "full"]))
 
