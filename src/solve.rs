@@ -80,8 +80,9 @@ pub trait Solve: Sync {
     }
 
     /// Estimates what finite elements on the whole mesh would change in a reduced or hybrid answer.
-    fn audit(&self, settings: &[(&str, f64)]) -> Result<ModelError> {
-        crate::model_error::estimate(self.subject(), settings, 1, false)
+    /// One sweep is of first order; more correct the displacements first, at about twice its cost each.
+    fn audit(&self, settings: &[(&str, f64)], sweeps: usize) -> Result<ModelError> {
+        crate::model_error::estimate(self.subject(), settings, sweeps, false)
     }
 
     /// For many queries. Make one for each thread.

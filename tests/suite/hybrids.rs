@@ -36,19 +36,25 @@ fn with_the_whole_mesh_as_the_region_the_hybrid_is_the_full_solve() {
 }
 
 #[test]
-fn the_region_grows_until_pores_are_answered_and_the_audit_finds_the_rest() {
+fn the_region_grows_until_pores_are_answered() {
     for pores in [&[[12, 3]][..], &[[10, 7], [14, 2]]] {
         let scratch = Scratch::with_problem(&porous(pores), BAR);
         let truth = values(&problem(&porous(pores), BAR), &[]);
         let hybrid = MODEL.hybrid(Some(&scratch.path("m.inp")), &HybridOptions::default()).unwrap();
         assert_close(&values(&hybrid, &[]), &truth, 2e-2);
         assert!(pores.len() > 1 || hybrid.region().1 < 1.0);
-        let force = &hybrid.audit(&[]).unwrap().changes[0];
-        let error = truth[0] - force.base.value;
-        assert!(
-            (force.difference.unwrap() - error).abs() < 0.3 * error.abs() + 1e-5 * truth[0].abs(),
-            "{force:?} {error}"
-        );
+    }
+}
+
+#[test]
+fn the_audit_finds_the_error_of_a_region_that_is_too_small() {
+    let (mesh, mut options) = (porous(&[[12, 3]]), HybridOptions::default());
+    let (scratch, truth) = (Scratch::with_problem(&mesh, BAR), values(&problem(&mesh, BAR), &[])[0]);
+    options.layers = Some(2);
+    let hybrid = MODEL.hybrid(Some(&scratch.path("m.inp")), &options).unwrap();
+    for (sweeps, tolerance) in [(3, 0.2), (7, 1e-3)] {
+        let force = &hybrid.audit(&[], sweeps).unwrap().changes[0];
+        assert_close(&[force.difference.unwrap()], &[truth - force.base.value], tolerance);
     }
 }
 

@@ -44,6 +44,9 @@ pub struct Options {
     /// Add a signed estimate of each output's error, from the adjoint on the whole mesh
     #[arg(long, conflicts_with = "params")]
     audit: bool,
+    /// For --audit: linearise this many times, which is sharper and slower
+    #[arg(long, value_name = "N", default_value_t = 1, requires = "audit")]
+    sweeps: usize,
     /// For a model from snapshots alone: fit the field to this table of `index` and `value`
     #[arg(long, value_name = "FILE.csv", requires = "fields", conflicts_with_all = ["values", "params", "json"])]
     readings: Option<PathBuf>,
@@ -99,10 +102,14 @@ fn answer(subject: &dyn Solve, options: &Options) -> Result<()> {
     let answer = match (&options.params, &options.fields) {
         (Some(table), _) => return answer_table(subject, table, options),
         (None, Some(path)) => subject.solve_with_fields(&settings, path)?,
-        (None, None) if options.audit => return show_audit(&subject.audit(&settings)?, options.json),
+        (None, None) if options.audit => return show_audit(&subject.audit(&settings, options.sweeps)?, options.json),
         (None, None) => subject.solve(&settings)?,
     };
-    if options.audit { show_audit(&subject.audit(&settings)?, options.json) } else { show(&answer, options.json) }
+    if options.audit {
+        show_audit(&subject.audit(&settings, options.sweeps)?, options.json)
+    } else {
+        show(&answer, options.json)
+    }
 }
 
 fn show_audit(audit: &ModelError, json: bool) -> Result<()> {
