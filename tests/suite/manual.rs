@@ -1,5 +1,5 @@
 //! The manual's commands. A page's `sh` blocks run in order in one empty folder, and a block whose fence names a file is
-//! saved as that file. `bash` blocks are for installing and measuring, and `.ci` runs those.
+//! saved as that file. `bash` blocks install or measure, which takes too long for a test; see `.ci/install`.
 
 use std::path::Path;
 use std::process::Command;
