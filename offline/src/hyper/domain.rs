@@ -64,7 +64,7 @@ impl Digester<'_> {
             _ => None,
         };
         let chosen: Vec<Option<Sites>> = whole.outputs.par_iter().zip(&self.observations).map(choose).collect();
-        let domain = self.integration_domain(&all)?;
+        let domain = self.integration_domain(&all, rule)?;
         let weighted = if rule == Rule::Cubature {
             self.cubature(&all, &motions)
         } else {
@@ -102,7 +102,7 @@ impl Digester<'_> {
     }
 
     /// The elements round the rows that DEIM picks in each field's modes and in its stress modes.
-    fn integration_domain(&self, all: &[Bases]) -> Result<Vec<u32>> {
+    fn integration_domain(&self, all: &[Bases], rule: Rule) -> Result<Vec<u32>> {
         let (mesh, mut nodes) = (&self.whole.mesh, Vec::new());
         for (field, [modes, fluxes, _]) in self.fields.iter().zip(all) {
             nodes.extend(
@@ -127,7 +127,9 @@ impl Digester<'_> {
                     .flat_map(|patch| mesh.element(patch.element)),
             );
         }
-        Ok(mesh.elements_touching(&nodes))
+        // With no finite-element region beside them, so few equations are unstable where flow gathers in bands.
+        let elements = mesh.elements_touching(&nodes);
+        Ok(if rule == Rule::Deim { mesh.grown(&mesh.grown(&elements)) } else { elements })
     }
 
     /// The elements that the outputs read, and those with the nodes that carry liftings and nodal loads.
