@@ -67,13 +67,15 @@ fn separated_terms_sum_to_the_expression() {
         ("a * x + a * y", 1),
         ("(a + x) * (b - y) / (t * z)", 4),
         ("(x - a)^2", 3),
-        ("exp(a - 2 * x) + sqrt(b * z)", 2),
+        ("exp(a - 2 * x) + sqrt(a * y)", 2),
     ] {
         let terms = expr(text).separate().unwrap();
         assert!(terms.iter().all(|term| !term.factor.uses_position() && !term.field.uses_query()));
         let sum: f64 = terms.iter().map(|term| term.factor.evaluate(&SCOPE) * term.field.evaluate(&SCOPE)).sum();
         assert!((sum - expr(text).evaluate(&SCOPE)).abs() < 1e-13 && terms.len() <= count + 1, "{text}");
     }
+    // A negative part under a root must end in a refusal, and never in a number.
+    assert!(expr("sqrt(b * x)").separate().unwrap()[0].factor.evaluate(&SCOPE).is_nan());
     for text in ["sin(a * x)", "1 / (a + x)", "max(a, x)", "a * T", "exp(a * x)"] {
         assert!(expr(text).separate().is_none(), "{text}");
     }

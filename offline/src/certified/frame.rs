@@ -91,7 +91,8 @@ mod tests {
                 assert!(norm(&error) <= radius && radius < 2e-13 * norm(vector));
             }
         }
-        let gram = frame.0.transposed_times(&frame.0);
-        assert!((0..gram.rows()).all(|i| (0..gram.rows()).all(|j| (gram[(i, j)] - f64::from(i == j)).abs() < 3e-15)));
+        // A matrix product sums in one chain, and would lose more than the frame does.
+        let error = |i: usize, j: usize| (dot(frame.0.column(i), frame.0.column(j)) - f64::from(i == j)).abs();
+        assert!((0..frame.0.columns()).all(|i| (0..=i).all(|j| error(i, j) < 3e-15)));
     }
 }
