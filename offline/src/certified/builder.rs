@@ -408,6 +408,13 @@ impl<'a> Builder<'a> {
         extras
     }
 
+    /// Records and reports the round that reached the record's error.
+    pub fn end_round(&self, record: &mut Record) -> Result<()> {
+        let (modes, error) = (self.largest_basis(), record.error);
+        record.rounds.push(rom_online::Round { modes, error, true_error: None, signed_estimate: None });
+        (self.job.watch)(crate::Progress::Round { number: record.rounds.len(), modes, error })
+    }
+
     pub fn finish(mut self, mut record: Record) -> Result<Trained> {
         let engine = self.engine();
         if record.spectra.is_empty() {

@@ -5,7 +5,7 @@ use rom_models::Result;
 use rom_models::expression::Scope;
 use rom_models::physics::{Discretization, Physics};
 use rom_models::split::{Split, Term};
-use rom_online::{Method, Record, Round};
+use rom_online::{Method, Record};
 
 use super::builder::{Builder, Query};
 use super::greedy::search_size;
@@ -80,17 +80,7 @@ fn reduce<'a>(
     loop {
         record.error = surveyor.survey(&mut builder, &search, false)?.error;
         record.reached = record.error <= settings.tolerance;
-        record.rounds.push(Round {
-            modes: builder.largest_basis(),
-            error: record.error,
-            true_error: None,
-            signed_estimate: None,
-        });
-        (job.watch)(Progress::Round {
-            number: record.rounds.len(),
-            modes: builder.largest_basis(),
-            error: record.error,
-        })?;
+        builder.end_round(&mut record)?;
         if builder.agree(record.reached) || !builder.enrich_worst(&own_cases, &queries, &surveyor, tolerance)? {
             return Ok((builder, record));
         }

@@ -3,7 +3,7 @@
 use rom_models::Result;
 use rom_models::physics::Discretization;
 use rom_models::split::Split;
-use rom_online::{Method, Record, Round};
+use rom_online::{Method, Record};
 
 use super::builder::Builder;
 use super::survey::{Survey, Surveyor};
@@ -32,17 +32,7 @@ pub fn train_greedy(whole: &Discretization, split: &Split, job: &Job) -> Result<
             survey = Survey { error: survey.error.max(check.error), ..check };
         }
         record.error = survey.error;
-        record.rounds.push(Round {
-            modes: builder.largest_basis(),
-            error: survey.error,
-            true_error: None,
-            signed_estimate: None,
-        });
-        (job.watch)(Progress::Round {
-            number: record.rounds.len(),
-            modes: builder.largest_basis(),
-            error: survey.error,
-        })?;
+        builder.end_round(&mut record)?;
         let count = job.cluster.size().min(settings.max_modes.saturating_sub(builder.largest_basis())).max(1);
         if !builder.enrich_all(survey.cases, design::spread(parameters, survey.failing, count, |query| &query.0))? {
             break;
