@@ -130,7 +130,7 @@ impl<'a> Batch<'a> {
     /// Bad input stops the batch. A query whose computation fails gets empty cells and a warning; their count is returned.
     pub fn run(&self, mut queries: impl Iterator<Item = Result<Query>>, sink: Sink, watch: Watcher) -> Result<usize> {
         let (chunk_size, share) = match self.subject {
-            Subject::Full(whole) => (whole.solves_at_once(None)?, 1),
+            Subject::Full(discretization) => (discretization.solves_at_once(None)?, 1),
             Subject::Reduced(model) if model.is_certified() => (2048 * rayon::current_num_threads(), 256),
             Subject::Hybrid(_) => (1, 1),
             Subject::Reduced(_) => (4 * rayon::current_num_threads(), 1),

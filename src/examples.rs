@@ -97,6 +97,9 @@ pub fn demonstration() -> Result<Problem> {
     let source =
         Source { name: problem_name.into(), text: String::from_utf8_lossy(text).into_owned(), attachments: Vec::new() };
     Ok(Problem {
-        whole: Discretization::new(rom_models::problem::Problem::parse(source)?, Mesh::from_gmsh(mesh, mesh_name)?)?,
+        discretization: Discretization::new(
+            rom_models::problem::Problem::parse(source)?,
+            Mesh::from_gmsh(mesh, mesh_name)?,
+        )?,
     })
 }

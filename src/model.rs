@@ -68,7 +68,7 @@ impl Model {
             .ok_or_else(|| crate::Error::input("readings need a model made from snapshots alone"))?;
         Ok(crate::solve::shaped(
             &data.shape,
-            rom_online::interpolated::gappy(&self.inner.bulk()?.extras[0], entries, readings)?,
+            rom_online::interpolated::gappy(&self.inner.bulk()?.snapshot_modes, entries, readings)?,
         ))
     }
 

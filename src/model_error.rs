@@ -53,7 +53,7 @@ pub struct ModelError {
     pub seconds: f64,
     #[doc(hidden)]
     pub tape_bytes: usize,
-    pub(crate) whole: Discretization,
+    pub(crate) discretization: Discretization,
 }
 
 impl ModelError {
@@ -75,31 +75,37 @@ impl ModelError {
     /// Writes each output's contributions by element, as a VTU file.
     pub fn write_map(&self, path: &Path) -> Result<()> {
         rom_models::physics::FieldWriter::new(path, false)?;
-        let bases = self.whole.problem.materials.len() as u32;
+        let bases = self.discretization.problem.materials.len() as u32;
         let is_fine = Array::new(
             "fine",
             1,
-            self.whole.equations.material_of.iter().map(|&material| f64::from(material >= bases)).collect(),
+            self.discretization.equations.material_of.iter().map(|&material| f64::from(material >= bases)).collect(),
         );
         let maps = self
             .changes
             .iter()
             .filter(|change| change.difference.is_some())
             .map(|change| Array::new(&change.name, 1, change.contributions.clone()));
-        vtu::write(path, &self.whole.mesh, &[], &maps.chain([is_fine]).collect::<Vec<_>>())
+        vtu::write(path, &self.discretization.mesh, &[], &maps.chain([is_fine]).collect::<Vec<_>>())
     }
 }
 
 /// `to_fine` is false for an audit.
 pub(crate) fn estimate(subject: Subject, settings: &[(&str, f64)], sweeps: usize, to_fine: bool) -> Result<ModelError> {
-    let (parameters, whole, started) = (point(subject.parameters(), settings)?, subject.whole()?, Instant::now());
-    let fine = if to_fine { Problem { whole: whole.clone() }.fine()?.whole } else { whole.clone() };
+    let (parameters, discretization, started) =
+        (point(subject.parameters(), settings)?, subject.discretization()?, Instant::now());
+    let fine = if to_fine {
+        Problem { discretization: discretization.clone() }.fine()?.discretization
+    } else {
+        discretization.clone()
+    };
     if !(1..=100).contains(&sweeps) {
         refuse!("take from 1 to 100 sweeps");
     }
-    let (mut history, answer) = BaseHistory::record(whole, |observe| subject.observed(&parameters, true, observe))?;
+    let (mut history, answer) =
+        BaseHistory::record(discretization, |observe| subject.observed(&parameters, true, observe))?;
     let (base, started) = (subject.named(&parameters, &answer, started.elapsed().as_secs_f64()), Instant::now());
-    let conducts_alike = whole.problem.materials.iter().all(|own| {
+    let conducts_alike = discretization.problem.materials.iter().all(|own| {
         let exprs = |material, physics: Physics| {
             physics
                 .conductivity(material)
@@ -135,7 +141,7 @@ pub(crate) fn estimate(subject: Subject, settings: &[(&str, f64)], sweeps: usize
         changes,
         seconds: started.elapsed().as_secs_f64(),
         tape_bytes: estimate.tape_bytes,
-        whole: whole.clone(),
+        discretization: discretization.clone(),
     })
 }
 
@@ -148,10 +154,10 @@ impl Problem {
         }
         let (mut mixed, mut is_fine) = (self.clone(), self.fine_elements());
         let has_fine = |element: &usize| {
-            self.whole
+            self.discretization
                 .problem
                 .materials
-                .get(self.whole.equations.material_of[*element] as usize)
+                .get(self.discretization.equations.material_of[*element] as usize)
                 .is_some_and(|own| own.fine.is_some())
         };
         loop {
@@ -185,23 +191,23 @@ impl Problem {
                     break;
                 }
             }
-            mixed.whole = self.whole.with_fine(|element| is_fine[element])?;
+            mixed.discretization = self.discretization.with_fine(|element| is_fine[element])?;
         }
     }
 
     /// By element: whether it has its fine material.
     pub fn fine_elements(&self) -> Vec<bool> {
-        self.whole
+        self.discretization
             .equations
             .material_of
             .iter()
-            .map(|&material| material as usize >= self.whole.problem.materials.len())
+            .map(|&material| material as usize >= self.discretization.problem.materials.len())
             .collect()
     }
 
     /// Writes `problem.toml` with its mesh and tables into a new folder, with the fine materials where they are here.
     pub fn save_mixed(&self, folder: &Path) -> Result<()> {
-        let (problem, mut mesh) = (&self.whole.problem, (*self.whole.mesh).clone());
+        let (problem, mut mesh) = (&self.discretization.problem, (*self.discretization.mesh).clone());
         if folder.join("problem.toml").exists() {
             refuse!("{} already holds a problem.toml; choose another folder", folder.display());
         }
@@ -221,7 +227,7 @@ impl Problem {
         mesh.groups.push(Group { name: FINE_GROUP.into(), elements, ..Group::default() });
         file::create_folder(folder)?;
         let mut text = document.to_string();
-        for ((name, bytes), number) in problem.source.attachments.iter().zip(1..) {
+        for (rom_models::problem::Attachment { name, bytes }, number) in problem.source.attachments.iter().zip(1..) {
             // A table that lies outside the problem's folder is brought in.
             let is_plain = Path::new(name).components().count() == 1;
             let own_name = if is_plain { name.clone() } else { format!("table{number}.csv") };

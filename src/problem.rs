@@ -12,7 +12,7 @@ use crate::{Result, Solve};
 #[derive(Clone)]
 pub struct Problem {
     #[doc(hidden)]
-    pub whole: Discretization,
+    pub discretization: Discretization,
 }
 
 impl Problem {
@@ -29,28 +29,28 @@ impl Problem {
     fn read(path: &Path, mesh: Option<&Path>) -> Result<Self> {
         let problem = rom_models::problem::Problem::read(path)?;
         let mesh = problem.read_mesh(mesh)?;
-        Ok(Self { whole: Discretization::new(problem, mesh)? })
+        Ok(Self { discretization: Discretization::new(problem, mesh)? })
     }
 
     /// The same problem with its `fine` materials. It can be solved, but not trained.
     pub fn fine(&self) -> Result<Self> {
-        if !self.whole.problem.has_fine_materials() {
+        if !self.discretization.problem.has_fine_materials() {
             refuse!(
                 "{}: no material has a `fine` table; add one, as in [materials.NAME.fine]",
-                self.whole.problem.source.name
+                self.discretization.problem.source.name
             );
         }
-        Ok(Self { whole: self.whole.with_fine(|_| true)? })
+        Ok(Self { discretization: self.discretization.with_fine(|_| true)? })
     }
 
     /// What the caller should know about the mesh, such as elements that lock.
     pub fn warnings(&self) -> Vec<String> {
-        self.whole.warnings()
+        self.discretization.warnings()
     }
 }
 
 impl Solve for Problem {
     fn subject(&self) -> Subject<'_> {
-        Subject::Full(&self.whole)
+        Subject::Full(&self.discretization)
     }
 }

@@ -40,12 +40,12 @@ pub trait Solve: Sync {
     fn solve_with_fields(&self, settings: &[(&str, f64)], path: &Path) -> Result<Answer> {
         let (point, subject, started) = (point(self.parameters(), settings)?, self.subject(), Instant::now());
         if let Some((data, bulk)) = subject.interpolated()? {
-            data.write(bulk, &bulk.extras[0].combination(&data.coefficients(&point)?), path)?;
+            data.write(bulk, &bulk.snapshot_modes.combination(&data.coefficients(&point)?), path)?;
             return self.solve(settings);
         }
-        let whole = subject.whole()?;
-        let mut writer = FieldWriter::new(path, whole.problem.times.len() > 1)?;
-        let answer = subject.observed(&point, true, &mut |state| writer.write_state(whole, &point, state))?;
+        let discretization = subject.discretization()?;
+        let mut writer = FieldWriter::new(path, discretization.problem.times.len() > 1)?;
+        let answer = subject.observed(&point, true, &mut |state| writer.write_state(discretization, &point, state))?;
         Ok(subject.named(&point, &answer, started.elapsed().as_secs_f64()))
     }
 
@@ -55,17 +55,17 @@ pub trait Solve: Sync {
         if let Some((data, bulk)) = subject.interpolated()? {
             fields.nodal.push((
                 data.field.clone(),
-                shaped(&data.shape, bulk.extras[0].combination(&data.coefficients(&point)?)),
+                shaped(&data.shape, bulk.snapshot_modes.combination(&data.coefficients(&point)?)),
             ));
             return Ok(fields);
         }
-        let whole = subject.whole()?;
+        let discretization = subject.discretization()?;
         let mut keep = |state: &State| {
-            if state.time == whole.problem.end_time() {
+            if state.time == discretization.problem.end_time() {
                 fields = Fields {
-                    points: whole.mesh.nodes.clone(),
-                    nodal: arrays(whole.nodal_arrays(&point, state)?),
-                    by_element: arrays(whole.element_arrays(state)),
+                    points: discretization.mesh.nodes.clone(),
+                    nodal: arrays(discretization.nodal_arrays(&point, state)?),
+                    by_element: arrays(discretization.element_arrays(state)),
                 };
             }
             Ok(())
@@ -131,7 +131,9 @@ impl Solver<'_> {
             refuse!("the parameter {} is {value}; it must be a finite number", parameter.name);
         }
         match self.subject {
-            Subject::Full(whole) => self.workspace.answer = rom_online::Answer::reference(&whole.solve(parameters)?),
+            Subject::Full(discretization) => {
+                self.workspace.answer = rom_online::Answer::reference(&discretization.solve(parameters)?)
+            }
             Subject::Reduced(model) => model.answer(parameters, &mut self.workspace)?,
             Subject::Hybrid(hybrid) => self.workspace.answer = hybrid.solve(parameters)?.0,
         }

@@ -19,7 +19,7 @@ pub enum Subject<'a> {
 impl<'a> Subject<'a> {
     pub fn parameters(self) -> &'a [Parameter] {
         match self {
-            Self::Full(whole) => &whole.problem.parameters,
+            Self::Full(discretization) => &discretization.problem.parameters,
             Self::Reduced(model) => &model.head.parameters,
             Self::Hybrid(hybrid) => &hybrid.model.head.parameters,
         }
@@ -27,7 +27,7 @@ impl<'a> Subject<'a> {
 
     pub fn output_names(self) -> Vec<String> {
         match self {
-            Self::Full(whole) => whole.outputs.iter().map(|output| output.name.clone()).collect(),
+            Self::Full(discretization) => discretization.outputs.iter().map(|output| output.name.clone()).collect(),
             Self::Reduced(model) => model.output_names(),
             Self::Hybrid(hybrid) => hybrid.model.output_names(),
         }
@@ -42,11 +42,11 @@ impl<'a> Subject<'a> {
     }
 
     /// The finite-element problem that it is, or stands for.
-    pub fn whole(self) -> Result<&'a Discretization> {
+    pub fn discretization(self) -> Result<&'a Discretization> {
         match self {
-            Self::Full(whole) => Ok(whole),
-            Self::Reduced(model) => model.whole(),
-            Self::Hybrid(hybrid) => Ok(&hybrid.whole),
+            Self::Full(discretization) => Ok(discretization),
+            Self::Reduced(model) => model.discretization(),
+            Self::Hybrid(hybrid) => Ok(&hybrid.discretization),
         }
     }
 
@@ -61,7 +61,9 @@ impl<'a> Subject<'a> {
     /// Answers, and shows the observer the states on the whole mesh: of every step, or at least of the last.
     pub fn observed(self, point: &[f64], every_step: bool, observe: Observer) -> Result<rom_online::Answer> {
         match self {
-            Self::Full(whole) => Ok(rom_online::Answer::reference(&whole.solve_observed(point, every_step, observe)?)),
+            Self::Full(discretization) => {
+                Ok(rom_online::Answer::reference(&discretization.solve_observed(point, every_step, observe)?))
+            }
             Self::Reduced(model) => {
                 let (mut workspace, times) = (model.workspace(), &model.problem()?.times);
                 model.answer(point, &mut workspace)?;
@@ -71,7 +73,7 @@ impl<'a> Subject<'a> {
             }
             Self::Hybrid(hybrid) => {
                 let (answer, history) = hybrid.solve(point)?;
-                rom_online::replay(&hybrid.whole, point, &history, observe).map(|()| answer)
+                rom_online::replay(&hybrid.discretization, point, &history, observe).map(|()| answer)
             }
         }
     }

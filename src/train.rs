@@ -95,7 +95,7 @@ impl TrainOptions {
 impl Problem {
     /// The method that suits this problem, and why.
     pub fn suggested_method(&self) -> (Method, String) {
-        match Split::new(&self.whole) {
+        match Split::new(&self.discretization) {
             Ok(_) => (
                 Method::ReducedBasis,
                 "it is linear and its data split into parameter factors times fixed fields, so it can be certified"
@@ -136,15 +136,15 @@ pub fn train(
     let job = |method: Method, journal: Journal| {
         Ok::<_, Error>(Job { settings: options.settings(method)?, journal, cluster, watch })
     };
-    let Some(whole) = problem.map(|problem| &problem.whole) else {
+    let Some(discretization) = problem.map(|problem| &problem.discretization) else {
         let set = set.filter(|_| matches!(options.method, None | Some(Method::Pod | Method::Interpolation)));
         let set = set.ok_or_else(|| Error::input("give a problem file; only POD works from snapshots alone"))?;
         return interpolation::train(&set, &job(Method::Interpolation, Journal::default())?).map(Model::from);
     };
-    if whole.equations.materials_in_use().any(|index| index >= whole.problem.materials.len()) {
+    if discretization.equations.materials_in_use().any(|index| index >= discretization.problem.materials.len()) {
         refuse!("models are trained on the base materials; move the `fine` keys into their materials");
     }
-    let split = Split::new(whole).map_err(|reason| {
+    let split = Split::new(discretization).map_err(|reason| {
         Error::input(format!("this problem cannot be certified: {reason}; use --method hyper or cms"))
     });
     let method = options.method.unwrap_or(match (&split, &set) {
@@ -173,13 +173,14 @@ pub fn train(
     }
     let mut job = job(method, Journal::default())?;
     let split = if matches!(method, Method::ReducedBasis | Method::Pod) { Some(split?) } else { None };
-    job.journal = Journal::open(options.checkpoint.as_deref(), &Key::of_problem(whole), cluster.rank(), watch)?;
+    job.journal =
+        Journal::open(options.checkpoint.as_deref(), &Key::of_problem(discretization), cluster.rank(), watch)?;
     match (&split, &set) {
-        (Some(split), Some(set)) => certified::train_from_set(whole, split, set, &job),
-        (Some(split), None) if method == Method::Pod => certified::train_by_sampling(whole, split, &job),
-        (Some(split), None) => certified::train_greedy(whole, split, &job),
-        (None, _) if method == Method::Cms => cms::train(whole, &options.cms, &job),
-        (None, set) => hyper::train(whole, set.as_ref(), options.rule.unwrap_or(Rule::Cubature), &job),
+        (Some(split), Some(set)) => certified::train_from_set(discretization, split, set, &job),
+        (Some(split), None) if method == Method::Pod => certified::train_by_sampling(discretization, split, &job),
+        (Some(split), None) => certified::train_greedy(discretization, split, &job),
+        (None, _) if method == Method::Cms => cms::train(discretization, &options.cms, &job),
+        (None, set) => hyper::train(discretization, set.as_ref(), options.rule.unwrap_or(Rule::Cubature), &job),
     }
     .map(Model::from)
 }

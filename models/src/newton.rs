@@ -3,19 +3,28 @@
 use rom_algebra::krylov::minimal_residual;
 use rom_algebra::{add_scaled, dot, norm};
 
-use crate::discrete::Operator;
+use crate::discrete::{Operator, PrescribedValue};
+use crate::line_search::line_search;
 use crate::tensor::{Tangent, apply, scaled};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, Result};
 
 const MOST_ITERATIONS: usize = 30;
+
+/// One term `Σ weight · Bᵀ modulus B` of a tangent matrix, summed over an operator's points.
+#[derive(Clone, Copy)]
+pub struct TangentTerm<'a> {
+    pub operator: &'a Operator,
+    /// The modulus at each point.
+    pub moduli: &'a [Tangent],
+}
 
 /// The equations of one field at one instant.
 pub trait Balance: Sync {
     /// External less internal forces at every unknown. The methods below describe the tangent at this field.
     fn residual(&mut self, field: &[f64]) -> Result<Vec<f64>>;
 
-    /// The tangent's symmetric positive part: `Σ weight · Bᵀ modulus B` over each operator's points.
-    fn moduli(&self) -> Vec<(&Operator, &[Tangent])>;
+    /// The tangent's symmetric positive part: the term of the volume, and then one for each convection condition.
+    fn tangent_terms(&self) -> Vec<TangentTerm<'_>>;
 
     /// Whether the tangent has more to it than `moduli`.
     fn has_remainder(&self) -> bool {
@@ -27,7 +36,7 @@ pub trait Balance: Sync {
     /// The whole tangent times a change of the field.
     fn apply_tangent(&self, change: &[f64]) -> Vec<f64> {
         let mut forces = vec![0.0; change.len()];
-        for (operator, moduli) in self.moduli() {
+        for TangentTerm { operator, moduli } in self.tangent_terms() {
             let (gradients, points) = (operator.apply(change), &operator.quadrature.points);
             operator.add_transposed(&|q| scaled(points[q].weight, &apply(&moduli[q], &gradients[q])), &mut forces);
         }
@@ -38,11 +47,31 @@ pub trait Balance: Sync {
 
 /// A tangent that stays as it is.
 #[derive(Clone)]
-pub struct Linearized(pub Vec<(Operator, Vec<Tangent>)>);
+pub struct Linearized {
+    operators: Vec<Operator>,
+    /// For each operator, the modulus at each of its points.
+    moduli: Vec<Vec<Tangent>>,
+}
 
 impl Linearized {
+    /// A tangent of one term, with these moduli at the operator's points.
+    pub fn new(operator: Operator, moduli: Vec<Tangent>) -> Self {
+        assert_eq!(moduli.len(), operator.quadrature.points.len());
+        Self { operators: vec![operator], moduli: vec![moduli] }
+    }
+
+    /// A copy of the symmetric part of the tangent that `balance` has at present.
     pub fn of(balance: &dyn Balance) -> Self {
-        Self(balance.moduli().into_iter().map(|(operator, moduli)| (operator.clone(), moduli.to_vec())).collect())
+        let terms = balance.tangent_terms();
+        Self {
+            operators: terms.iter().map(|term| term.operator.clone()).collect(),
+            moduli: terms.iter().map(|term| term.moduli.to_vec()).collect(),
+        }
+    }
+
+    /// The modulus at each point of the volume.
+    pub fn volume_moduli(&self) -> &[Tangent] {
+        &self.moduli[0]
     }
 }
 
@@ -51,8 +80,8 @@ impl Balance for Linearized {
         Ok(self.apply_tangent(field).into_iter().map(|force| -force).collect())
     }
 
-    fn moduli(&self) -> Vec<(&Operator, &[Tangent])> {
-        self.0.iter().map(|(operator, moduli)| (operator, &moduli[..])).collect()
+    fn tangent_terms(&self) -> Vec<TangentTerm<'_>> {
+        self.operators.iter().zip(&self.moduli).map(|(operator, moduli)| TangentTerm { operator, moduli }).collect()
     }
 }
 
@@ -68,9 +97,7 @@ pub enum Stiffness {
 /// Where the unknowns are sought: among all finite-element fields, or fewer.
 pub trait Space: Send {
     /// Makes the field take the prescribed values.
-    fn impose(&mut self, field: &mut [f64], prescribed: &[(u32, f64)]) {
-        prescribed.iter().for_each(|&(unknown, value)| field[unknown as usize] = value);
-    }
+    fn impose(&mut self, field: &mut [f64], prescribed: &[PrescribedValue]);
 
     /// The part of a residual that this space brings to zero, in its own coordinates.
     fn test(&self, residual: &[f64]) -> Vec<f64>;
@@ -79,10 +106,10 @@ pub trait Space: Send {
     fn prepare(&mut self, balance: &dyn Balance, stiffness: Stiffness) -> Result<()>;
 
     /// The change of the field that answers a tested residual, by the last matrix that was prepared.
-    fn solve(&self, tested: &[f64]) -> Vec<f64>;
+    fn solve(&self, tested: &[f64]) -> Result<Vec<f64>>;
 
     /// How many solves with the last matrix cost less than factorising a new one.
-    fn patience(&self) -> usize {
+    fn max_krylov_iterations(&self) -> usize {
         0
     }
 
@@ -99,7 +126,7 @@ pub trait Space: Send {
     /// The change of the field that brings a residual to zero under the symmetric part of the tangent.
     fn correction(&mut self, balance: &dyn Balance, residual: &[f64], stiffness: Stiffness) -> Result<Vec<f64>> {
         self.prepare(balance, stiffness)?;
-        Ok(self.solve(&self.test(residual)))
+        self.solve(&self.test(residual))
     }
 }
 
@@ -114,16 +141,16 @@ fn tangent_correction(
 ) -> Result<Vec<f64>> {
     let iterate = |space: &dyn Space, most: usize| {
         let multiply = |change: &[f64]| space.test(&balance.apply_tangent(change));
-        minimal_residual(&multiply, &|tested| space.solve(tested), &space.test(residual), slack, most)
+        minimal_residual(multiply, |tested| space.solve(tested), &space.test(residual), slack, most)
     };
-    if reuse
-        && space.patience() > 1
-        && let (change, true) = iterate(space, space.patience())
-    {
-        return Ok(change);
+    if reuse && space.max_krylov_iterations() > 1 {
+        let attempt = iterate(space, space.max_krylov_iterations())?;
+        if attempt.converged {
+            return Ok(attempt.solution);
+        }
     }
     let change = space.correction(balance, residual, Stiffness::Tangent)?;
-    Ok(if balance.has_remainder() { iterate(space, 200).0 } else { change })
+    Ok(if balance.has_remainder() { iterate(space, 200)?.solution } else { change })
 }
 
 /// The last residual, which holds the reactions, and the relative imbalance before each iteration.
@@ -189,26 +216,6 @@ pub fn solve(
         };
         if symmetric { line_search(initial_work, step)? } else { backtrack(before, &mut step)? }
     }
-}
-
-/// For equations with a convex potential. `work` moves to a share of the step and returns the residual's work on the
-/// step there; the search ends near where that changes sign, or at the full step.
-pub fn line_search(initial: f64, mut work: impl FnMut(f64) -> Result<f64>) -> Result<()> {
-    let (mut short, mut long) = ((0.0, initial), (1.0, f64::NEG_INFINITY));
-    let mut length = 1.0;
-    for attempt in (0..30).rev() {
-        let found = match work(length) {
-            Err(error) if error.kind() == ErrorKind::Input || attempt == 0 => return Err(error),
-            outcome => outcome.unwrap_or(f64::NEG_INFINITY),
-        };
-        if found.is_finite() && (initial <= 0.0 || found.abs() <= 0.5 * initial || (length == 1.0 && found > 0.0)) {
-            break;
-        }
-        *if found > 0.0 { &mut short } else { &mut long } = (length, found);
-        let share = short.1 / (short.1 - long.1);
-        length = short.0 + (long.0 - short.0) * if share.is_nan() { 0.5 } else { share.clamp(0.1, 0.9) };
-    }
-    Ok(())
 }
 
 /// Halves the step until the imbalance falls. An iterate may stray to where a property is not valid; that is an error

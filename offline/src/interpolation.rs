@@ -6,7 +6,7 @@ use rom_models::problem::Parameter;
 use rom_models::results::Results;
 use rom_models::{Result, refuse};
 use rom_online::interpolated::{Interpolated, Kernel, Sensor};
-use rom_online::{Bulk, Head, Method, Model, Record, Reduced, Round};
+use rom_online::{BasisSize, Bulk, Head, Method, Model, Record, Reduced, Round, Spectrum};
 
 use crate::pod::deim::deim;
 use crate::pod::{InnerProduct, Stream, Truncation};
@@ -92,8 +92,8 @@ pub fn train(set: &SnapshotSet, job: &Job) -> Result<Trained> {
         true_error: None,
         signed_estimate: None,
     });
-    (record.bases, record.spectra) =
-        (vec![(field.clone(), basis.modes.columns())], vec![(field.clone(), basis.singular_values)]);
+    record.bases = vec![BasisSize { name: field.clone(), size: basis.modes.columns() }];
+    record.spectra = vec![Spectrum { name: field.clone(), singular_values: basis.singular_values }];
     let data = Interpolated {
         field,
         shape,
@@ -106,14 +106,17 @@ pub fn train(set: &SnapshotSet, job: &Job) -> Result<Trained> {
     // The mesh may leave out points of the file that no element uses.
     let node_points =
         mesh.as_ref().map(|mesh| first.locate(&mesh.nodes, mesh.dimension)).transpose()?.unwrap_or_default();
-    let extras = vec![basis.modes, Matrix::from_fn(node_points.len(), 1, |node, _| node_points[node] as f64)];
+    let snapshot_point_of = node_points.into_iter().map(|point| point as u32).collect();
     let head = Head {
         source: None,
         parameters: data.kernel.axes.clone(),
         record,
         reduced: Reduced::Interpolated(Box::new(data)),
     };
-    Ok(Trained { model: Model::new(head, Bulk { mesh, extras, ..Bulk::default() })?, cost: None })
+    Ok(Trained {
+        model: Model::new(head, Bulk { mesh, snapshot_modes: basis.modes, snapshot_point_of, ..Bulk::default() })?,
+        cost: None,
+    })
 }
 
 /// The weights through the coefficients, and the sum of the squared errors that leaving each point out would make.

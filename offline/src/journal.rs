@@ -28,10 +28,11 @@ impl Key {
     }
 
     /// The problem's text, its tables and its mesh, but not the names of their files.
-    pub fn of_problem(whole: &Discretization) -> Self {
-        let (source, mesh) = (&whole.problem.source, &whole.mesh);
+    pub fn of_problem(discretization: &Discretization) -> Self {
+        let (source, mesh) = (&discretization.problem.source, &discretization.mesh);
+        let attachments: Vec<_> = source.attachments.iter().map(|table| (&table.name, &table.bytes)).collect();
         let mut key = Self::new("problem")
-            .with((&source.text, &source.attachments, &whole.equations.material_of))
+            .with((&source.text, &attachments, &discretization.equations.material_of))
             .with_numbers(mesh.nodes.as_flattened());
         mesh.all_elements()
             .into_iter()

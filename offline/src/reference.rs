@@ -21,54 +21,60 @@ pub struct Reference<'a> {
 
 impl<'a> Reference<'a> {
     /// One for each field, at the given nodal fields.
-    pub fn all(whole: &'a Discretization, parameters: &[f64], nodal: &[Vec<f64>; 3]) -> Result<Vec<Self>> {
-        let tangents = whole.equations.elastic_tangents(parameters, whole.problem.end_time(), nodal.clone())?;
-        let present = Physics::ALL
-            .into_iter()
-            .zip(tangents)
-            .filter_map(|(physics, tangent)| Some((physics, whole.equations.fields[physics].as_ref()?, tangent?)));
+    pub fn all(discretization: &'a Discretization, parameters: &[f64], nodal: &[Vec<f64>; 3]) -> Result<Vec<Self>> {
+        let tangents =
+            discretization.equations.elastic_tangents(parameters, discretization.problem.end_time(), nodal.clone())?;
+        let present = Physics::ALL.into_iter().zip(tangents).filter_map(|(physics, tangent)| {
+            Some((physics, discretization.equations.fields[physics].as_ref()?, tangent?))
+        });
         present
-            .map(|(physics, field, tangent)| Self::new(whole, physics, field, tangent, &nodal[Physics::Heat]))
+            .map(|(physics, field, tangent)| Self::new(discretization, physics, field, tangent, &nodal[Physics::Heat]))
             .collect()
     }
 
     fn new(
-        whole: &Discretization,
+        discretization: &Discretization,
         physics: Physics,
         field: &'a Field,
         tangent: Linearized,
         temperature: &[f64],
     ) -> Result<Self> {
-        let mut space = FullSpace::new(whole.dofs(physics)?);
+        let mut space = FullSpace::new(discretization.dofs(physics)?);
         space.prepare(&tangent, Stiffness::Initial)?;
-        let (problem, loading, components) = (&whole.problem, &field.loadings[0], field.operator.components());
+        let (problem, loading, components) = (&discretization.problem, &field.loadings[0], field.operator.components());
         let unknowns: Vec<u32> =
-            loading.prescribed.iter().flat_map(|own| own.unknowns.iter().map(|place| place.0)).collect();
+            loading.prescribed.iter().flat_map(|own| own.unknowns.iter().map(|held| held.unknown)).collect();
         let mut stream = Stream::new(unknowns.len(), InnerProduct::Euclidean, Truncation::Tolerance(1e-9))?;
         for point in design::searching(&problem.parameters, 48, 0) {
             for &time in problem.times.iter().rev().step_by(problem.times.len().div_ceil(24)) {
-                let scope_at =
-                    |position, nodal| whole.equations.temperatures.scope_at(Scope::new(&point, time), position, nodal);
+                let scope_at = |position, nodal| {
+                    discretization.equations.temperatures.scope_at(Scope::new(&point, time), position, nodal)
+                };
                 stream.push(
-                    &loading.values(components, temperature, scope_at)?.iter().map(|entry| entry.1).collect::<Vec<_>>(),
+                    &loading
+                        .values(components, temperature, scope_at)?
+                        .iter()
+                        .map(|support| support.value)
+                        .collect::<Vec<_>>(),
                 )?;
             }
         }
         let mut reference =
             Self { physics, field, tangent, space, liftings: Matrix::zeros(field.operator.unknowns(), 0) };
         for pattern in stream.finish()?.modes.iter_columns() {
-            let lifting = reference.extended(unknowns.iter().copied().zip(pattern.iter().copied()));
+            let lifting = reference.extended(unknowns.iter().copied().zip(pattern.iter().copied()))?;
             reference.liftings.push_column(&lifting);
         }
         Ok(reference)
     }
 
     /// The field in equilibrium that has these values at fixed unknowns, and zero at the other fixed ones.
-    pub fn extended(&self, values: impl Iterator<Item = (u32, f64)>) -> Vec<f64> {
+    pub fn extended(&self, values: impl Iterator<Item = (u32, f64)>) -> Result<Vec<f64>> {
         let mut field = vec![0.0; self.liftings.rows()];
         values.for_each(|(unknown, value)| field[unknown as usize] = value);
-        let relaxation = self.space.solve(&self.space.test(&self.tangent.apply_tangent(&field)));
+        self.field.constraints.complete(&mut field);
+        let relaxation = self.space.solve(&self.space.test(&self.tangent.apply_tangent(&field)))?;
         add_scaled(&mut field, -1.0, &relaxation);
-        field
+        Ok(field)
     }
 }

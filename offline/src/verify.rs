@@ -103,8 +103,8 @@ pub fn verify(model: &Model, samples: usize, seed: u64, watch: Watcher) -> Resul
 }
 
 pub fn verify_at(model: &Model, points: &[Vec<f64>], watch: Watcher) -> Result<Verification> {
-    let (whole, mut workspace) = (model.whole()?, model.workspace());
-    whole.physics().try_for_each(|physics| whole.dofs(physics).map(drop))?;
+    let (discretization, mut workspace) = (model.discretization()?, model.workspace());
+    discretization.physics().try_for_each(|physics| discretization.dofs(physics).map(drop))?;
     let outputs = model.output_names().iter().map(|name| Comparison::new(name)).collect();
     let mut result = Verification {
         samples: points.len(),
@@ -114,13 +114,13 @@ pub fn verify_at(model: &Model, points: &[Vec<f64>], watch: Watcher) -> Result<V
         reduced_seconds: 0.0,
         estimate_seconds: None,
     };
-    let (mut split, end) = (None, whole.problem.end_time());
+    let (mut split, end) = (None, discretization.problem.end_time());
     for (point, number) in points.iter().zip(1..) {
         watch(Progress::Stage(format!("finite elements at point {number} of {}", points.len())))?;
         let at_point =
             |error: rom_models::Error| error.at(format!("at {}", describe_point(&model.head.parameters, point)));
         let (started, mut full) = (Instant::now(), State::default());
-        let truths = whole
+        let truths = discretization
             .solve_observed(point, false, &mut |state| {
                 full.nodal.clone_from(&state.nodal);
                 Ok(())
@@ -154,7 +154,7 @@ pub fn verify_at(model: &Model, points: &[Vec<f64>], watch: Watcher) -> Result<V
         }
         let split = match &mut split {
             Some(split) => split,
-            empty => empty.insert(Split::new(whole)?),
+            empty => empty.insert(Split::new(discretization)?),
         };
         let mut reduced = State::default();
         model.rebuild(point, &[end], &mut |state| {

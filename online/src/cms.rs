@@ -2,26 +2,26 @@
 //! dual-weighted estimate of each output's error.
 //!
 //! The bulk's bases are the liftings, the interface modes, and the subdomains' modes; the subdomains do not overlap, so
-//! their `k`-th modes share a column. Its one extra is each element's subdomain.
+//! their `k`-th modes share a column.
 
 use std::sync::Arc;
 
 use rayon::prelude::*;
 use rom_algebra::{Matrix, dot};
+use rom_models::discrete::PrescribedValue;
 use rom_models::mesh::Mesh;
 use rom_models::newton::{Balance, Space, Stiffness};
 use rom_models::physics::{
-    Adjoint, Conduction, Discretization, Field, FullSpace, Observer, Physics, Reading, Solver, State, Tape,
-    fingerprint, singular,
+    Adjoint, Conduction, Discretization, Field, FullSpace, Observer, Physics, Reading, Solver, State, Tape, fingerprint,
 };
+use rom_models::solver::singular;
 use rom_models::{Result, expression::Scope};
-use serde::{Deserialize, Serialize};
 
 use crate::projection::Liftings;
 use crate::{Accuracy, Bulk, Value};
 
 /// The counts of modes are by subdomain, and then for the interface.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct CmsField {
     pub liftings: usize,
     pub kept: Vec<usize>,
@@ -29,7 +29,7 @@ pub struct CmsField {
     pub stored: Vec<usize>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Cms {
     pub fields: [Option<CmsField>; 3],
     pub full_duals: bool,
@@ -46,7 +46,7 @@ pub fn interiors(mesh: &Mesh, subdomain_of: &[u32], field: &Field) -> Vec<Vec<us
         }
     }
     let mut unknowns = vec![Vec::new(); subdomain_of.iter().max().map_or(0, |&last| last as usize + 1)];
-    for unknown in (0..field.operator.unknowns()).filter(|&unknown| !field.constraints.fixed[unknown]) {
+    for unknown in (0..field.operator.unknowns()).filter(|&unknown| field.constraints.is_free(unknown)) {
         owners[unknown / field.operator.components()]
             .filter(|&owner| owner != SHARED)
             .into_iter()
@@ -74,7 +74,7 @@ impl ComponentBasis {
             (unknowns, modes)
         };
         Self {
-            liftings: Liftings::new(columns(0, own.liftings), &field.constraints.fixed),
+            liftings: Liftings::new(columns(0, own.liftings), &field.constraints),
             interface,
             interiors: interiors.into_iter().zip(counts).map(modes).collect(),
         }
@@ -132,7 +132,7 @@ pub struct ComponentSpace {
 }
 
 impl Space for ComponentSpace {
-    fn impose(&mut self, field: &mut [f64], prescribed: &[(u32, f64)]) {
+    fn impose(&mut self, field: &mut [f64], prescribed: &[PrescribedValue]) {
         self.basis.liftings.impose(field, prescribed);
     }
 
@@ -148,17 +148,18 @@ impl Space for ComponentSpace {
         Ok(())
     }
 
-    fn solve(&self, tested: &[f64]) -> Vec<f64> {
+    fn solve(&self, tested: &[f64]) -> Result<Vec<f64>> {
         let coefficients = self.factor.as_ref().map_or(Vec::new(), |factor| factor.1.solve_with_factor(tested));
-        let (mut field, mut first) = (self.basis.interface.combination(&coefficients), self.basis.interface.columns());
+        let mut first = self.basis.interface.columns();
+        let mut field = self.basis.interface.combination(&coefficients[..first]);
         for (unknowns, modes) in &self.basis.interiors {
             unknowns
                 .iter()
-                .zip(modes.combination(&coefficients[first..]))
+                .zip(modes.combination(&coefficients[first..][..modes.columns()]))
                 .for_each(|(&unknown, value)| field[unknown] += value);
             first += modes.columns();
         }
-        field
+        Ok(field)
     }
 }
 
@@ -175,17 +176,16 @@ pub struct Workspace {
 }
 
 /// Is shown an output's index, a field, its dual and its residual.
-pub type DualObserver<'a> = &'a mut dyn FnMut(usize, Physics, &[f64], &[f64]);
+pub type DualObserver<'a> = &'a mut dyn FnMut(usize, Physics, &[f64], &[f64]) -> Result<()>;
 
 impl Engine {
-    pub fn new(data: &Cms, whole: &Discretization, bulk: &Bulk) -> Self {
-        let subdomain_of: Vec<u32> = bulk.extras[0].values().iter().map(|&subdomain| subdomain as u32).collect();
+    pub fn new(data: &Cms, discretization: &Discretization, bulk: &Bulk) -> Self {
         let basis = |physics: Physics, dual: bool| {
             let (field, own) = (
-                whole.equations.fields[physics].as_ref()?,
+                discretization.equations.fields[physics].as_ref()?,
                 data.fields[physics].as_ref().filter(|_| !dual || !data.full_duals)?,
             );
-            let interiors = interiors(&whole.mesh, &subdomain_of, field);
+            let interiors = interiors(&discretization.mesh, &bulk.subdomain_of, field);
             Some(Arc::new(ComponentBasis::new(
                 field,
                 interiors,
@@ -198,13 +198,13 @@ impl Engine {
     }
 
     /// Gives the workspace the spaces that it lacks. The potential is always solved in full.
-    pub fn equip(&self, whole: &Discretization, workspace: &mut Workspace) -> Result<()> {
+    pub fn equip(&self, discretization: &Discretization, workspace: &mut Workspace) -> Result<()> {
         for (bases, spaces) in self.0.iter().zip([&mut workspace.primal, &mut workspace.dual]) {
-            for physics in whole.physics() {
+            for physics in discretization.physics() {
                 spaces[physics] = match (spaces[physics].take(), &bases[physics]) {
                     (Some(space), _) => Some(space),
                     (None, Some(basis)) => Some(Box::new(ComponentSpace { basis: Arc::clone(basis), factor: None })),
-                    (None, None) => Some(Box::new(FullSpace::new(whole.dofs(physics)?))),
+                    (None, None) => Some(Box::new(FullSpace::new(discretization.dofs(physics)?))),
                 };
             }
         }
@@ -213,35 +213,35 @@ impl Engine {
 }
 
 pub fn follow(
-    whole: &Discretization,
+    discretization: &Discretization,
     spaces: &mut [Option<Box<dyn Space>>; 3],
     parameters: &[f64],
     times: &[f64],
     observe: Observer,
 ) -> Result<()> {
     let spaces = spaces.each_mut().map(|space| space.as_mut().map(|space| &mut **space as &mut dyn Space));
-    Solver::new(&whole.equations, spaces, parameters, 0).follow(times, observe)
+    Solver::new(&discretization.equations, spaces, parameters, 0).follow(times, observe)
 }
 
 /// The outputs, each with the work of the elastic residual on its dual and of the thermal residual on the thermal dual
 /// that this loads. Their sum is the error to first order.
 pub fn solve(
-    whole: &Discretization,
+    discretization: &Discretization,
     workspace: &mut Workspace,
     parameters: &[f64],
     observe: DualObserver,
 ) -> Result<Vec<Value>> {
     let (Workspace { primal, dual, estimate_seconds }, equations, count) =
-        (workspace, &whole.equations, whole.outputs.len());
+        (workspace, &discretization.equations, discretization.outputs.len());
     let (mut values, mut shares, seconds) = (vec![0.0; count], vec![[0.0; 2]; count], estimate_seconds.insert(0.0));
-    follow(whole, primal, parameters, &whole.problem.output_times(), &mut |state: &State| {
-        whole.read_outputs(parameters, state, 0, &mut values)?;
+    follow(discretization, primal, parameters, &discretization.problem.output_times(), &mut |state: &State| {
+        discretization.read_outputs(parameters, state, 0, &mut values)?;
         let (estimating, no_flow) = (std::time::Instant::now(), vec![0.0; state.points.strain.len()]);
         let reading = Reading::new(equations, parameters, state, &no_flow);
         let due = |output: &rom_models::physics::Output| {
             (output.time == state.time).then(|| output.sensitivity(equations, state, &reading)).transpose()
         };
-        let sensitivities: Vec<_> = whole.outputs.iter().map(due).collect::<Result<_>>()?;
+        let sensitivities: Vec<_> = discretization.outputs.iter().map(due).collect::<Result<_>>()?;
         let mut duals = vec![None; count];
         if let (Some(field), Some(space)) = (&equations.fields[Physics::Mechanics], &mut dual[Physics::Mechanics]) {
             duals = Adjoint::new(equations, field, parameters, count).step(
@@ -252,12 +252,12 @@ pub fn solve(
         }
         let mut weigh = |index: usize, physics: Physics, dual: &[f64]| {
             shares[index][usize::from(physics == Physics::Mechanics)] = dot(dual, &state.residuals[physics]);
-            observe(index, physics, dual, &state.residuals[physics]);
+            observe(index, physics, dual, &state.residuals[physics])
         };
         duals
             .iter()
             .enumerate()
-            .for_each(|(index, dual)| dual.iter().for_each(|dual| weigh(index, Physics::Mechanics, dual)));
+            .try_for_each(|(index, dual)| dual.iter().try_for_each(|dual| weigh(index, Physics::Mechanics, dual)))?;
         if let (Some(field), Some(space)) = (&equations.fields[Physics::Heat], &mut dual[Physics::Heat]) {
             let (mut conduction, slopes) = (
                 Conduction::new(equations, Physics::Heat, field, 0, Scope::new(parameters, state.time), &[]),
@@ -274,7 +274,7 @@ pub fn solve(
                     own,
                     duals[index].as_deref().unwrap_or_default(),
                 )?;
-                weigh(index, Physics::Heat, &space.solve(&space.test(&load)));
+                weigh(index, Physics::Heat, &space.solve(&space.test(&load))?)?;
             }
         }
         *seconds += estimating.elapsed().as_secs_f64();

@@ -10,16 +10,15 @@ use rom_models::Result;
 use rom_models::discrete::Sites;
 use rom_models::mesh::Mesh;
 use rom_models::newton::Space;
-use rom_models::physics::{Equations, Functional, Observer, Physics, Reading, Solver, State};
+use rom_models::physics::{Equations, Frame, Functional, Observer, Physics, Reading, Solver, State};
 use rom_models::problem::Problem;
 use rom_models::tensor::{Tangent, apply};
-use serde::{Deserialize, Serialize};
 
 use crate::projection::{Fit, Projection};
 use crate::{Accuracy, Answer, Value};
 
 /// How a hyper-reduced model chooses its elements.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Rule {
     /// A reduced integration domain round the points that DEIM picks. Only equations strictly inside it are tested.
@@ -28,7 +27,7 @@ pub enum Rule {
     Cubature,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct HyperField {
     /// On the piece's nodes: the liftings, then the modes.
     pub basis: Matrix,
@@ -39,14 +38,14 @@ pub struct HyperField {
     pub flux_modes: Matrix,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub enum HyperOutput {
     Sites(Sites),
     /// The sum of the work of the residual, of the external forces and of the whitened stress on these; any may be empty.
     Reaction([Vec<f64>; 3]),
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Hyper {
     pub rule: Rule,
     pub piece: Mesh,
@@ -113,9 +112,12 @@ impl<'a> Extension<'a> {
     pub fn all(extensions: &[Option<Self>; 3], state: &State) -> [Vec<f64>; 3] {
         Physics::ALL.map(|physics| {
             let Some(own) = &extensions[physics] else { return Vec::new() };
-            let mut whole = own.basis.combination(&own.fit.coefficients(&state.nodal[physics]));
-            own.unknowns.iter().zip(&state.nodal[physics]).for_each(|(&unknown, &value)| whole[unknown] = value);
-            whole
+            let mut discretization = own.basis.combination(&own.fit.coefficients(&state.nodal[physics]));
+            own.unknowns
+                .iter()
+                .zip(&state.nodal[physics])
+                .for_each(|(&unknown, &value)| discretization[unknown] = value);
+            discretization
         })
     }
 }
@@ -194,7 +196,7 @@ impl Engine {
         };
         let (extensions, mut history) = (Physics::ALL.map(extension), Vec::new());
         follow(&self.problem, &self.equations, &self.projections, parameters, true, &mut |state| {
-            history.push((state.time, Extension::all(&extensions, state)));
+            history.push(Frame { time: state.time, nodal: Extension::all(&extensions, state) });
             Ok(())
         })?;
         Ok(history)

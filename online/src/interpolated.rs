@@ -1,19 +1,15 @@
 //! A field as modes whose coefficients are interpolated over the parameters, or fitted to a few readings.
-//!
-//! The bulk's extras are the modes, and for each node of the mesh its point in the snapshots.
 
 use std::path::Path;
 
 use rom_algebra::{Matrix, dot, norm};
 use rom_models::mesh::vtu::{self, Array};
 use rom_models::problem::Parameter;
-use rom_models::results::npy;
-use rom_models::{Error, Result, file, refuse};
-use serde::{Deserialize, Serialize};
+use rom_models::{Error, Result, file, npy, refuse};
 
 use crate::{Bulk, FieldEstimate};
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Kernel {
     pub axes: Vec<Parameter>,
     /// As shares of the ranges.
@@ -25,7 +21,7 @@ pub struct Kernel {
 }
 
 /// An entry of the field at which a reading says most.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Sensor {
     /// Counted from 0 in the flattened field.
@@ -43,7 +39,7 @@ impl Sensor {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Interpolated {
     pub field: String,
     pub shape: Vec<usize>,
@@ -119,7 +115,7 @@ impl Interpolated {
     /// The field on the nodes of the snapshots' mesh.
     pub fn on_mesh(&self, bulk: &Bulk, values: &[f64]) -> Result<Array> {
         let (points, components): (Vec<usize>, _) =
-            (bulk.extras[1].values().iter().map(|&point| point as usize).collect(), self.shape[1..].iter().product());
+            (bulk.snapshot_point_of.iter().map(|&point| point as usize).collect(), self.shape[1..].iter().product());
         Ok(Array::new(
             &self.field,
             components,

@@ -3,9 +3,13 @@
 //! Internal to `rom`: only what that crate re-exports is a stable interface.
 
 mod answer;
+mod bulk;
 pub mod certified;
 pub mod cms;
-mod file;
+mod consistency;
+mod format;
+mod head;
+mod history;
 pub mod hybrid;
 pub mod hyper;
 pub mod interpolated;
@@ -15,6 +19,9 @@ pub mod projection;
 mod record;
 
 pub use answer::{Accuracy, Answer, FieldBound, FieldEstimate, Value};
-pub use file::{FORMAT_VERSION, is_model_file};
-pub use model::{Bulk, Head, History, Model, Reduced, Workspace, replay};
-pub use record::{Method, Record, Round};
+pub use bulk::{Bulk, HybridCase};
+pub use format::{FORMAT_VERSION, PartSizes, is_model_file};
+pub use head::{Head, Reduced};
+pub use history::{History, replay};
+pub use model::{Model, Workspace};
+pub use record::{BasisSize, Method, Record, Round, Spectrum};

@@ -3,57 +3,15 @@
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use rom_algebra::Matrix;
-use rom_models::mesh::Mesh;
 use rom_models::physics::{Discretization, Observer};
-use rom_models::problem::{Parameter, Problem, Source};
+use rom_models::problem::Problem;
 use rom_models::{Error, Result};
-use serde::{Deserialize, Serialize};
 
-use crate::certified::{self, Certified};
 use crate::cms::{self, Cms};
-use crate::hyper::{self, Hyper};
+use crate::consistency::Inconsistent;
+use crate::format::{self, ModelFile, PartSizes};
 use crate::interpolated::Interpolated;
-use crate::{Accuracy, Answer, Record, file};
-
-/// The part of a model that queries read. It does not grow with the mesh.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Head {
-    pub source: Option<Source>,
-    pub parameters: Vec<Parameter>,
-    pub record: Record,
-    pub reduced: Reduced,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub enum Reduced {
-    Certified(Certified),
-    Interpolated(Box<Interpolated>),
-    Hyper(Box<Hyper>),
-    Cms(Cms),
-}
-
-/// The nodal fields at the end of each step.
-pub type History = Vec<(f64, [Vec<f64>; 3])>;
-
-/// Shows the observer the states that the materials reach along a history.
-pub fn replay(whole: &Discretization, parameters: &[f64], history: &History, observe: Observer) -> Result<()> {
-    let mut old = None;
-    history.iter().try_for_each(|(time, nodal)| {
-        let state = whole.equations.state_from(parameters, *time, nodal.clone(), old.as_ref())?;
-        observe(old.insert(state))
-    })
-}
-
-/// The part that only whole fields need.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Bulk {
-    pub mesh: Option<Mesh>,
-    /// By physics: the nodal fields that the reduced coefficients multiply.
-    pub bases: [Matrix; 3],
-    /// What a kind of model needs beyond those, as its own module describes.
-    pub extras: Vec<Matrix>,
-}
+use crate::{Accuracy, Answer, Bulk, Head, Reduced, certified, hyper, replay};
 
 /// A model's data, arranged for queries.
 enum Engine {
@@ -76,9 +34,9 @@ pub struct Model {
     pub head: Head,
     problem: Option<Arc<Problem>>,
     engine: Engine,
-    reader: Option<file::Reader>,
+    reader: Option<ModelFile>,
     bulk: OnceLock<Result<Bulk>>,
-    whole: OnceLock<Result<Discretization>>,
+    discretization: OnceLock<Result<Discretization>>,
 }
 
 fn no_problem() -> Error {
@@ -91,21 +49,21 @@ impl Model {
     }
 
     pub fn load(path: &Path) -> Result<Self> {
-        Self::read(file::Reader::open(path)?)
+        Self::read(ModelFile::open(path)?)
     }
 
     pub fn from_bytes(bytes: Vec<u8>) -> Result<Self> {
-        Self::read(file::Reader::new(Path::new("the bytes"), Box::new(std::io::Cursor::new(bytes)))?)
+        Self::read(ModelFile::from_bytes(bytes)?)
     }
 
     /// Checksums find all accidents. A file that passes them with indices out of range was made by another program.
-    fn read(reader: file::Reader) -> Result<Self> {
-        let (head, inconsistent) = (reader.head()?, reader.inconsistent());
+    fn read(reader: ModelFile) -> Result<Self> {
+        let (head, inconsistent) = (reader.head()?, reader.inconsistent(Inconsistent("an index is out of range")));
         std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| Self::assemble(head, Some(reader), OnceLock::new())))
             .unwrap_or(Err(inconsistent))
     }
 
-    fn assemble(head: Head, reader: Option<file::Reader>, bulk: OnceLock<Result<Bulk>>) -> Result<Self> {
+    fn assemble(head: Head, reader: Option<ModelFile>, bulk: OnceLock<Result<Bulk>>) -> Result<Self> {
         let problem = head.source.clone().map(Problem::parse).transpose()?.map(Arc::new);
         let own_problem = || problem.clone().ok_or_else(no_problem);
         let engine = match &head.reduced {
@@ -114,24 +72,29 @@ impl Model {
             Reduced::Hyper(data) => Engine::Hyper(Box::new(hyper::Engine::new(data, own_problem()?)?)),
             Reduced::Cms(data) => Engine::Cms(Box::new(data.clone()), OnceLock::new()),
         };
-        Ok(Self { head, problem, engine, reader, bulk, whole: OnceLock::new() })
+        Ok(Self { head, problem, engine, reader, bulk, discretization: OnceLock::new() })
     }
 
     pub fn save(&self, path: &Path) -> Result<()> {
         let bulk = self.bulk()?;
-        rom_models::file::write_atomically(path, |out| file::write(out, &self.head, bulk))
+        rom_models::file::write_atomically(path, |out| format::write(out, &self.head, bulk))
     }
 
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
-        file::write(&mut bytes, &self.head, self.bulk()?)
+        format::write(&mut bytes, &self.head, self.bulk()?)
             .map(|()| bytes)
             .map_err(|cause| Error::computation(cause.to_string()))
     }
 
     /// The bytes of the head and the bulk, for a model read from a file.
-    pub fn file_sizes(&self) -> Option<[u64; 2]> {
-        self.reader.as_ref().map(file::Reader::sizes)
+    pub fn file_sizes(&self) -> Option<PartSizes> {
+        self.reader.as_ref().map(ModelFile::sizes)
+    }
+
+    /// The version of the format that the model was read in, or would be written in.
+    pub fn format_version(&self) -> u32 {
+        self.reader.as_ref().map_or(format::FORMAT_VERSION, ModelFile::version)
     }
 
     pub fn problem(&self) -> Result<&Arc<Problem>> {
@@ -160,19 +123,19 @@ impl Model {
 
     pub fn bulk(&self) -> Result<&Bulk> {
         self.bulk
-            .get_or_init(|| self.reader.as_ref().map_or_else(|| Ok(Bulk::default()), file::Reader::bulk))
+            .get_or_init(|| self.reader.as_ref().map_or_else(|| Ok(Bulk::default()), |file| file.bulk(&self.head)))
             .as_ref()
             .map_err(Clone::clone)
     }
 
     /// The finite-element problem that the model stands for.
-    pub fn whole(&self) -> Result<&Discretization> {
+    pub fn discretization(&self) -> Result<&Discretization> {
         // Building it shares work among threads, so it must not happen under the cell's lock.
-        if self.whole.get().is_none() {
+        if self.discretization.get().is_none() {
             let mesh = self.bulk()?.mesh.clone().ok_or_else(no_problem)?;
-            _ = self.whole.set(Discretization::new(Arc::clone(self.problem()?), mesh));
+            _ = self.discretization.set(Discretization::new(Arc::clone(self.problem()?), mesh));
         }
-        self.whole.wait().as_ref().map_err(Clone::clone)
+        self.discretization.wait().as_ref().map_err(Clone::clone)
     }
 
     fn cms_workspace(
@@ -181,11 +144,11 @@ impl Model {
         engine: &OnceLock<cms::Engine>,
         workspace: &mut cms::Workspace,
     ) -> Result<&Discretization> {
-        let (whole, bulk) = (self.whole()?, self.bulk()?);
+        let (discretization, bulk) = (self.discretization()?, self.bulk()?);
         if engine.get().is_none() {
-            _ = engine.set(cms::Engine::new(data, whole, bulk));
+            _ = engine.set(cms::Engine::new(data, discretization, bulk));
         }
-        engine.wait().equip(whole, workspace).map(|()| whole)
+        engine.wait().equip(discretization, workspace).map(|()| discretization)
     }
 
     pub fn workspace(&self) -> Workspace {
@@ -207,8 +170,8 @@ impl Model {
             Engine::Certified(engine) => engine.answer(parameters, &mut workspace.certified, &mut workspace.answer),
             Engine::Hyper(engine) => engine.answer(parameters, &mut workspace.answer),
             Engine::Cms(data, engine) => {
-                let whole = self.cms_workspace(data, engine, &mut workspace.cms)?;
-                cms::solve(whole, &mut workspace.cms, parameters, &mut |_, _, _, _| {})
+                let discretization = self.cms_workspace(data, engine, &mut workspace.cms)?;
+                cms::solve(discretization, &mut workspace.cms, parameters, &mut |_, _, _, _| Ok(()))
                     .map(|outputs| workspace.answer.outputs = outputs)
             }
             Engine::Interpolated(data) => {
@@ -219,10 +182,10 @@ impl Model {
 
     /// Shows the observer the reduced solution on the whole mesh, at each of the given times.
     pub fn rebuild(&self, parameters: &[f64], times: &[f64], observe: Observer) -> Result<()> {
-        let (whole, bulk) = (self.whole()?, self.bulk()?);
+        let (discretization, bulk) = (self.discretization()?, self.bulk()?);
         match &self.engine {
             Engine::Certified(engine) => times.iter().try_for_each(|&time| {
-                observe(&whole.equations.state_from(
+                observe(&discretization.equations.state_from(
                     parameters,
                     time,
                     engine.nodal_fields(parameters, time, &bulk.bases)?,
@@ -234,7 +197,7 @@ impl Model {
                 let mut observe_some = |state: &rom_models::physics::State| {
                     if times.contains(&state.time) { observe(state) } else { Ok(()) }
                 };
-                replay(whole, parameters, &engine.history(parameters, &bulk.bases)?, &mut observe_some)
+                replay(discretization, parameters, &engine.history(parameters, &bulk.bases)?, &mut observe_some)
             }
             Engine::Cms(data, engine) => {
                 let mut workspace = cms::Workspace::default();

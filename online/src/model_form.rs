@@ -4,7 +4,8 @@
 //! linearised there, weights them. Conduction is cheap and does not depend on the displacement, so it is solved outright.
 
 use rom_algebra::{add_scaled, dot, norm};
-use rom_models::newton::{Balance, Space, Stiffness, line_search};
+use rom_models::line_search::line_search;
+use rom_models::newton::{Balance, Space, Stiffness};
 use rom_models::physics::{
     Adjoint, Discretization, Equilibrium, FullSpace, Instant, Observer, Physics, Reading, Sensitivity, State, Tape,
 };

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 use rom_algebra::{Matrix, add_scaled};
-use rom_models::discrete::{Constraints, Dofs, Operator};
+use rom_models::discrete::{Constraints, Dofs, Operator, PrescribedValue, Restriction};
 use rom_models::newton::{Balance, Space, Stiffness};
 use rom_models::physics::{Field, FullSpace, fingerprint};
 use rom_models::{Error, Result};
@@ -45,8 +45,14 @@ pub struct Liftings {
 }
 
 impl Liftings {
-    pub fn new(modes: Matrix, fixed: &[bool]) -> Self {
-        Self { fit: Fit::new(&modes, (0..fixed.len()).filter(|&unknown| fixed[unknown]).collect()), modes }
+    pub fn new(modes: Matrix, constraints: &Constraints) -> Self {
+        Self {
+            fit: Fit::new(
+                &modes,
+                (0..constraints.unknowns()).filter(|&unknown| constraints.is_fixed(unknown)).collect(),
+            ),
+            modes,
+        }
     }
 
     /// The combination that comes nearest to a field where that is fixed.
@@ -55,11 +61,13 @@ impl Liftings {
     }
 
     /// What the liftings cannot carry is still imposed, at the nodes alone.
-    pub fn impose(&self, field: &mut [f64], prescribed: &[(u32, f64)]) {
+    pub fn impose(&self, field: &mut [f64], prescribed: &[PrescribedValue]) {
         let mut change = vec![0.0; field.len()];
-        prescribed.iter().for_each(|&(unknown, value)| change[unknown as usize] = value - field[unknown as usize]);
+        prescribed
+            .iter()
+            .for_each(|&PrescribedValue { unknown, value }| change[unknown as usize] = value - field[unknown as usize]);
         add_scaled(field, 1.0, &self.nearest(&change));
-        prescribed.iter().for_each(|&(unknown, value)| field[unknown as usize] = value);
+        prescribed.iter().for_each(|&PrescribedValue { unknown, value }| field[unknown as usize] = value);
     }
 }
 
@@ -67,7 +75,7 @@ impl Liftings {
 struct Block {
     dofs: Dofs,
     /// Each of the field's operators on the patches that touch those nodes, with its points' indices in the whole.
-    operators: Vec<(Operator, Vec<usize>)>,
+    operators: Vec<Restriction>,
 }
 
 pub struct Projection {
@@ -84,16 +92,8 @@ pub struct Projection {
 
 /// A field's equations at the marked nodes alone, and with `means` those of a cell's mean too.
 pub fn dofs_at(field: &Field, operator: &Operator, marked: &[bool], means: bool) -> Result<Dofs> {
-    let held = |(unknown, &fixed): (usize, &bool)| {
-        fixed || !marked.get(unknown / operator.components()).copied().unwrap_or(means)
-    };
-    Dofs::new(
-        operator,
-        &Constraints {
-            fixed: field.constraints.fixed.iter().enumerate().map(held).collect(),
-            partners: field.constraints.partners.clone(),
-        },
-    )
+    let stays_free = |unknown: usize| marked.get(unknown / operator.components()).copied().unwrap_or(means);
+    Dofs::new(operator, &field.constraints.restricted(stays_free))
 }
 
 impl Projection {
@@ -101,7 +101,7 @@ impl Projection {
     /// `free` nodes have all their freedom; an empty list means all nodes and none. Every neighbour of a free node must
     /// be tested, or the coupling would be lost.
     pub fn new(field: &Field, basis: &Matrix, liftings: usize, tested: &[bool], free: &[bool]) -> Result<Self> {
-        let (fixed, components) = (&field.constraints.fixed, field.operator.components());
+        let (fixed, components) = (field.constraints.fixed_mask(), field.operator.components());
         let is_free = |unknown: usize| free.get(unknown / components) == Some(&true);
         let modes = Matrix::from_fn(basis.rows(), basis.columns() - liftings, |i, j| {
             if fixed[i] || is_free(i) { 0.0 } else { basis[(i, liftings + j)] }
@@ -123,9 +123,10 @@ impl Projection {
                 .chain(field.films.iter().map(|film| &film.operator))
                 .map(|own| own.around(free))
                 .collect();
-            block = Some(Block { dofs: dofs_at(field, &operators[0].0, free, false)?, operators });
+            block = Some(Block { dofs: dofs_at(field, &operators[0].operator, free, false)?, operators });
         }
-        let liftings = Liftings::new(Matrix::from_columns(basis.rows(), basis.iter_columns().take(liftings)), fixed);
+        let liftings =
+            Liftings::new(Matrix::from_columns(basis.rows(), basis.iter_columns().take(liftings)), &field.constraints);
         Ok(Self { liftings, test: masked(&trial, &|i| tested[i]), trial, tested, block, tolerance: 1e-7 })
     }
 
@@ -164,7 +165,7 @@ impl ProjectedSpace<'_> {
 }
 
 impl Space for ProjectedSpace<'_> {
-    fn impose(&mut self, field: &mut [f64], prescribed: &[(u32, f64)]) {
+    fn impose(&mut self, field: &mut [f64], prescribed: &[PrescribedValue]) {
         self.projection.liftings.impose(field, prescribed);
     }
 
@@ -179,8 +180,8 @@ impl Space for ProjectedSpace<'_> {
         let (Projection { trial, test, block, .. }, name) = (self.projection, fingerprint(balance));
         if let (Some(space), Some(block)) = (&mut self.block, block) {
             space.prepare_with(name, stiffness, |values| {
-                for ((operator, origins), (_, moduli)) in block.operators.iter().zip(balance.moduli()) {
-                    operator.assemble(&block.dofs, &|q| moduli[origins[q]], values);
+                for (inner, term) in block.operators.iter().zip(balance.tangent_terms()) {
+                    block.dofs.assemble(&inner.operator, &|q| term.moduli[inner.point_origins[q]], values);
                 }
             })?;
         }
@@ -196,7 +197,7 @@ impl Space for ProjectedSpace<'_> {
         if let Some(space) = &self.block {
             coupling = Matrix::from_columns(space.dofs.count(), forces.iter().map(|forces| space.test(forces)));
             response = coupling.clone();
-            space.factor().solve(&mut response);
+            space.solver().solve_in_place(&mut response)?;
             add_scaled(matrix.values_mut(), -1.0, coupling.transposed_times(&response).values());
         }
         let inverse = matrix
@@ -206,7 +207,7 @@ impl Space for ProjectedSpace<'_> {
         Ok(())
     }
 
-    fn solve(&self, tested: &[f64]) -> Vec<f64> {
+    fn solve(&self, tested: &[f64]) -> Result<Vec<f64>> {
         let Prepared { response, inverse, .. } = &self.prepared[self.current];
         let (in_block, of_modes) = tested.split_at(response.rows());
         let condensed: Vec<f64> = of_modes
@@ -217,15 +218,15 @@ impl Space for ProjectedSpace<'_> {
         let coefficients = inverse.combination(&condensed);
         let mut change = self.projection.trial.combination(&coefficients);
         if let Some(space) = &self.block {
-            let mut values = space.factor().solved(in_block);
+            let mut values = space.solver().solve(in_block)?;
             add_scaled(&mut values, -1.0, &response.combination(&coefficients));
             add_scaled(&mut change, 1.0, &space.dofs.scatter(&values));
         }
-        change
+        Ok(change)
     }
 
-    fn patience(&self) -> usize {
-        self.projection.trial.columns() / 3 + self.block.as_ref().map_or(0, Space::patience)
+    fn max_krylov_iterations(&self) -> usize {
+        self.projection.trial.columns() / 3 + self.block.as_ref().map_or(0, Space::max_krylov_iterations)
     }
 
     fn work(&self, change: &[f64], residual: &[f64]) -> f64 {

@@ -26,7 +26,7 @@ impl Method {
 }
 
 /// One round of training.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Round {
     /// The size of the largest basis; for component modes, their total.
     pub modes: usize,
@@ -38,7 +38,22 @@ pub struct Round {
     pub signed_estimate: Option<f64>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// The count of things in a basis or a reduced domain, for `rom info` and the report.
+#[derive(Clone, Debug)]
+pub struct BasisSize {
+    pub name: String,
+    pub size: usize,
+}
+
+/// The singular values of a set of snapshots, in falling order.
+#[derive(Clone, Debug)]
+pub struct Spectrum {
+    pub name: String,
+    pub singular_values: Vec<f64>,
+}
+
+/// How a model was trained, and how well.
+#[derive(Clone, Debug)]
 pub struct Record {
     pub method: Method,
     pub tolerance: f64,
@@ -46,10 +61,9 @@ pub struct Record {
     pub error: f64,
     pub reached: bool,
     pub rounds: Vec<Round>,
-    /// Each basis's name and size.
-    pub bases: Vec<(String, usize)>,
-    /// Each decomposed snapshot set's name and singular values.
-    pub spectra: Vec<(String, Vec<f64>)>,
+    pub bases: Vec<BasisSize>,
+    /// One for each snapshot set that was decomposed.
+    pub spectra: Vec<Spectrum>,
     /// The count of free unknowns that the model stands for.
     pub unknowns: usize,
 }

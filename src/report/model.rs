@@ -43,7 +43,10 @@ pub fn model_page(model: &Model) -> Result<Page> {
     }
     page.heading("Training");
     page.figures(training_charts(record, word));
-    page.table(&["basis", "size"], record.bases.iter().map(|(name, size)| vec![name.clone(), size.to_string()]));
+    page.table(
+        &["basis", "size"],
+        record.bases.iter().map(|rom_online::BasisSize { name, size }| vec![name.clone(), size.to_string()]),
+    );
     let sensor = |own: &crate::Sensor| {
         vec![
             own.index.to_string(),
@@ -76,25 +79,27 @@ fn pictures(model: &Model, defaults: &[f64]) -> Result<Vec<Figure>> {
     let bulk = model.inner.bulk()?;
     let Some(mesh) = &bulk.mesh else { return Ok(Vec::new()) };
     if let Some(data) = model.inner.interpolated() {
-        let field = data.on_mesh(bulk, &bulk.extras[0].combination(&data.coefficients(defaults)?))?;
+        let field = data.on_mesh(bulk, &bulk.snapshot_modes.combination(&data.coefficients(defaults)?))?;
         return Ok(vec![field_figure(mesh, &Colouring::ByNode(&magnitudes(&field)), &field.name)]);
     }
-    let whole = model.inner.whole()?;
-    let names: Vec<String> = whole.problem.materials.iter().map(|assignment| assignment.base.name.clone()).collect();
+    let discretization = model.inner.discretization()?;
+    let names: Vec<String> =
+        discretization.problem.materials.iter().map(|assignment| assignment.base.name.clone()).collect();
     let caption = format!("{} elements, by material", mesh.element_count());
-    let mut figures = vec![field_figure(mesh, &Colouring::Classes(&whole.equations.material_of, &names), &caption)];
+    let mut figures =
+        vec![field_figure(mesh, &Colouring::Classes(&discretization.equations.material_of, &names), &caption)];
     figures.extend(division(&model.inner.head.reduced, mesh, bulk));
     let mut draw = |state: &State| {
-        let nodal = whole.nodal_arrays(defaults, state)?;
-        let nodal = nodal
-            .iter()
-            .filter(|array| !whole.equations.is_cell && array.values.iter().any(|&value| value != array.values[0]));
+        let nodal = discretization.nodal_arrays(defaults, state)?;
+        let nodal = nodal.iter().filter(|array| {
+            !discretization.equations.is_cell && array.values.iter().any(|&value| value != array.values[0])
+        });
         figures.extend(nodal.map(|array| field_figure(mesh, &Colouring::ByNode(&magnitudes(array)), &array.name)));
-        let by_element = whole.element_arrays(state).into_iter().filter(|array| array.components == 1).skip(1);
+        let by_element = discretization.element_arrays(state).into_iter().filter(|array| array.components == 1).skip(1);
         figures.extend(by_element.map(|array| field_figure(mesh, &Colouring::ByElement(&array.values), &array.name)));
         Ok(())
     };
-    model.inner.rebuild(defaults, &[whole.problem.end_time()], &mut draw)?;
+    model.inner.rebuild(defaults, &[discretization.problem.end_time()], &mut draw)?;
     Ok(figures)
 }
 
@@ -116,7 +121,7 @@ fn division(reduced: &Reduced, mesh: &Mesh, bulk: &Bulk) -> Vec<Figure> {
             figures
         }
         Reduced::Cms(data) => {
-            let subdomain_of: Vec<u32> = bulk.extras[0].values().iter().map(|&subdomain| subdomain as u32).collect();
+            let subdomain_of = bulk.subdomain_of.clone();
             let kept = Physics::ALL.into_iter().filter_map(|physics| {
                 let counts = &data.fields[physics].as_ref()?.kept;
                 let caption = format!(
@@ -163,7 +168,7 @@ fn training_charts(record: &Record, word: &str) -> Vec<Figure> {
         caption: "The largest relative error as training went on.".into(),
         ..Chart::new("modes", "error", series)
     };
-    let spectrum = |(name, values): &(String, Vec<f64>)| {
+    let spectrum = |rom_online::Spectrum { name, singular_values: values }: &rom_online::Spectrum| {
         Series::new(name, Style::Dots, (1..).zip(values).map(|(k, value)| (f64::from(k), value / values[0])))
     };
     let spectra = Chart {
@@ -214,7 +219,7 @@ fn add_sweeps(page: &mut Page, model: &Model, defaults: &[f64]) -> Result<()> {
             if let OutputKind::Effective(effective) = output.kind {
                 let estimates: Vec<_> = answers
                     .iter()
-                    .map(|(point, _)| model.inner.whole()?.classical_estimates(effective, point))
+                    .map(|(point, _)| model.inner.discretization()?.classical_estimates(effective, point))
                     .collect::<Result<_>>()?;
                 let curve = |k: usize| {
                     answers

@@ -70,7 +70,7 @@ fn a_turning_body_and_a_hinge_are_refused() {
         let text = format!(
             "kinematics = 'plane-strain'\n[materials.a]\nyoung = 1\npoisson = 0\n[mechanics]\nconditions = [{{ on = '{on}', displacement = {{ x = 0, y = 0 }} }}]"
         );
-        try_problem(mesh, &text).and_then(|problem| problem.whole.solve(&[])).unwrap_err().to_string()
+        try_problem(mesh, &text).and_then(|problem| problem.discretization.solve(&[])).unwrap_err().to_string()
     };
     let mut draft = Draft::grid(&[2, 2], |[i, j, _]| (i == j).then_some((Kind::Quadrilateral4, "a")), |point| point);
     let corner = draft.add_entity(9, Entity::Point, [0]);

@@ -164,7 +164,7 @@ fn the_thermal_bases_are_sized_by_what_they_contribute() {
             .replace("expansion = 1e-", &format!("expansion = {expansion}e-"))
             .replace("warmth = { mean = \"temperature\" }", "");
         let model = problem(&unit_grid(Kind::Triangle6, 6), &text).train(&TrainOptions::with_tolerance(1e-7)).unwrap();
-        model.inner.head.record.bases[0].1
+        model.inner.head.record.bases[0].size
     };
     assert!(sizes("0.000001") < sizes("1"));
 }

@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rom::{Problem, Progress, Solve};
 use rom_models::element::Kind;
+use rom_models::npy;
 use rom_models::problem::Effective;
-use rom_models::results::npy;
 
 use crate::support::*;
 
@@ -128,8 +128,11 @@ fn a_square_array_of_fibres_lies_at_the_classical_estimate() {
     let problem = Problem::open(repository("examples/volume-fraction/problem.toml")).unwrap();
     let found = problem.solve(&[("fraction", 0.2)]).unwrap();
     for (name, component) in [("cte_across", 0), ("cte_along", 2)] {
-        let estimates =
-            problem.whole.classical_estimates(Effective::Expansion(component), &[0.2]).unwrap().map(Option::unwrap);
+        let estimates = problem
+            .discretization
+            .classical_estimates(Effective::Expansion(component), &[0.2])
+            .unwrap()
+            .map(Option::unwrap);
         assert_close(
             &[found.output(name).unwrap().value, estimates[1]],
             &[estimates[3], 0.2 * 5e-6 + 0.8 * 60e-6],
@@ -142,7 +145,7 @@ fn a_square_array_of_fibres_lies_at_the_classical_estimate() {
 fn classical_estimates_match_their_formulas() {
     let text = "[materials.a]\nyoung = 15\npoisson = 0.25\nconductivity = 10\n[materials.b]\nyoung = 3\npoisson = 0.25\nconductivity = 1\n\
                 [homogenization]\nboundary = 'periodic'\n[outputs]\nk = { effective = 'conductivity.xx' }";
-    let cell = problem(&grid(Kind::Hexahedron8, &[2, 1, 1], |[i, ..]| i == 0, |point| point), text).whole;
+    let cell = problem(&grid(Kind::Hexahedron8, &[2, 1, 1], |[i, ..]| i == 0, |point| point), text).discretization;
     let estimates = |effective| cell.classical_estimates(effective, &[]).unwrap().map(Option::unwrap);
     assert_close(
         &estimates(Effective::Conductivity(0, 0)),

@@ -33,8 +33,8 @@ warmth = { mean = 'temperature', over = 'a' }
 stress = { mean = 'stress.xx', over = 'a' }
 ";
 
-fn heater_text(heeds_temperature: bool) -> String {
-    let values = if heeds_temperature {
+fn heater_text(depends_on_temperature: bool) -> String {
+    let values = if depends_on_temperature {
         ["'1 - 0.03 * T'", "'0.2 + 0.01 * T'", "'0.01 * atan(T)'"]
     } else {
         ["1", "0.3", "0.01"]
@@ -42,8 +42,8 @@ fn heater_text(heeds_temperature: bool) -> String {
     HEATER.replace("YOUNG", values[0]).replace("POISSON", values[1]).replace("EXPANSION", values[2])
 }
 
-fn heater(heeds_temperature: bool) -> Problem {
-    problem(&unit_grid(Kind::Triangle3, 8), &heater_text(heeds_temperature))
+fn heater(depends_on_temperature: bool) -> Problem {
+    problem(&unit_grid(Kind::Triangle3, 8), &heater_text(depends_on_temperature))
 }
 
 fn options(tolerance: f64, max_modes: Option<usize>) -> TrainOptions {
@@ -84,15 +84,15 @@ fn subspaces_are_orthogonal_in_energy_and_eigenvalues_match_a_dense_solve() {
     let text = "kinematics = 'plane-stress'\n[materials.m]\nregions = ['a', 'b']\nyoung = 1\npoisson = 0.3\n[mechanics]\n\
                 conditions = [{ on = ['x0', 'x1', 'y0', 'y1'], displacement = { x = 0, y = 0 } }]";
     let problem = problem(&unit_grid(Kind::Quadrilateral4, 14), text);
-    let (whole, nodal) = (&problem.whole, final_state(&problem).nodal);
-    let quarter = |element| whole.mesh.centre(element).map(|c| u32::from(c > 0.5));
+    let (discretization, nodal) = (&problem.discretization, final_state(&problem).nodal);
+    let quarter = |element| discretization.mesh.centre(element).map(|c| u32::from(c > 0.5));
     let subdomain_of: Vec<u32> =
-        whole.mesh.all_elements().into_iter().map(|own| quarter(own)[0] + 2 * quarter(own)[1]).collect();
-    let reference = Reference::all(whole, &[], &nodal).unwrap().remove(0);
-    let interiors = rom_online::cms::interiors(&whole.mesh, &subdomain_of, reference.field);
+        discretization.mesh.all_elements().into_iter().map(|own| quarter(own)[0] + 2 * quarter(own)[1]).collect();
+    let reference = Reference::all(discretization, &[], &nodal).unwrap().remove(0);
+    let interiors = rom_online::cms::interiors(&discretization.mesh, &subdomain_of, reference.field);
     let free: Vec<usize> =
-        (0..nodal[Physics::Mechanics].len()).filter(|&own| !reference.field.constraints.fixed[own]).collect();
-    let mut components = Components::new(&whole.mesh, &subdomain_of, reference).unwrap();
+        (0..nodal[Physics::Mechanics].len()).filter(|&own| reference.field.constraints.is_free(own)).collect();
+    let mut components = Components::new(&discretization.mesh, &subdomain_of, reference).unwrap();
     components.require(&[2; 5]).unwrap();
     components.require(&[12; 5]).unwrap();
     let unit = Matrix::identity(nodal[Physics::Mechanics].len());
@@ -132,17 +132,19 @@ fn subspaces_are_orthogonal_in_energy_and_eigenvalues_match_a_dense_solve() {
 #[test]
 fn the_thermal_duals_load_matches_finite_differences() {
     let (problem, parameters) = (heater(true), [1.5]);
-    let (whole, equations, state) = (&problem.whole, &problem.whole.equations, final_state(&problem));
+    let (discretization, equations, state) =
+        (&problem.discretization, &problem.discretization.equations, final_state(&problem));
     let wave = |count: usize, rate: f64| (0..count).map(|i| (rate * i as f64).sin()).collect::<Vec<_>>();
-    let (dual, direction) = (wave(state.nodal[Physics::Mechanics].len(), 0.7), wave(whole.mesh.nodes.len(), 1.3));
+    let (dual, direction) =
+        (wave(state.nodal[Physics::Mechanics].len(), 0.7), wave(discretization.mesh.nodes.len(), 1.3));
     let no_flow = vec![0.0; state.points.strain.len()];
     let reading = rom_models::physics::Reading::new(equations, &parameters, &state, &no_flow);
-    for (index, output) in whole.outputs.iter().enumerate() {
+    for (index, output) in discretization.outputs.iter().enumerate() {
         let lagrangian = |step: f64| {
             let (mut nodal, mut values) = (state.nodal.clone(), [0.0; 3]);
             add_scaled(&mut nodal[Physics::Heat], step, &direction);
             let moved = equations.state_from(&parameters, state.time, nodal, None).unwrap();
-            whole.read_outputs(&parameters, &moved, 0, &mut values).unwrap();
+            discretization.read_outputs(&parameters, &moved, 0, &mut values).unwrap();
             values[index] + dot(&dual, &moved.residuals[Physics::Mechanics])
         };
         let (own, slopes) = (

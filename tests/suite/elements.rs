@@ -97,7 +97,7 @@ fn every_element_converges_at_its_rate() {
                 format!("exp(x) * cos(y) + {}", extra("exp(y) * sin(z)")),
             );
             let problem = prescribed(&mesh, &temperature, ["exp(x) * sin(y)", &y, "exp(y) * cos(z)"]);
-            let (state, equations) = (final_state(&problem), &problem.whole.equations);
+            let (state, equations) = (final_state(&problem), &problem.discretization.equations);
             let gradients =
                 equations.fields[Physics::Heat].as_ref().unwrap().operator.apply(&state.nodal[Physics::Heat]);
             let mut squares = [0.0; 2];

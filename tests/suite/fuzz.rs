@@ -63,7 +63,7 @@ fn damaged_meshes_and_results() {
     rom_models::mesh::vtu::write(&scratch.path("m.vtu"), &unit_grid(rom_models::element::Kind::Triangle3, 2), &[], &[])
         .unwrap();
     fuzz(&scratch, "m.vtu", &scratch.bytes("m.vtu"), |path| Mesh::read(path).is_ok());
-    rom_models::results::npy::write(&scratch.path("a.npy"), &[2, 2], &[1.0; 4]).unwrap();
+    rom_models::npy::write(&scratch.path("a.npy"), &[2, 2], &[1.0; 4]).unwrap();
     fuzz(&scratch, "a.npy", &scratch.bytes("a.npy"), |path| Results::read(path).is_ok());
 }
 

@@ -129,7 +129,8 @@ fn conductivities_that_depend_on_the_temperature() {
     .err()
     .unwrap();
     assert!(floating.to_string().contains("no potential fixed"));
-    let negative = problem(&bar, &heated.replace("'1 + T'", "'3 - T'")).whole.solve(&[]).unwrap_err().to_string();
+    let negative =
+        problem(&bar, &heated.replace("'1 + T'", "'3 - T'")).discretization.solve(&[]).unwrap_err().to_string();
     assert!(
         negative.contains("conductivity is")
             && negative.contains("at the temperature T = ")

@@ -73,12 +73,13 @@ fn a_region_of_interest_sharpens_the_answer_and_another_mesh_is_refused() {
 
 #[test]
 fn the_coupling_block_is_not_zero() {
-    let whole = MODEL.inner.whole().unwrap();
-    let nodal = final_state(&Problem { whole: whole.clone() }).nodal;
-    let reference = rom_offline::reference::Reference::all(whole, &defaults(&*MODEL), &nodal).unwrap().remove(0);
+    let discretization = MODEL.inner.discretization().unwrap();
+    let nodal = final_state(&Problem { discretization: discretization.clone() }).nodal;
+    let reference =
+        rom_offline::reference::Reference::all(discretization, &defaults(&*MODEL), &nodal).unwrap().remove(0);
     let (basis, free) = (
         &MODEL.inner.bulk().unwrap().bases[Physics::Mechanics],
-        whole.mesh.nodes.iter().map(|node| (node[0] - 2.0).abs() < 0.3),
+        discretization.mesh.nodes.iter().map(|node| (node[0] - 2.0).abs() < 0.3),
     );
     let projection = Projection::new(reference.field, basis, 1, &[], &free.collect::<Vec<_>>()).unwrap();
     let mut space = projection.space();

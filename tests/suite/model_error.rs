@@ -97,8 +97,9 @@ fn an_adapted_problem_is_saved_and_solves_to_its_tolerance() {
     let scratch = Scratch::with_problem(&ring(), &text);
     let run = scratch.run("model-error p.toml --adapt 0.01 -o mixed --fields map.vtu --report map.html");
     assert!(run.code == 0 && run.err.contains("peak"), "{}", run.err);
-    let [mixed, whole] = ["mixed/problem.toml", "p.toml"].map(|name| Problem::open(scratch.path(name)).unwrap());
-    assert_close(&values(&mixed, &[])[..3], &values(&whole.fine().unwrap(), &[])[..3], 0.015);
+    let [mixed, discretization] =
+        ["mixed/problem.toml", "p.toml"].map(|name| Problem::open(scratch.path(name)).unwrap());
+    assert_close(&values(&mixed, &[])[..3], &values(&discretization.fine().unwrap(), &[])[..3], 0.015);
     assert!(mixed.fine_elements().contains(&true));
     Scratch::strip().fails("model-error p.toml", 2, &["`fine`"]);
 }

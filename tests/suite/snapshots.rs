@@ -4,7 +4,8 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rom_models::element::Kind;
 use rom_models::mesh::vtu::{self, Array, Grid};
-use rom_models::results::{Results, npy};
+use rom_models::npy;
+use rom_models::results::Results;
 
 use crate::support::*;
 

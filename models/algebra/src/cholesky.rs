@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use faer::Side;
 use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::LltError;
 use faer::sparse::linalg::cholesky::supernodal::SupernodalLltRef;
 use faer::sparse::linalg::cholesky::{
     CholeskySymbolicParams, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
@@ -22,7 +23,16 @@ const RELAXATION: [(usize, f64); 3] = [(4, 1.0), (16, 0.3), (usize::MAX, 0.05)];
 
 /// The matrix is not positive definite to working precision.
 #[derive(Clone, Copy, Debug)]
-pub struct NotPositive;
+pub struct NotPositive {
+    /// The equation, counted from 0, whose pivot was not positive or was lost in rounding.
+    pub equation: usize,
+}
+
+impl std::fmt::Display for NotPositive {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "equation {} has no positive pivot", self.equation + 1)
+    }
+}
 
 /// A pattern and the structure of its factor.
 pub struct Analysis {
@@ -60,11 +70,10 @@ pub struct Cholesky {
 }
 
 impl Cholesky {
-    /// Factorises the matrix with these values. The storage of a `spent` factor is used again.
-    pub fn new(analysis: &Arc<Analysis>, values: &[f64], spent: Option<Self>) -> Result<Self, NotPositive> {
+    /// Factorises the matrix with these values. The factor is kept in `buffer`, if that has the right length.
+    pub fn new(analysis: &Arc<Analysis>, values: &[f64], buffer: Vec<f64>) -> Result<Self, NotPositive> {
         let symbolic = &analysis.symbolic;
-        let reusable = spent.map(|spent| spent.factor).filter(|factor| factor.len() == symbolic.len_val());
-        let mut factor = reusable.unwrap_or_else(|| vec![0.0; symbolic.len_val()]);
+        let mut factor = if buffer.len() == symbolic.len_val() { buffer } else { vec![0.0; symbolic.len_val()] };
         let threads = parallelism(symbolic.len_val());
         let mut scratch = MemBuffer::new(symbolic.factorize_numeric_llt_scratch::<f64>(threads, Default::default()));
         let matrix = SparseColMatRef::new(structure(&analysis.pattern), values);
@@ -79,9 +88,10 @@ impl Cholesky {
                 stack,
                 Default::default(),
             )
-            .map_err(|_| NotPositive)?;
+            .map_err(|LltError::NonPositivePivot { index }| NotPositive { equation: index })?;
         let cholesky = Self { analysis: Arc::clone(analysis), factor };
-        if cholesky.pivots_are_sound(values) { Ok(cholesky) } else { Err(NotPositive) }
+        cholesky.check_pivots(values)?;
+        Ok(cholesky)
     }
 
     fn supernodal(&self) -> SupernodalLltRef<'_, usize, f64> {
@@ -91,25 +101,30 @@ impl Cholesky {
         }
     }
 
-    fn pivots_are_sound(&self, values: &[f64]) -> bool {
+    fn check_pivots(&self, values: &[f64]) -> Result<(), NotPositive> {
         if values.is_empty() {
-            return true;
+            return Ok(());
         }
         let factor = self.supernodal();
-        (0..factor.symbolic().n_supernodes()).map(|index| factor.supernode(index)).all(|supernode| {
-            let diagonal = |j: usize| values[self.analysis.pattern.starts[supernode.start() + j]];
-            (0..supernode.val().ncols()).all(|j| supernode.val()[(j, j)].powi(2) > SMALLEST_PIVOT * diagonal(j))
-        })
+        for supernode in (0..factor.symbolic().n_supernodes()).map(|index| factor.supernode(index)) {
+            for (column, equation) in (0..supernode.val().ncols()).zip(supernode.start()..) {
+                let diagonal = values[self.analysis.pattern.starts[equation]];
+                let is_sound = supernode.val()[(column, column)].powi(2) > SMALLEST_PIVOT * diagonal;
+                if !is_sound {
+                    return Err(NotPositive { equation });
+                }
+            }
+        }
+        Ok(())
     }
 
-    pub fn solved(&self, right: &[f64]) -> Vec<f64> {
-        let mut column = Matrix::from_columns(right.len(), [right]);
-        self.solve(&mut column);
-        column.into_values()
+    /// The factor's storage, for the next factorisation to use again.
+    pub fn into_values(self) -> Vec<f64> {
+        self.factor
     }
 
-    /// Replaces each column by the solution for it.
-    pub fn solve(&self, columns: &mut Matrix) {
+    /// Replaces each column by the solution for it, by forward and backward substitution.
+    pub fn substitute(&self, columns: &mut Matrix) {
         if columns.rows() > 0 {
             substitution::solve(self.supernodal(), columns);
         }

@@ -5,7 +5,6 @@ use std::ops::{Index, IndexMut};
 use faer::linalg::matmul::matmul;
 use faer::linalg::solvers::{Solve, SolveLstsq};
 use faer::{Accum, MatMut, MatRef, Side};
-use serde::{Deserialize, Serialize};
 
 use crate::parallelism;
 use crate::vector::{self, add_scaled};
@@ -13,11 +12,11 @@ use crate::vector::{self, add_scaled};
 /// Products with so few columns are bound by memory, and a general kernel loses by copying the other factor.
 const NARROW: usize = 8;
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Matrix {
     rows: usize,
     columns: usize,
-    #[serde(with = "crate::block")]
+
     values: Vec<f64>,
 }
 
@@ -32,6 +31,11 @@ impl Matrix {
             matrix.column_mut(j).iter_mut().enumerate().for_each(|(i, value)| *value = entry(i, j));
         }
         matrix
+    }
+
+    /// The matrix with these values, column after column. Nothing if there are not `rows * columns` of them.
+    pub fn from_values(rows: usize, columns: usize, values: Vec<f64>) -> Option<Self> {
+        (rows.checked_mul(columns) == Some(values.len())).then_some(Self { rows, columns, values })
     }
 
     pub fn identity(size: usize) -> Self {
@@ -103,8 +107,15 @@ impl Matrix {
         Self::from_view(self.view().transpose())
     }
 
-    /// `Σ weights[j] * column(j)`.
+    /// `Σ weights[j] * column(j)`, with a weight for each column.
     pub fn combination(&self, weights: &[f64]) -> Vec<f64> {
+        assert_eq!(weights.len(), self.columns);
+        self.leading_combination(weights)
+    }
+
+    /// The same sum over as many leading columns as there are weights.
+    pub fn leading_combination(&self, weights: &[f64]) -> Vec<f64> {
+        assert!(weights.len() <= self.columns);
         let mut sum = vec![0.0; self.rows];
         self.iter_columns().zip(weights).for_each(|(column, &weight)| add_scaled(&mut sum, weight, column));
         sum

@@ -35,7 +35,7 @@ impl Lanczos {
         }
     }
 
-    fn extend(&mut self, operator: &dyn Fn(Matrix) -> Matrix) {
+    fn extend(&mut self, operator: &dyn Fn(Matrix) -> Option<Matrix>) -> Option<()> {
         let (rows, known) = (self.basis.rows(), self.basis.columns());
         for k in known.saturating_sub(BLOCK)..known {
             let image = self.images.column(k).to_vec();
@@ -49,19 +49,20 @@ impl Lanczos {
         });
         random.iter_columns().for_each(|vector| self.append(vector));
         self.is_exhausted = self.basis.columns() == known;
-        operator(Matrix::from_columns(rows, self.basis.iter_columns().skip(known)))
+        operator(Matrix::from_columns(rows, self.basis.iter_columns().skip(known)))?
             .iter_columns()
             .for_each(|image| self.images.push_column(image));
+        Some(())
     }
 
     /// The `count` largest eigenvalues, or as many as the rank allows, and their unit vectors. Each vector is an image of
     /// the operator, so it lies in its range to rounding.
-    pub fn largest(&mut self, count: usize, operator: &dyn Fn(Matrix) -> Matrix) -> Option<(Vec<f64>, Matrix)> {
+    pub fn largest(&mut self, count: usize, operator: &dyn Fn(Matrix) -> Option<Matrix>) -> Option<(Vec<f64>, Matrix)> {
         let count = count.min(self.rank);
         let mut wanted = self.basis.columns().max(2 * count + 2 * BLOCK);
         loop {
             while self.basis.columns() < wanted && !self.is_exhausted {
-                self.extend(operator);
+                self.extend(operator)?;
             }
             if count == 0 {
                 return Some((Vec::new(), Matrix::zeros(self.basis.rows(), 0)));
@@ -94,7 +95,7 @@ mod tests {
         for size in [1, 5, 400] {
             let value = |i: usize| 1.0 / (1 + i / 3) as f64;
             let (operator, mut lanczos) = (
-                |block: Matrix| Matrix::from_fn(size, block.columns(), |i, j| value(i) * block[(i, j)]),
+                |block: Matrix| Some(Matrix::from_fn(size, block.columns(), |i, j| value(i) * block[(i, j)])),
                 Lanczos::new(size, size),
             );
             for count in [4, 40] {

@@ -2,7 +2,6 @@
 //!
 //! This is the only crate that names `faer`, so its generic kernels are compiled once.
 
-mod block;
 mod cholesky;
 mod decomposition;
 mod dense;

@@ -105,7 +105,7 @@ impl Active<'_> {
             for (k, own) in self.triangle.iter().enumerate().rev() {
                 optimum[k] /= own[k];
                 let solved = optimum[k];
-                add_scaled(&mut optimum[..k], -solved, own);
+                add_scaled(&mut optimum[..k], -solved, &own[..k]);
             }
             let blocking = (self.chosen.iter().zip(&optimum).enumerate())
                 .filter(|(_, (_, goal))| **goal <= 0.0)

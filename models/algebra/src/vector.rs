@@ -9,7 +9,7 @@ const PANEL: usize = 512;
 
 /// Sums pairwise, so that the rounding error grows with the logarithm of the length.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    debug_assert_eq!(a.len(), b.len());
+    assert_eq!(a.len(), b.len());
     match a.len() {
         ..16 => a.iter().zip(b).map(|(x, y)| x * y).sum(),
         16..=PANEL => Arch::new().dispatch(Dot(a, b)),
@@ -24,9 +24,11 @@ pub fn norm(a: &[f64]) -> f64 {
     dot(a, a).sqrt()
 }
 
-/// `target += factor * source`, over the shorter of the two.
+/// `target += factor * source`, for vectors of equal length.
 #[inline]
+#[track_caller]
 pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
+    assert_eq!(target.len(), source.len());
     target.iter_mut().zip(source).for_each(|(t, s)| *t += factor * s);
 }
 

@@ -5,11 +5,10 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use rom_algebra::Elements;
 
-use super::{Dofs, Patch, Quadrature};
+use super::{Patch, Quadrature};
 use crate::element::ShapeValue;
-use crate::problem::Kinematics;
+use crate::kinematics::Kinematics;
 use crate::tensor::{Tangent, Tensor, apply_transposed, plus, scaled, unit};
 
 /// Patches that one thread takes at a time. Fixed, so that sums do not depend on the count of threads.
@@ -58,14 +57,21 @@ impl Operator {
         }
     }
 
-    /// The same on the patches that touch a marked node, and the index that each of their points has here.
-    pub fn around(&self, marked: &[bool]) -> (Self, Vec<usize>) {
+    /// The unknowns of one node.
+    #[inline]
+    pub fn unknowns_at(&self, node: usize) -> std::ops::Range<usize> {
+        node * self.components()..(node + 1) * self.components()
+    }
+
+    /// The same on the patches that touch a marked node.
+    pub fn around(&self, marked: &[bool]) -> Restriction {
         self.select(|patch| self.quadrature.nodes(patch).iter().any(|&node| marked[node as usize]))
     }
 
-    pub fn select(&self, chosen: impl Fn(&Patch) -> bool) -> (Self, Vec<usize>) {
-        let (quadrature, origins) = self.quadrature.select(chosen);
-        (Self { quadrature: Arc::new(quadrature), ..self.clone() }, origins)
+    /// The same on the chosen patches.
+    pub fn select(&self, chosen: impl Fn(&Patch) -> bool) -> Restriction {
+        let (quadrature, point_origins) = self.quadrature.select(chosen);
+        Restriction { operator: Self { quadrature: Arc::new(quadrature), ..self.clone() }, point_origins }
     }
 
     /// A scalar field's values at the same points.
@@ -229,11 +235,6 @@ impl Operator {
         }
     }
 
-    /// Adds `Σ weight · Bᵀ modulus B` to the values of a sparse matrix. The modulus must be symmetric.
-    pub fn assemble(&self, dofs: &Dofs, modulus: &(dyn Fn(usize) -> Tangent + Sync), values: &mut [f64]) {
-        dofs.analysis.pattern.assemble(&Stiffness { operator: self, equations: &dofs.equations, modulus }, values);
-    }
-
     /// Adds the lower triangle of one patch's matrix, by rows.
     pub fn patch_matrix(&self, patch: &Patch, modulus: &dyn Fn(usize) -> Tangent, matrix: &mut [f64]) {
         let size = self.quadrature.nodes(patch).len() * self.components() + self.means.len();
@@ -254,26 +255,9 @@ impl Operator {
     }
 }
 
-struct Stiffness<'a> {
-    operator: &'a Operator,
-    equations: &'a [u32],
-    modulus: &'a (dyn Fn(usize) -> Tangent + Sync),
-}
-
-impl Elements for Stiffness<'_> {
-    fn count(&self) -> usize {
-        self.operator.quadrature.patches.len()
-    }
-
-    fn equations(&self, patch: usize, equations: &mut Vec<u32>) {
-        let (quadrature, components) = (&self.operator.quadrature, self.operator.components());
-        for &node in quadrature.nodes(&quadrature.patches[patch]) {
-            (0..components).for_each(|c| equations.push(self.equations[node as usize * components + c]));
-        }
-        equations.extend(&self.equations[self.operator.nodal_unknowns()..self.operator.unknowns()]);
-    }
-
-    fn matrix(&self, patch: usize, matrix: &mut [f64]) {
-        self.operator.patch_matrix(&self.operator.quadrature.patches[patch], self.modulus, matrix);
-    }
+/// An operator on some of another's patches.
+pub struct Restriction {
+    pub operator: Operator,
+    /// For each of its points, the index of that point in the other operator.
+    pub point_origins: Vec<usize>,
 }

@@ -7,8 +7,8 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::element::{Kind, RulePoint, ShapeValue, physical_shapes};
+use crate::kinematics::Kinematics;
 use crate::mesh::{Face, Mesh};
-use crate::problem::Kinematics;
 use crate::tensor::{Vector, dot3};
 
 /// A mesh with its reading as a body.

@@ -2,15 +2,13 @@
 
 use std::collections::HashMap;
 
-use serde::{Deserialize, Serialize};
-
 use super::{Geometry, Quadrature};
 use crate::element::Kind;
 use crate::mesh::{Face, Mesh, sorted};
 use crate::tensor::Vector;
 
 /// A sparse matrix by rows.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Rows {
     ends: Vec<usize>,
     columns: Vec<u32>,
@@ -24,6 +22,11 @@ impl Rows {
             self.values.push(value);
         }
         self.ends.push(self.columns.len());
+    }
+
+    /// The count of rows.
+    pub fn count(&self) -> usize {
+        self.ends.len()
     }
 
     #[inline]
@@ -57,7 +60,7 @@ impl Rows {
     }
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Sites {
     pub weights: Vec<f64>,
     pub positions: Vec<Vector>,

@@ -6,10 +6,9 @@ mod rule;
 mod shape;
 
 pub use rule::RulePoint;
-use serde::{Deserialize, Serialize};
 pub use shape::{MOST_NODES, ShapeValue, physical_shapes};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Triangle3,
     Triangle6,

@@ -1,15 +1,16 @@
 //! Expressions and tables in the parameters, the position, the time and the temperature.
 
+mod datum;
 mod parse;
 mod separate;
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
+pub use datum::{Allowed, Datum};
 pub use parse::{RESERVED_NAMES, parse};
 pub use separate::Product;
-use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Variable {
     Parameter(usize),
     Position(usize),
@@ -17,7 +18,7 @@ pub enum Variable {
     Temperature,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Function {
     Exp,
     Ln,
@@ -30,7 +31,7 @@ pub enum Function {
     Atan,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Operation {
     Add,
     Subtract,
@@ -41,7 +42,7 @@ pub enum Operation {
     Max,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Expr {
     Constant(f64),
     Variable(Variable),

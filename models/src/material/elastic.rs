@@ -6,8 +6,8 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use rom_algebra::Matrix;
 
 use super::{Material, Step};
-use crate::expression::{Expr, Scope};
-use crate::problem::{Datum, Kinematics};
+use crate::expression::{Datum, Expr, Scope};
+use crate::kinematics::Kinematics;
 use crate::tensor::{
     IDENTITY, Tangent, Tensor, Vector, add_outer, change_of_axes, isotropic, plus, positive_inverse, product, scaled,
     symmetric_product, transposed, unit,

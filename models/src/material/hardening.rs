@@ -2,8 +2,7 @@
 
 use super::Step;
 use crate::Result;
-use crate::expression::{Scope, bracket};
-use crate::problem::Datum;
+use crate::expression::{Datum, Scope, bracket};
 
 /// `(initial + linear·p + curve(p) − curve(0) + saturation·(1 − exp(−rate·p))) · (1 + asinh((ṗ/reference)^(1/exponent)))`.
 #[derive(Clone, Debug)]

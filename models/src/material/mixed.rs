@@ -3,7 +3,8 @@
 use std::array::from_fn;
 
 use super::{Material, Response, Step};
-use crate::newton::line_search;
+use crate::kinematics::Kinematics;
+use crate::line_search::line_search;
 use crate::tensor::{Tangent, Tensor, add_outer, apply, contract, plus, positive_inverse};
 use crate::{Error, Result};
 
@@ -49,6 +50,22 @@ impl Material {
             "{}: no strain gives the required stress; it may be more than the material bears",
             self.place
         )))
+    }
+
+    /// The update in a body with these kinematics. Only plane stress differs from [`update`](Self::update).
+    #[inline]
+    pub fn update_in(
+        &self,
+        kinematics: Kinematics,
+        strain: &Tensor,
+        step: &Step,
+        old: &[f64],
+        new: &mut [f64],
+    ) -> Result<Response> {
+        match kinematics {
+            Kinematics::PlaneStress => self.update_plane_stress(strain, step, old, new),
+            _ => self.update(strain, step, old, new),
+        }
     }
 
     /// The update with no stress zz. The tangent is condensed, and has no row or column zz.

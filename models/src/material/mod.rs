@@ -16,9 +16,12 @@ pub use plastic::{Plasticity, ReturnMapping};
 pub use surface::SurfaceData;
 pub use viscoelastic::{PronyTerm, Viscoelasticity, Wlf};
 
-use crate::expression::Scope;
+use crate::expression::{Datum, Scope};
 use crate::tensor::{Matrix3, Tangent, Tensor, apply, plus};
 use crate::{Error, Result};
+
+/// The name of the internal variable `p`, the cumulated plastic strain.
+pub const CUMULATED_PLASTIC_STRAIN: &str = "cumulated plastic strain";
 
 #[derive(Clone, Debug)]
 pub enum Law {
@@ -90,8 +93,32 @@ impl Material {
         }
     }
 
+    /// Where the state holds the internal variable of this name, if the material has one.
+    pub fn state_range(&self, name: &str) -> Option<std::ops::Range<usize>> {
+        (self.is_plastic() && name == CUMULATED_PLASTIC_STRAIN).then_some(6..7)
+    }
+
+    /// The cumulated plastic strain in a state; zero for a material that has none.
     pub fn cumulated_plastic_strain(&self, state: &[f64]) -> f64 {
-        if self.is_plastic() { state[6] } else { 0.0 }
+        self.state_range(CUMULATED_PLASTIC_STRAIN).map_or(0.0, |range| state[range.start])
+    }
+
+    /// The same material with its inelastic law left out.
+    pub fn elastic_part(&self) -> Self {
+        Self { law: Law::Elastic, ..self.clone() }
+    }
+
+    /// Every value that the problem file gives for this material.
+    pub fn data(&self) -> Vec<&Datum> {
+        let mut data = match &self.law {
+            Law::Elastic => Vec::new(),
+            Law::Plastic(law) => law.data(),
+            Law::Viscoelastic(law) => law.data(),
+        };
+        data.extend(self.elasticity.iter().flat_map(Elasticity::data));
+        let properties = [&self.expansion, &self.conductivity, &self.electric_conductivity];
+        data.extend(properties.into_iter().flatten().flat_map(Principal::data));
+        data
     }
 
     /// One step of backward Euler from the `old` state. It allocates nothing.

@@ -7,8 +7,7 @@ use super::elastic::Stiffness;
 use super::hardening::{Flow, FlowStress};
 use super::surface::{Derivatives, Surface};
 use super::{Hardening, Material, Step, SurfaceData};
-use crate::expression::Scope;
-use crate::problem::Datum;
+use crate::expression::{Datum, Scope};
 use crate::tensor::{
     Matrix3, Tangent, Tensor, add_outer, apply, change_of_axes, contract, deviator, isotropic, plus, positive_inverse,
     product, rotation, scaled, unit, von_mises,

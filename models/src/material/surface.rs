@@ -4,8 +4,7 @@ use std::array::from_fn;
 use std::f64::consts::SQRT_2;
 
 use crate::Result;
-use crate::expression::Scope;
-use crate::problem::Datum;
+use crate::expression::{Datum, Scope};
 use crate::tensor::{
     IDENTITY, Matrix3, Tangent, Tensor, add_outer, apply, apply_transposed, contract, isotropic, plus,
     positive_inverse, principal, product, scaled, symmetric_product, transposed, unit,

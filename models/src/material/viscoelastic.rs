@@ -1,8 +1,7 @@
 //! Linear thermoviscoelasticity: Prony series with the WLF-lag shift, by backward Euler.
 
 use super::{Material, Response, Step};
-use crate::expression::Scope;
-use crate::problem::Datum;
+use crate::expression::{Datum, Scope};
 use crate::tensor::{IDENTITY, Tensor, deviator, isotropic, plus, scaled, trace};
 use crate::{Error, Result, refuse};
 

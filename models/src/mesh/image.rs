@@ -7,8 +7,7 @@ use std::path::Path;
 use super::{Draft, Mesh, Partition};
 use crate::element::Kind;
 use crate::error::unknown_name;
-use crate::results::npy;
-use crate::{Error, Result, file, memory, refuse};
+use crate::{Error, Result, file, memory, npy, refuse};
 
 const MOST_LABELS: usize = 64;
 /// Colours are numbered above all grey levels and whole numbers.

@@ -15,8 +15,8 @@ use std::path::Path;
 
 pub use draft::{Draft, Entity};
 pub use image::ImageOptions;
+pub use piece::Piece;
 pub use search::PointSearch;
-use serde::{Deserialize, Serialize};
 pub use topology::{Partition, Sides};
 
 use crate::element::Kind;
@@ -25,14 +25,14 @@ use crate::tensor::{Vector, distance};
 use crate::{Error, Result, file, refuse};
 
 /// One side of one element.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Face {
     pub element: u32,
     pub side: u8,
 }
 
 /// What a file gathers under one name. An inner face is listed for each element that the file gives it to.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Group {
     pub name: String,
     pub elements: Vec<u32>,
@@ -41,7 +41,7 @@ pub struct Group {
 }
 
 /// Elements of one dimension, all the right way round, and only the nodes that they use, in the file's order.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Mesh {
     pub dimension: usize,
     pub nodes: Vec<Vector>,
@@ -83,6 +83,20 @@ impl Mesh {
 
     pub fn from_gmsh(bytes: &[u8], name: &str) -> Result<Self> {
         gmsh::parse(bytes, name)?.finish().map_err(|error| error.at(name))
+    }
+
+    /// A mesh with no nodes or elements yet.
+    pub fn empty(dimension: usize) -> Self {
+        Self { dimension, starts: vec![0], ..Self::default() }
+    }
+
+    /// Appends an element with these nodes. Nothing is checked but their count.
+    pub fn push_element(&mut self, kind: Kind, label: u64, nodes: &[u32]) {
+        assert_eq!(nodes.len(), kind.node_count());
+        self.kinds.push(kind);
+        self.element_labels.push(label);
+        self.connectivity.extend(nodes);
+        self.starts.push(self.connectivity.len());
     }
 
     pub fn element_count(&self) -> usize {

@@ -4,12 +4,19 @@ use super::{Face, Group, Mesh, Sides};
 
 const ABSENT: u32 = u32::MAX;
 
+/// A mesh made of some of another's elements.
+pub struct Piece {
+    pub mesh: Mesh,
+    /// For each of its nodes, the index of that node in the other mesh.
+    pub node_origins: Vec<u32>,
+}
+
 impl Mesh {
     /// The given elements in that order, and the node here of each of the piece's nodes. With `apart`, no two elements
     /// share a node, so that nodal forces come out element by element.
     ///
     /// Each group is given its faces and nodes outright, since the piece's own boundary would give others.
-    pub fn piece(&self, elements: &[u32], apart: bool) -> (Self, Vec<u32>) {
+    pub fn piece(&self, elements: &[u32], apart: bool) -> Piece {
         let mut piece =
             Self { dimension: self.dimension, starts: vec![0], image_extent: self.image_extent, ..Self::default() };
         let (mut origins, mut node_of, mut element_of) =
@@ -53,7 +60,7 @@ impl Mesh {
             piece.groups.push(own);
         }
         piece.is_piece = true;
-        (piece, origins)
+        Piece { mesh: piece, node_origins: origins }
     }
 
     /// The elements, with those that share a node with them.

@@ -5,9 +5,9 @@ use rayon::prelude::*;
 
 use super::{Equations, Field, Instant, Physics, Sensitivity, State};
 use crate::Result;
-use crate::material::{Linearisation, Step};
+use crate::kinematics::Kinematics;
+use crate::material::{CUMULATED_PLASTIC_STRAIN, Linearisation, Material, Step};
 use crate::newton::{Linearized, Space, Stiffness};
-use crate::problem::Kinematics;
 use crate::tensor::{Tensor, add_outer, plus};
 
 /// What the backward pass needs of one step. It has a few numbers a point, however many internal variables there are.
@@ -21,13 +21,13 @@ pub struct Tape {
 
 impl Tape {
     pub fn new(equations: &Equations, old: Option<&State>, new: &State) -> Self {
-        let (virgin, mut records) = ([0.0; 7], Vec::new());
+        let longest_state = equations.materials.iter().map(Material::state_size).max().unwrap_or(0);
+        let virgin = vec![0.0; longest_state];
+        let mut records = Vec::new();
         for q in (0..new.points.strain.len()).filter(|_| equations.has_memory()) {
-            let (material, own) = (equations.material_at(q), new.points.internal_at(equations, q));
-            records.extend(
-                material
-                    .record(old.map_or(&virgin[..own.len().min(7)], |old| old.points.internal_at(equations, q)), own),
-            );
+            let new_state = new.points.internal_at(equations, q);
+            let old_state = old.map_or(&virgin[..new_state.len()], |old| old.points.internal_at(equations, q));
+            records.extend(equations.material_at(q).record(old_state, new_state));
         }
         let (duration, temperatures) =
             (new.time - old.map_or(0.0, |old| old.time), equations.at_points(&new.nodal[Physics::Heat]));
@@ -68,9 +68,11 @@ impl<'a> Adjoint<'a> {
             self.multipliers.iter_mut().zip(outputs).filter_map(|(own, output)| Some((own, output.as_ref()?)))
         {
             let multipliers = multipliers.insert(vec![0.0; starts[starts.len() - 1]]);
-            (0..tape.strain.len())
-                .filter(|&q| equations.material_at(q).is_plastic())
-                .for_each(|q| multipliers[starts[q] + 6] = output.plastic_strain[q]);
+            for q in 0..tape.strain.len() {
+                if let Some(range) = equations.material_at(q).state_range(CUMULATED_PLASTIC_STRAIN) {
+                    multipliers[starts[q] + range.start] = output.plastic_strain[q];
+                }
+            }
         }
         if self.multipliers.iter().all(Option::is_none) {
             return Ok(vec![None; outputs.len()]);
@@ -96,7 +98,7 @@ impl<'a> Adjoint<'a> {
             tangent
         };
         space.prepare(
-            &Linearized(vec![(operator.clone(), linear.par_iter().with_min_len(512).map(condensed).collect())]),
+            &Linearized::new(operator.clone(), linear.par_iter().with_min_len(512).map(condensed).collect()),
             Stiffness::Tangent,
         )?;
         let pull =
@@ -122,7 +124,10 @@ impl<'a> Adjoint<'a> {
             Ok(Some(load))
         };
         let loads: Vec<_> = self.multipliers.par_iter_mut().zip(outputs).map(load).collect::<Result<_>>()?;
-        let duals: Vec<_> = loads.iter().map(|load| load.as_ref().map(|load| space.solve(&space.test(load)))).collect();
+        let duals: Vec<_> = loads
+            .iter()
+            .map(|load| load.as_ref().map(|load| space.solve(&space.test(load))).transpose())
+            .collect::<Result<_>>()?;
         self.multipliers.par_iter_mut().zip(outputs).zip(&duals).try_for_each(|((multipliers, output), dual)| {
             let (Some(multipliers), Some(dual)) = (multipliers, dual) else { return Ok(()) };
             for (q, strain) in operator.apply(dual).iter().enumerate().filter(|(q, _)| starts[*q] < starts[q + 1]) {

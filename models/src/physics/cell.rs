@@ -1,10 +1,12 @@
 //! Cells for homogenization: the mean strain or gradient is an unknown beside a periodic or clamped fluctuation.
 
-use super::{CellEntry, Field, Loading, Physics, Prescribed};
-use crate::discrete::{Constraints, Geometry, Operator};
+use super::{CellEntry, Field, Loading, MeanForce, Physics, Prescribed, SupportedUnknown};
+use crate::discrete::{Constraints, Dependency, Geometry, Operator, WeightedUnknown};
 use crate::error::brief_point;
+use crate::expression::Datum;
+use crate::kinematics::Kinematics;
 use crate::mesh::{Mesh, Partition, PointSearch};
-use crate::problem::{CellBoundary, Datum, Effective, Kinematics, OutputKind, OutputRequest, Problem, Quantity};
+use crate::problem::{CellBoundary, Effective, OutputKind, OutputRequest, Problem, Quantity};
 use crate::tensor::{AXIS_NAMES, FROM_MANDEL};
 use crate::{Error, Result, refuse};
 
@@ -97,26 +99,46 @@ pub(super) fn fields(
     let held = crate::mesh::marks(mesh.nodes.len(), &held);
     let field = |physics: Physics, operator: Operator| {
         let operator = Operator { means: means(physics, geometry.kinematics), ..operator };
-        let nodal =
-            (0..operator.nodal_unknowns()).map(|unknown| held[partners[unknown / operator.components()] as usize]);
-        // With the gradient prescribed, conductivity is a reaction and needs no inversion of a bounded matrix.
-        let fixed = nodal.chain(operator.means.iter().map(|_| physics == Physics::Heat)).collect();
+
         let loading = |drive: Drive| match drive {
             Drive::Heating => Loading { heated: true, ..Loading::default() },
             Drive::Unit(component) if physics == Physics::Heat => {
-                let unknowns = vec![(mean_unknown(&operator, component) as u32, [0.0; 3])];
+                let unknowns =
+                    vec![SupportedUnknown { unknown: mean_unknown(&operator, component) as u32, position: [0.0; 3] }];
                 Loading { prescribed: vec![Prescribed { unknowns, value: Datum::fixed(1.0) }], ..Loading::default() }
             }
             Drive::Unit(component) => {
                 let force = volume(geometry) * FROM_MANDEL[component];
-                Loading { mean_force: Some((mean_unknown(&operator, component), force)), ..Loading::default() }
+                Loading {
+                    mean_force: Some(MeanForce { unknown: mean_unknown(&operator, component), force }),
+                    ..Loading::default()
+                }
             }
         };
         let loadings: Vec<Loading> = drives(problem, physics).into_iter().map(loading).collect();
-        let constraints = Constraints { fixed, partners: partners.clone() };
+        let constraints = cell_constraints(physics, &operator, &partners, &held);
         (!loadings.is_empty()).then_some(Field { operator, films: Vec::new(), constraints, loadings })
     };
     Ok([None, field(Physics::Heat, gradient), field(Physics::Mechanics, strain)])
+}
+
+/// Each node follows its periodic partner, and the `held` nodes have no fluctuation. A node may be its own partner.
+fn cell_constraints(physics: Physics, operator: &Operator, partners: &[u32], held: &[bool]) -> Constraints {
+    let mut is_prescribed = vec![false; operator.unknowns()];
+    let mut dependencies = Vec::new();
+    for (node, &partner) in partners.iter().enumerate() {
+        if partner as usize == node {
+            is_prescribed[operator.unknowns_at(node)].fill(held[node]);
+            continue;
+        }
+        for (dependent, leader) in operator.unknowns_at(node).zip(operator.unknowns_at(partner as usize)) {
+            let terms = vec![WeightedUnknown { unknown: leader as u32, weight: 1.0 }];
+            dependencies.push(Dependency { dependent: dependent as u32, terms });
+        }
+    }
+    // With the gradient prescribed, conductivity is a reaction and needs no inversion of a bounded matrix.
+    is_prescribed[operator.nodal_unknowns()..].fill(physics == Physics::Heat);
+    Constraints::new(&is_prescribed, dependencies).expect("a partner follows no other node, and only partners are held")
 }
 
 fn mean_unknown(operator: &Operator, component: usize) -> usize {

@@ -6,8 +6,9 @@ use super::cell::{means, volume};
 use super::{Discretization, Physics};
 use crate::Result;
 use crate::expression::Scope;
+use crate::kinematics::Kinematics;
 use crate::material::Step;
-use crate::problem::{Effective, Kinematics};
+use crate::problem::Effective;
 use crate::tensor::{FROM_MANDEL, Tangent, Tensor, add_outer, isotropic, scaled, unit};
 use rom_algebra::Matrix;
 

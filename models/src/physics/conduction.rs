@@ -6,7 +6,7 @@ use super::{Equations, Field, Loading, Physics};
 use crate::Result;
 use crate::discrete::Operator;
 use crate::expression::Scope;
-use crate::newton::Balance;
+use crate::newton::{Balance, TangentTerm};
 use crate::tensor::{Tangent, Tensor, apply, contract, scaled, unit};
 
 pub struct Conduction<'a> {
@@ -68,7 +68,7 @@ impl<'a> Conduction<'a> {
 
 impl Equations {
     /// Whether any datum of a conduction field depends on the temperature.
-    pub fn heeds_temperature(&self, physics: Physics) -> bool {
+    pub fn depends_on_temperature(&self, physics: Physics) -> bool {
         let Some(field) = &self.fields[physics] else { return false };
         let conductivities = self.materials_in_use().flat_map(|index| physics.conductivity(&self.materials[index]));
         let films = field.films.iter().flat_map(|film| [&film.coefficient, &film.ambient]);
@@ -87,7 +87,8 @@ impl Balance for Conduction<'_> {
         let nodal = if self.physics == Physics::Heat { field } else { self.temperature };
         let mut forces =
             self.loading.forces(volume, nodal, |position, temperature| self.scope_at(position, temperature))?;
-        let temperatures = equations.at_points(if equations.heeds_temperature(self.physics) { nodal } else { &[] });
+        let temperatures =
+            equations.at_points(if equations.depends_on_temperature(self.physics) { nodal } else { &[] });
         let (mut all_moduli, mut all_slopes) = (Vec::new(), Vec::new());
         for (index, operator) in self.operators().enumerate() {
             let (gradients, points) = (operator.apply(field), &operator.quadrature.points);
@@ -141,12 +142,14 @@ impl Balance for Conduction<'_> {
         Ok(forces)
     }
 
-    fn moduli(&self) -> Vec<(&Operator, &[Tangent])> {
-        self.operators().zip(self.moduli.iter().map(Vec::as_slice)).collect()
+    fn tangent_terms(&self) -> Vec<TangentTerm<'_>> {
+        self.operators().zip(&self.moduli).map(|(operator, moduli)| TangentTerm { operator, moduli }).collect()
     }
 
     fn has_remainder(&self) -> bool {
-        self.physics == Physics::Heat && self.frozen_at.is_none() && self.equations.heeds_temperature(Physics::Heat)
+        self.physics == Physics::Heat
+            && self.frozen_at.is_none()
+            && self.equations.depends_on_temperature(Physics::Heat)
     }
 
     fn add_remainder(&self, change: &[f64], forces: &mut [f64]) {

@@ -7,9 +7,10 @@ use super::{
     Equations, FullSpace, Measure, Observer, Output, Physics, Reading, Solver, Spaces, State, outputs, support,
 };
 use crate::discrete::{Dofs, Geometry};
+use crate::kinematics::Kinematics;
 use crate::mesh::Mesh;
 use crate::newton::Space;
-use crate::problem::{Kinematics, Problem, Quantity};
+use crate::problem::{Problem, Quantity};
 use crate::{Error, Result};
 
 #[derive(Clone)]
@@ -30,9 +31,13 @@ impl Discretization {
             let check = |field| support::check(&mesh, physics, field).map_err(|error| error.at(&problem.source.name));
             equations.fields[physics].iter().try_for_each(check)?;
         }
-        let mut whole = Self { problem, mesh, equations, outputs: Vec::new(), dofs: Arc::default() };
-        whole.outputs = outputs::bind(&whole.problem, &whole.equations, &Binder::new(whole.geometry(), false))?;
-        Ok(whole)
+        let mut discretization = Self { problem, mesh, equations, outputs: Vec::new(), dofs: Arc::default() };
+        discretization.outputs = outputs::bind(
+            &discretization.problem,
+            &discretization.equations,
+            &Binder::new(discretization.geometry(), false),
+        )?;
+        Ok(discretization)
     }
 
     /// The same with the fine material in the chosen elements and the base one elsewhere.
@@ -76,16 +81,7 @@ impl Discretization {
 
     /// The count of a field's free unknowns.
     pub fn unknowns(&self, physics: Physics) -> usize {
-        self.equations.fields[physics].as_ref().map_or(0, |field| {
-            let (constraints, components) = (&field.constraints, field.operator.components());
-            let own = |unknown: usize| {
-                constraints
-                    .partners
-                    .get(unknown / components)
-                    .is_none_or(|&partner| partner as usize == unknown / components)
-            };
-            (0..constraints.fixed.len()).filter(|&unknown| !constraints.fixed[unknown] && own(unknown)).count()
-        })
+        self.equations.fields[physics].as_ref().map_or(0, |field| field.constraints.free_count())
     }
 
     pub fn total_unknowns(&self) -> usize {
@@ -95,7 +91,7 @@ impl Discretization {
     /// How many solves fit side by side into the threads, and into a budget of bytes or else the memory that is free.
     pub fn solves_at_once(&self, budget: Option<usize>) -> Result<usize> {
         let factors: usize =
-            self.physics().map(|physics| Ok(self.dofs(physics)?.analysis.factor_bytes())).sum::<Result<_>>()?;
+            self.physics().map(|physics| Ok(self.dofs(physics)?.method().solver_bytes())).sum::<Result<_>>()?;
         let (points, internal) = (self.equations.volume.points.len(), self.equations.state_starts.last().unwrap_or(&0));
         let one = factors * if self.equations.has_memory() { 5 } else { 3 } / 2 + 1000 * points + 24 * internal;
         Ok((budget.unwrap_or(crate::memory::available() / 4 * 3) / one).clamp(1, rayon::current_num_threads()))

@@ -7,14 +7,16 @@ use super::loading::Binder;
 use super::{Loading, Temperatures, cell};
 use crate::discrete::{Constraints, Derivative, Geometry, Operator, Quadrature};
 use crate::element::Family;
-use crate::material::{Law, Material, Principal};
+use crate::expression::Datum;
+use crate::kinematics::Kinematics;
+use crate::material::{Material, Principal};
 use crate::mesh::Mesh;
-use crate::problem::{Datum, Kinematics, NodalTemperature, Problem};
+use crate::problem::{NodalTemperature, Problem};
 use crate::tensor::{Vector, dot3};
 use crate::{Error, Result, refuse};
 
 /// In the order in which they are solved.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Physics {
     Electric,
     Heat,
@@ -69,6 +71,13 @@ pub struct Field {
     pub loadings: Vec<Loading>,
 }
 
+/// A temperature for each node, times a scale that may depend on the parameters and the time.
+#[derive(Clone)]
+pub struct TemperatureTable {
+    pub scale: Datum,
+    pub by_node: Vec<f64>,
+}
+
 #[derive(Clone)]
 pub struct Equations {
     pub kinematics: Kinematics,
@@ -79,8 +88,8 @@ pub struct Equations {
     pub material_of: Vec<u32>,
     pub fields: [Option<Field>; 3],
     pub temperatures: Temperatures,
-    /// Scales, and the values by node that they multiply.
-    pub nodal_temperatures: Vec<(Datum, Vec<f64>)>,
+    /// The tables whose sum is the temperature, where that is given by node.
+    pub nodal_temperatures: Vec<TemperatureTable>,
     pub is_cell: bool,
     /// Where each point's internal variables start, and where the last ones end.
     pub state_starts: Vec<usize>,
@@ -135,7 +144,10 @@ impl Equations {
                 problem.mechanics.as_ref().map(|_| binder.field(strain, &mechanics.conditions)).transpose()?,
             ],
         };
-        let nodal = mechanics.nodal_temperatures.iter().map(|given| Ok((given.scale.clone(), by_node(given, mesh)?)));
+        let nodal = mechanics
+            .nodal_temperatures
+            .iter()
+            .map(|given| Ok(TemperatureTable { scale: given.scale.clone(), by_node: by_node(given, mesh)? }));
         let mut equations = Self {
             kinematics,
             volume,
@@ -164,7 +176,7 @@ impl Equations {
     /// The same with every inelastic law left out.
     pub fn elastic(&self) -> Result<Self> {
         let mut equations = self.clone();
-        equations.materials.iter_mut().for_each(|material| material.law = Law::Elastic);
+        equations.materials.iter_mut().for_each(|material| *material = material.elastic_part());
         equations.settle_materials().map(|()| equations)
     }
 
@@ -298,20 +310,7 @@ fn assign_materials(problem: &Problem, binder: &Binder) -> Result<Vec<u32>> {
 fn is_uniform(problem: &Problem, materials: &[Material]) -> bool {
     let varies =
         |datum: &Datum| datum.expr.uses_position() || (problem.heat.is_some() && datum.expr.uses_temperature());
-    let material_varies = |material: &Material| {
-        let law = match &material.law {
-            Law::Elastic => Vec::new(),
-            Law::Plastic(law) => law.data(),
-            Law::Viscoelastic(law) => law.data(),
-        };
-        let scalars =
-            [&material.expansion, &material.conductivity, &material.electric_conductivity].into_iter().flatten();
-        scalars
-            .flat_map(Principal::data)
-            .chain(material.elasticity.iter().flat_map(|elasticity| elasticity.data()))
-            .chain(law)
-            .any(varies)
-    };
+    let material_varies = |material: &Material| material.data().into_iter().any(varies);
     let temperature_varies = problem.mechanics.as_ref().is_some_and(|mechanics| {
         let mut given = mechanics.temperature.iter().chain(&mechanics.stress_free_temperature);
         problem.heat.is_some() || !mechanics.nodal_temperatures.is_empty() || given.any(varies)

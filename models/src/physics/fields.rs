@@ -102,8 +102,13 @@ impl FieldWriter {
         Ok(Self { path: path.to_owned(), series: series || file::extension(path) == "pvd", frames: Vec::new() })
     }
 
-    pub fn write_state(&mut self, whole: &Discretization, parameters: &[f64], state: &State) -> Result<()> {
-        self.write(&whole.mesh, state.time, &whole.nodal_arrays(parameters, state)?, &whole.element_arrays(state))
+    pub fn write_state(&mut self, discretization: &Discretization, parameters: &[f64], state: &State) -> Result<()> {
+        self.write(
+            &discretization.mesh,
+            state.time,
+            &discretization.nodal_arrays(parameters, state)?,
+            &discretization.element_arrays(state),
+        )
     }
 
     pub fn write(&mut self, mesh: &crate::mesh::Mesh, time: f64, nodal: &[Array], by_element: &[Array]) -> Result<()> {

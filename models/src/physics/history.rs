@@ -29,6 +29,14 @@ pub struct State {
     pub imbalances: Vec<f64>,
 }
 
+/// The nodal fields at one time.
+#[derive(Clone, Debug)]
+pub struct Frame {
+    pub time: f64,
+    /// By physics; empty for a field that is not there.
+    pub nodal: [Vec<f64>; 3],
+}
+
 /// Is shown the converged states of a solve.
 pub type Observer<'a> = &'a mut dyn FnMut(&State) -> Result<()>;
 
@@ -104,11 +112,15 @@ impl<'a, 's> Solver<'a, 's> {
         let mut state = State { nodal: self.state.nodal.clone(), ..State::default() };
         // A linear field starts from zero, so that no rounding is left of earlier steps.
         let is_linear = |physics| {
-            if physics == Physics::Mechanics { !equations.has_memory() } else { !equations.heeds_temperature(physics) }
+            if physics == Physics::Mechanics {
+                !equations.has_memory()
+            } else {
+                !equations.depends_on_temperature(physics)
+            }
         };
         Physics::ALL
             .into_iter()
-            .filter(|&physics| is_linear(physics) && !equations.heeds_temperature(Physics::Electric))
+            .filter(|&physics| is_linear(physics) && !equations.depends_on_temperature(Physics::Electric))
             .for_each(|physics| state.nodal[physics].fill(0.0));
         equations.set_nodal_temperature(&instant.scope, &mut state)?;
         self.conduct_both(&mut state, instant.scope)?;
@@ -120,7 +132,7 @@ impl<'a, 's> Solver<'a, 's> {
 
     /// Where the electric conductivity depends on the temperature, the two fields take turns until they agree.
     fn conduct_both(&mut self, state: &mut State, scope: Scope<'a>) -> Result<()> {
-        let mutual = self.equations.heeds_temperature(Physics::Electric) && self.spaces[Physics::Heat].is_some();
+        let mutual = self.equations.depends_on_temperature(Physics::Electric) && self.spaces[Physics::Heat].is_some();
         if mutual && !self.started {
             self.conduct(Physics::Heat, state, scope, Vec::new())?;
         }
@@ -160,7 +172,7 @@ impl<'a, 's> Solver<'a, 's> {
             if self.force_scales[physics] == 0.0 {
                 // The data are surely valid at the temperatures that the conditions name.
                 let ambients = field.films.iter().map(|film| film.ambient.expr.evaluate(&scope));
-                let named: Vec<f64> = prescribed.iter().map(|entry| entry.1).chain(ambients).collect();
+                let named: Vec<f64> = prescribed.iter().map(|support| support.value).chain(ambients).collect();
                 balance.frozen_at = Some(named.iter().sum::<f64>() / named.len().max(1) as f64);
                 self.force_scales[physics] = norm(&balance.residual(&values)?);
                 newton::solve_linear(&mut balance, *space, &mut values)?;
@@ -220,11 +232,11 @@ impl<'a, 's> Solver<'a, 's> {
 impl Equations {
     /// Where the temperature is given by node, puts it into the state.
     pub fn set_nodal_temperature(&self, scope: &Scope, state: &mut State) -> Result<()> {
-        if let Some((_, values)) = self.nodal_temperatures.first() {
-            state.nodal[Physics::Heat] = vec![0.0; values.len()];
+        if let Some(table) = self.nodal_temperatures.first() {
+            state.nodal[Physics::Heat] = vec![0.0; table.by_node.len()];
         }
-        for (scale, values) in &self.nodal_temperatures {
-            add_scaled(&mut state.nodal[Physics::Heat], scale.value(scope)?, values);
+        for table in &self.nodal_temperatures {
+            add_scaled(&mut state.nodal[Physics::Heat], table.scale.value(scope)?, &table.by_node);
         }
         Ok(())
     }

@@ -3,10 +3,10 @@
 use std::sync::{Arc, OnceLock};
 
 use super::{Field, Film};
-use crate::discrete::{Constraints, Geometry, Operator, Quadrature, Sites};
-use crate::expression::Scope;
+use crate::discrete::{Constraints, Geometry, Operator, PrescribedValue, Quadrature, Sites};
+use crate::expression::{Datum, Scope};
 use crate::mesh::{Face, Group, Mesh, Sides, sorted};
-use crate::problem::{Condition, Datum, Effect, GroupNames};
+use crate::problem::{Condition, Effect, GroupNames};
 use crate::tensor::{AXIS_NAMES, Vector};
 use crate::{Result, refuse};
 
@@ -25,10 +25,24 @@ pub struct Load {
     pub is_nodal: bool,
 }
 
+/// An unknown that a support holds, and the position of its node.
+#[derive(Clone, Copy)]
+pub struct SupportedUnknown {
+    pub unknown: u32,
+    pub position: Vector,
+}
+
 #[derive(Clone)]
 pub struct Prescribed {
-    pub unknowns: Vec<(u32, Vector)>,
+    pub unknowns: Vec<SupportedUnknown>,
     pub value: Datum,
+}
+
+/// A force on one of a cell's mean unknowns.
+#[derive(Clone, Copy)]
+pub struct MeanForce {
+    pub unknown: usize,
+    pub force: f64,
 }
 
 /// Everything that drives a field. No unknown is prescribed twice, and a fixed one that is not prescribed is zero.
@@ -37,7 +51,7 @@ pub struct Loading {
     pub loads: Vec<Load>,
     pub prescribed: Vec<Prescribed>,
     /// In a cell: a force on one of the mean unknowns.
-    pub mean_force: Option<(usize, f64)>,
+    pub mean_force: Option<MeanForce>,
     /// In a cell: whether it is one degree above the stress-free temperature.
     pub heated: bool,
 }
@@ -65,7 +79,9 @@ impl Load {
                 let own = &mut forces[node * components..][..components];
                 match self.direction {
                     Direction::Component(component) => own[component] += amount * share,
-                    Direction::Inward => rom_algebra::add_scaled(own, -amount * share, &self.sites.normals[site]),
+                    Direction::Inward => {
+                        rom_algebra::add_scaled(own, -amount * share, &self.sites.normals[site][..components])
+                    }
                 }
             }
         }
@@ -88,7 +104,7 @@ impl Loading {
             let density = |site| load.density.value(&scope_at(load.sites.positions[site], nodal(site))?);
             load.spread(operator.components(), density, &mut forces)?;
         }
-        self.mean_force.iter().for_each(|&(unknown, force)| forces[unknown] += force);
+        self.mean_force.iter().for_each(|&MeanForce { unknown, force }| forces[unknown] += force);
         Ok(forces)
     }
 
@@ -97,14 +113,16 @@ impl Loading {
         components: usize,
         nodal_temperature: &[f64],
         scope_at: impl Fn(Vector, f64) -> Result<Scope<'a>>,
-    ) -> Result<Vec<(u32, f64)>> {
+    ) -> Result<Vec<PrescribedValue>> {
         let each = self
             .prescribed
             .iter()
             .flat_map(|prescribed| prescribed.unknowns.iter().map(move |place| (&prescribed.value, place)));
         let nodal = |unknown: u32| nodal_temperature.get(unknown as usize / components).copied().unwrap_or(0.0);
-        each.map(|(value, &(unknown, position))| Ok((unknown, value.value(&scope_at(position, nodal(unknown))?)?)))
-            .collect()
+        each.map(|(value, &SupportedUnknown { unknown, position })| {
+            Ok(PrescribedValue { unknown, value: value.value(&scope_at(position, nodal(unknown))?)? })
+        })
+        .collect()
     }
 }
 
@@ -157,9 +175,8 @@ impl<'a> Binder<'a> {
 
     pub fn field(&self, operator: Operator, conditions: &[Condition]) -> Result<Field> {
         let (geometry, mesh, components) = (self.geometry, self.geometry.mesh, operator.components());
-        let constraints =
-            Constraints { fixed: vec![false; operator.unknowns()], partners: (0..operator.nodes as u32).collect() };
-        let mut field = Field { operator, films: Vec::new(), constraints, loadings: Vec::new() };
+        let mut is_prescribed = vec![false; operator.unknowns()];
+        let mut films = Vec::new();
         let mut loading = Loading::default();
         // Backwards, so that the later of two conditions on a node is the one that holds.
         for Condition { on, effect } in conditions.iter().rev() {
@@ -196,19 +213,20 @@ impl<'a> Binder<'a> {
                     if components == 1 && value.expr.uses_temperature() {
                         refuse!("{} is prescribed, so it cannot depend on T", value.place);
                     }
-                    let place = |node: u32| (node * components as u32 + *axis as u32, mesh.nodes[node as usize]);
+                    let place = |node: u32| SupportedUnknown {
+                        unknown: node * components as u32 + *axis as u32,
+                        position: mesh.nodes[node as usize],
+                    };
                     let mut unknowns: Vec<_> = self.nodes(on)?.into_iter().map(place).collect();
-                    unknowns.retain(|&(unknown, _)| {
-                        !std::mem::replace(&mut field.constraints.fixed[unknown as usize], true)
-                    });
+                    unknowns.retain(|held| !std::mem::replace(&mut is_prescribed[held.unknown as usize], true));
                     loading.prescribed.push(Prescribed { unknowns, value: value.clone() });
                     continue;
                 }
                 Effect::Convection { coefficient, ambient } => {
                     let quadrature = Arc::new(Quadrature::on_faces(geometry, &self.faces(on)?));
-                    let operator = Operator { quadrature, ..field.operator.values() };
+                    let operator = Operator { quadrature, ..operator.values() };
                     if coefficient.expr.constant() != Some(0.0) {
-                        field.films.push(Film { operator, coefficient: coefficient.clone(), ambient: ambient.clone() });
+                        films.push(Film { operator, coefficient: coefficient.clone(), ambient: ambient.clone() });
                     }
                     continue;
                 }
@@ -220,7 +238,6 @@ impl<'a> Binder<'a> {
                 is_nodal: matches!(effect, Effect::PerNode(..)),
             });
         }
-        field.loadings.push(loading);
-        Ok(field)
+        Ok(Field { operator, films, constraints: Constraints::of_supports(&is_prescribed), loadings: vec![loading] })
     }
 }

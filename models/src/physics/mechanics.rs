@@ -4,11 +4,11 @@ use rayon::prelude::*;
 
 use super::{Equations, Field, Loading};
 use crate::Result;
-use crate::discrete::Operator;
+use crate::discrete::{Operator, PrescribedValue};
 use crate::expression::Scope;
-use crate::material::{Material, Response, Step};
-use crate::newton::Balance;
-use crate::problem::Kinematics;
+use crate::material::Step;
+use crate::newton::{Balance, TangentTerm};
+
 use crate::tensor::{Tangent, Tensor, scaled};
 
 /// Points that one thread takes at a time.
@@ -58,23 +58,6 @@ impl<'a> Instant<'a> {
     }
 }
 
-impl Material {
-    #[inline]
-    pub fn update_in(
-        &self,
-        kinematics: Kinematics,
-        strain: &Tensor,
-        step: &Step,
-        old: &[f64],
-        new: &mut [f64],
-    ) -> Result<Response> {
-        match kinematics {
-            Kinematics::PlaneStress => self.update_plane_stress(strain, step, old, new),
-            _ => self.update(strain, step, old, new),
-        }
-    }
-}
-
 /// One step from a converged state. The trial state is kept apart until the caller accepts it.
 pub struct Equilibrium<'a> {
     equations: &'a Equations,
@@ -85,7 +68,7 @@ pub struct Equilibrium<'a> {
     temperatures: Vec<f64>,
     old: &'a [f64],
     pub external: Vec<f64>,
-    pub prescribed: Vec<(u32, f64)>,
+    pub prescribed: Vec<PrescribedValue>,
     pub frozen: bool,
     pub trial: PointStates,
     pub tangents: Vec<Tangent>,
@@ -108,7 +91,7 @@ impl<'a> Equilibrium<'a> {
         let mut prescribed = loading.values(operator.components(), temperature, scope_at)?;
         external
             .iter_mut()
-            .chain(prescribed.iter_mut().map(|entry| &mut entry.1))
+            .chain(prescribed.iter_mut().map(|support| &mut support.value))
             .for_each(|value| *value *= instant.ramp);
         let (temperatures, trial) = (equations.at_points(temperature), PointStates::virgin(equations));
         let tangents = vec![[[0.0; 6]; 6]; temperatures.len()];
@@ -171,7 +154,7 @@ impl Balance for Equilibrium<'_> {
         Ok(forces)
     }
 
-    fn moduli(&self) -> Vec<(&Operator, &[Tangent])> {
-        vec![(self.operator, &self.tangents)]
+    fn tangent_terms(&self) -> Vec<TangentTerm<'_>> {
+        vec![TangentTerm { operator: self.operator, moduli: &self.tangents }]
     }
 }

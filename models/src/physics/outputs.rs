@@ -7,8 +7,8 @@ use super::loading::Binder;
 use super::{Equations, Physics, State, Temperatures, cell};
 use crate::discrete::Sites;
 use crate::error::brief_point;
-use crate::expression::Scope;
-use crate::problem::{Datum, GroupNames, OutputKind, OutputRequest, Problem, Quantity, Reduction};
+use crate::expression::{Datum, Scope};
+use crate::problem::{GroupNames, OutputKind, OutputRequest, Problem, Quantity, Reduction};
 use crate::tensor::{AXIS_NAMES, FROM_MANDEL, Tensor, von_mises};
 use crate::{Error, Result, refuse};
 
@@ -170,7 +170,7 @@ pub(super) fn bind(problem: &Problem, equations: &Equations, binder: &Binder) ->
                 Measure::Cell(entry.ok_or_else(|| lacks("a [homogenization] section"))?)
             }
             OutputKind::Reaction { axis, over } => {
-                let (fixed, components) = (&mechanics()?.constraints.fixed, mechanics()?.operator.components());
+                let (fixed, components) = (mechanics()?.constraints.fixed_mask(), mechanics()?.operator.components());
                 let mut unknowns: Vec<u32> =
                     binder.nodes(over)?.iter().map(|node| node * components as u32 + *axis as u32).collect();
                 unknowns.retain(|&unknown| *axis < components && fixed[unknown as usize]);
@@ -238,7 +238,7 @@ fn sites(
     if reduction == Reduction::Mean {
         let measure = rom_algebra::dot(&sites.weights, &vec![1.0; sites.count()]);
         if measure <= 1e-12 * mesh.size().powi(2)
-            && equations.kinematics == crate::problem::Kinematics::Axisymmetric
+            && equations.kinematics == crate::kinematics::Kinematics::Axisymmetric
             && !is_region
         {
             refuse!("{}: this boundary lies on the axis, so it has no area to take a mean over", over.place);

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use rom_algebra::Matrix;
 
 use super::{Field, Physics};
+use crate::kinematics::Kinematics;
 use crate::mesh::{Mesh, Partition, bounding_box};
-use crate::problem::Kinematics;
 use crate::tensor::{Vector, cross, distance};
 use crate::{Result, refuse};
 
@@ -15,7 +15,12 @@ const MOTIONS: [&str; 6] =
 
 pub(super) fn check(mesh: &Mesh, physics: Physics, field: &Field) -> Result<()> {
     let mut partition = Partition::new(mesh.nodes.len());
-    field.constraints.partners.iter().zip(0..).for_each(|(&partner, node)| partition.join(node, partner));
+    let node_of = |unknown: u32| unknown / field.operator.components() as u32;
+    for dependency in field.constraints.dependencies() {
+        for term in &dependency.terms {
+            partition.join(node_of(dependency.dependent), node_of(term.unknown));
+        }
+    }
     for nodes in (0..mesh.element_count() as u32).map(|element| mesh.element(element)) {
         nodes.iter().for_each(|&node| partition.join(node, nodes[0]));
     }
@@ -24,7 +29,7 @@ pub(super) fn check(mesh: &Mesh, physics: Physics, field: &Field) -> Result<()> 
     let cooled = field.films.iter().flat_map(|film| &film.operator.quadrature.patches);
     let cooled: Vec<u32> =
         crate::mesh::sorted(cooled.map(|patch| partition.root(mesh.element(patch.element)[0])).collect());
-    let (fixed, components) = (&field.constraints.fixed, field.operator.components());
+    let (fixed, components) = (field.constraints.fixed_mask(), field.operator.components());
     for (root, nodes) in &pieces {
         let body = match pieces.len() {
             1 => "the body".to_owned(),
@@ -66,7 +71,7 @@ fn free_motion(mesh: &Mesh, field: &Field, nodes: &[u32]) -> Option<&'static str
     let components = field.operator.components();
     let unknowns = nodes.iter().flat_map(|&node| (0..components).map(move |axis| (node as usize, axis)));
     let fixed: Vec<(usize, usize)> =
-        unknowns.filter(|(node, axis)| field.constraints.fixed[node * components + axis]).collect();
+        unknowns.filter(|(node, axis)| field.constraints.is_fixed(node * components + axis)).collect();
     if let Some(&axis) = motions.iter().find(|&&motion| motion < 3 && fixed.iter().all(|place| place.1 != motion)) {
         return Some(MOTIONS[axis]);
     }

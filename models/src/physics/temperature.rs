@@ -2,9 +2,9 @@
 
 use super::Instant;
 use crate::Result;
-use crate::expression::Scope;
+use crate::expression::{Datum, Scope};
 use crate::material::Step;
-use crate::problem::{Datum, Problem};
+use crate::problem::Problem;
 use crate::tensor::Vector;
 
 /// The temperature at a place is `given` plus what the nodes carry: a solved field, or values read from a table.

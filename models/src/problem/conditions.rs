@@ -1,8 +1,8 @@
 //! The `conditions` of the physics sections.
 
 use super::document::{Node, Section};
-use super::{Allowed, Datum};
 use crate::Result;
+use crate::expression::{Allowed, Datum};
 use crate::tensor::AXIS_NAMES;
 
 /// Groups of the mesh, as the file names them.

@@ -7,9 +7,9 @@ use std::path::Path;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::{Allowed, Datum, Source};
+use super::Source;
 use crate::error::unknown_name;
-use crate::expression::{self, Expr};
+use crate::expression::{self, Allowed, Datum, Expr};
 use crate::table::Table;
 use crate::{Error, Result, file, refuse};
 
@@ -22,7 +22,7 @@ pub(crate) struct Document<'a> {
     pub parameters: RefCell<Vec<String>>,
     /// Everything read so far.
     pub data: RefCell<Vec<Datum>>,
-    pub attachments: RefCell<Vec<(String, Vec<u8>)>>,
+    pub attachments: RefCell<Vec<super::Attachment>>,
 }
 
 #[derive(Clone)]
@@ -229,11 +229,11 @@ impl<'a> Node<'a> {
     pub fn table(&self, columns: &[&str]) -> Result<Vec<Vec<f64>>> {
         let name = self.text()?;
         let mut attachments = self.document.attachments.borrow_mut();
-        let bytes = match (attachments.iter().find(|(known, _)| known == name), self.document.folder) {
-            (Some((_, bytes)), _) => bytes.clone(),
+        let bytes = match (attachments.iter().find(|known| known.name == name), self.document.folder) {
+            (Some(attachment), _) => attachment.bytes.clone(),
             (None, Some(folder)) => {
                 let bytes = file::read_bytes(&folder.join(name)).map_err(|error| self.fault(error))?;
-                attachments.push((name.to_owned(), bytes.clone()));
+                attachments.push(super::Attachment { name: name.to_owned(), bytes: bytes.clone() });
                 bytes
             }
             (None, None) => refuse!("{}: the table {name} is not stored with this problem", self.place()),

@@ -1,10 +1,10 @@
 //! The keys of a material.
 
 use super::document::{Node, Section};
-use super::{Allowed, Assignment, Datum, GroupNames};
+use super::{Assignment, GroupNames};
 use crate::Result;
 use crate::error::brief;
-use crate::expression::Expr;
+use crate::expression::{Allowed, Datum, Expr};
 use crate::material::{
     Elasticity, Hardening, Law, Material, Plasticity, Principal, PronyTerm, SurfaceData, Viscoelasticity, Wlf,
 };

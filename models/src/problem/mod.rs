@@ -1,7 +1,7 @@
 //! The problem file, checked as far as it can be without its mesh.
 
 mod conditions;
-mod datum;
+
 mod document;
 mod materials;
 mod outputs;
@@ -12,37 +12,31 @@ mod sections;
 use std::path::{Path, PathBuf};
 
 pub use conditions::{Condition, Effect, GroupNames};
-pub use datum::{Allowed, Datum};
+
 pub use outputs::{Effective, OutputKind, OutputRequest, Quantity, Reduction};
 pub use parameters::{Parameter, describe_point};
 pub use point::PointProblem;
-use serde::{Deserialize, Serialize};
 
+use crate::expression::Datum;
+use crate::kinematics::Kinematics;
 use crate::material::Material;
 use crate::mesh::{ImageOptions, Mesh};
 use crate::{Result, file};
 
 /// A problem's text and the tables that it names: with the mesh, all that is needed to build it again.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Source {
     pub name: String,
     pub text: String,
-    pub attachments: Vec<(String, Vec<u8>)>,
+    pub attachments: Vec<Attachment>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kinematics {
-    Spatial,
-    PlaneStrain,
-    PlaneStress,
-    Axisymmetric,
-    GeneralizedPlaneStrain,
-}
-
-impl Kinematics {
-    pub fn dimension(self) -> usize {
-        if self == Self::Spatial { 3 } else { 2 }
-    }
+/// A table that the problem file names, as it was read.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Attachment {
+    /// The name by which the problem file knows it.
+    pub name: String,
+    pub bytes: Vec<u8>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,17 +1,17 @@
 //! The `[outputs]` section.
 
-use serde::{Deserialize, Serialize};
-
+use super::GroupNames;
 use super::document::{Node, Section};
-use super::{Allowed, Datum, GroupNames, Kinematics};
 use crate::Result;
 use crate::error::{brief, unknown_name};
+use crate::expression::{Allowed, Datum};
+use crate::kinematics::Kinematics;
 use crate::tensor::{AXIS_NAMES, COMPONENT_NAMES, Vector, component_named};
 
 const KINDS: [&str; 6] = ["mean", "integral", "point", "max", "reaction", "effective"];
 
 /// A scalar field. Components count as in `tensor`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Quantity {
     Temperature,
     Potential,

@@ -2,11 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Allowed;
 use super::document::Node;
 use crate::Result;
 use crate::error::brief;
-use crate::expression::RESERVED_NAMES;
+use crate::expression::{Allowed, RESERVED_NAMES};
 
 /// A quantity that a query may set.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use super::document::{Document, Node};
-use super::{Allowed, Datum, Parameter, Source, materials, sections};
+use super::{Parameter, Source, materials, sections};
 use crate::error::brief;
-use crate::expression::Scope;
+use crate::expression::{Allowed, Datum, Scope};
 use crate::material::{Material, Response, Step};
 use crate::tensor::{FROM_MANDEL, component_named};
 use crate::{Result, refuse};

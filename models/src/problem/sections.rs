@@ -4,9 +4,10 @@ use std::path::Path;
 
 use super::document::{Document, Node, Section};
 use super::{
-    Allowed, CellBoundary, Datum, Kinematics, Mechanics, NodalTemperature, Parameter, Problem, Source, conditions,
-    materials, outputs, parameters,
+    CellBoundary, Mechanics, NodalTemperature, Parameter, Problem, Source, conditions, materials, outputs, parameters,
 };
+use crate::expression::{Allowed, Datum};
+use crate::kinematics::Kinematics;
 use crate::mesh::ImageOptions;
 use crate::{Result, refuse};
 

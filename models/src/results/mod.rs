@@ -1,7 +1,6 @@
 //! Results of any solver, as NumPy, VTU or CalculiX files hold them.
 
 mod frd;
-pub mod npy;
 
 use std::path::Path;
 
@@ -9,7 +8,7 @@ use crate::error::unknown_name;
 use crate::mesh::vtu::{Array, Grid};
 use crate::mesh::{Draft, PointSearch, bounding_box};
 use crate::tensor::{Vector, distance};
-use crate::{Error, Result, file, refuse};
+use crate::{Error, Result, file, npy, refuse};
 
 #[derive(Default)]
 pub struct Results {

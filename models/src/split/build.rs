@@ -2,15 +2,14 @@
 
 use super::{Case, Coupling, Part, Parts, Split, Term, add_term};
 use crate::error::brief_point;
-use crate::expression::{Expr, Product, Scope};
+use crate::expression::{Datum, Expr, Product, Scope};
 use crate::material::ModulusPart;
 use crate::physics::{Discretization, Equations, Field, Loading, Physics};
-use crate::problem::Datum;
 use crate::tensor::{IDENTITY, Tensor, Vector, contract, scaled, unit};
 use crate::{Error, Result, refuse};
 
 pub(super) struct Builder<'a> {
-    pub whole: &'a Discretization,
+    pub discretization: &'a Discretization,
     pub equations: &'a Equations,
     pub split: Split,
     /// The material of each elastic part.
@@ -24,8 +23,8 @@ pub(super) fn field_at(field: &Expr, position: Vector, place: &str) -> Result<f6
 
 impl Split {
     /// The error says what keeps the problem from being certified.
-    pub fn new(whole: &Discretization) -> Result<Self> {
-        let equations = &whole.equations;
+    pub fn new(discretization: &Discretization) -> Result<Self> {
+        let equations = &discretization.equations;
         if equations.fields[Physics::Electric].is_some() {
             refuse!("the Joule heat of [electric] is not linear in the potential");
         }
@@ -42,7 +41,7 @@ impl Split {
             couplings: Vec::new(),
             outputs: Vec::new(),
         };
-        let mut builder = Builder { whole, equations, split, part_materials: Vec::new() };
+        let mut builder = Builder { discretization, equations, split, part_materials: Vec::new() };
         for physics in [Physics::Heat, Physics::Mechanics] {
             let Some(field) = &equations.fields[physics] else { continue };
             let parts = builder.parts(physics, field)?;
@@ -172,7 +171,7 @@ impl Builder<'_> {
                 add_term(&mut case.loads, &product.factor, forces);
             }
         }
-        if let Some((unknown, force)) = loading.mean_force {
+        if let Some(crate::physics::MeanForce { unknown, force }) = loading.mean_force {
             let mut forces = zeros();
             forces[unknown] = force;
             add_term(&mut case.loads, &Expr::ONE, forces);
@@ -180,9 +179,10 @@ impl Builder<'_> {
         for prescribed in &loading.prescribed {
             for product in self.products(&prescribed.value.expr, &prescribed.value.place)? {
                 let mut lifting = zeros();
-                for &(unknown, position) in &prescribed.unknowns {
+                for &crate::physics::SupportedUnknown { unknown, position } in &prescribed.unknowns {
                     lifting[unknown as usize] = field_at(&product.field, position, &prescribed.value.place)?;
                 }
+                field.constraints.complete(&mut lifting);
                 add_term(&mut case.liftings, &product.factor, lifting);
             }
         }
@@ -251,7 +251,7 @@ impl Builder<'_> {
         let nodal: Vec<_> = equations
             .nodal_temperatures
             .iter()
-            .map(|(scale, values)| (&scale.expr, equations.at_points(values)))
+            .map(|table| (&table.scale.expr, equations.at_points(&table.by_node)))
             .collect();
         for (index, part) in parts.parts.iter().enumerate() {
             let material = &equations.materials[self.part_materials[index]];

@@ -6,8 +6,9 @@ use super::build::{Builder, field_at};
 use super::{Case, LinearOutput, Part, Parts, Term, add_term};
 use crate::discrete::Point;
 use crate::expression::{Expr, Product};
+use crate::kinematics::Kinematics;
 use crate::physics::{Functional, Measure, Output, Physics};
-use crate::problem::{Kinematics, Quantity};
+use crate::problem::Quantity;
 use crate::tensor::{FROM_MANDEL, IDENTITY, Tensor, contract, scaled, unit};
 use crate::{Result, refuse};
 
@@ -39,7 +40,7 @@ impl Duals {
 impl Builder<'_> {
     pub fn outputs(&mut self) -> Result<()> {
         let mut thermal_duals = Vec::new();
-        for (index, output) in self.whole.outputs.iter().enumerate() {
+        for (index, output) in self.discretization.outputs.iter().enumerate() {
             if let Measure::Cell(entry) = &output.measure {
                 let first = self.split.primal[entry.physics].unwrap_or_default();
                 let pair = Some([first + entry.loading, first + entry.dual_loading]);
@@ -105,11 +106,11 @@ impl Builder<'_> {
                         sites.positions.iter().map(|&at| field_at(&product.field, at, "")).collect::<Result<_>>()?;
                     let weights: Vec<f64> =
                         sites.weights.iter().zip(&density).map(|(weight, density)| weight * density).collect();
-                    let nodes = self.whole.mesh.nodes.len();
+                    let nodes = self.discretization.mesh.nodes.len();
                     let point_weights = || sites.points.transposed_times(&weights, self.equations.volume.points.len());
                     match *quantity {
                         Quantity::Displacement(axis) => {
-                            let forces = sites.nodal_forces(&weights, nodes, axis, self.whole.mesh.dimension);
+                            let forces = sites.nodal_forces(&weights, nodes, axis, self.discretization.mesh.dimension);
                             add_term(&mut duals.elastic.loads, &product.factor, forces);
                         }
                         Quantity::Temperature => {
@@ -143,8 +144,8 @@ impl Builder<'_> {
 
     /// A weighted sum of the temperature that the nodes carry, solved or given.
     fn add_nodal_temperature(&self, duals: &mut Duals, factor: &Expr, weights: Vec<f64>) {
-        for (scale, values) in &self.equations.nodal_temperatures {
-            duals.add_offset(factor * &scale.expr, &weights, values);
+        for table in &self.equations.nodal_temperatures {
+            duals.add_offset(factor * &table.scale.expr, &weights, &table.by_node);
         }
         if self.split.primal[Physics::Heat].is_some() && !self.equations.is_cell {
             add_term(&mut duals.thermal.loads, factor, weights);

@@ -147,9 +147,9 @@ impl Parts {
 
     /// The values of the sparse matrix `Bᵀ moduli B`.
     pub fn matrix(&self, dofs: &Dofs, moduli: &[f64]) -> Vec<f64> {
-        let mut values = dofs.analysis.pattern.zeros();
+        let mut values = dofs.pattern().zeros();
         for (index, operator) in self.operators.iter().enumerate() {
-            operator.assemble(dofs, &self.point_moduli(index, moduli), &mut values);
+            dofs.assemble(operator, &self.point_moduli(index, moduli), &mut values);
         }
         values
     }

@@ -13,7 +13,7 @@ use rom_models::split::{Part, Split, Term, add_term};
 use rom_models::tensor::{scaled, unit};
 use rom_models::{Result, refuse};
 use rom_online::certified::{Certified, Column, Engine, Known, Modulus, Pairing, ReducedCase, ReducedOutput, Work};
-use rom_online::{Bulk, Head, Model, Record, Reduced};
+use rom_online::{BasisSize, Bulk, Head, HybridCase, Model, Record, Reduced, Spectrum};
 
 use super::field::{FieldWork, Stress};
 use super::{poincare, probes};
@@ -34,7 +34,7 @@ struct CaseVectors {
 }
 
 pub struct Builder<'a> {
-    pub whole: &'a Discretization,
+    pub discretization: &'a Discretization,
     pub split: &'a Split,
     pub job: &'a Job<'a>,
     pub data: Certified,
@@ -55,15 +55,15 @@ fn values(terms: &[Term]) -> Vec<Vec<f64>> {
 
 impl<'a> Builder<'a> {
     /// A model with no modes, whose reference moduli are those at the centre of the ranges.
-    pub fn new(whole: &'a Discretization, split: &'a Split, job: &'a Job<'a>) -> Result<Self> {
-        let (problem, centre) = (&whole.problem, design::centre(&whole.problem.parameters));
+    pub fn new(discretization: &'a Discretization, split: &'a Split, job: &'a Job<'a>) -> Result<Self> {
+        let (problem, centre) = (&discretization.problem, design::centre(&discretization.problem.parameters));
         let scope = Scope::new(&centre, problem.end_time());
         let at_centre =
             |error: rom_models::Error| error.at(format!("at {}", describe_point(&problem.parameters, &centre)));
         problem.query_data.iter().try_for_each(|datum| datum.value(&scope).map(drop)).map_err(at_centre)?;
         let data = Certified { primal: split.primal, ..Certified::default() };
         let mut builder =
-            Self { whole, split, job, data, fields: Vec::new(), vectors: Vec::new(), works: HashMap::new() };
+            Self { discretization, split, job, data, fields: Vec::new(), vectors: Vec::new(), works: HashMap::new() };
         for (physics, parts) in
             Physics::ALL.into_iter().filter_map(|physics| Some((physics, split.parts[physics].as_ref()?)))
         {
@@ -86,7 +86,7 @@ impl<'a> Builder<'a> {
                 physics,
                 FieldWork::new(
                     parts,
-                    whole.dofs(physics)?,
+                    discretization.dofs(physics)?,
                     &job.journal,
                     moduli.iter().map(|modulus| modulus.reference).collect(),
                 ),
@@ -197,7 +197,7 @@ impl<'a> Builder<'a> {
                     let strain = self.field(Physics::Mechanics).parts.strain(&vector);
                     loads.push((driven, column, self.thermal_loads(&Expr::ONE, &strain)));
                 } else {
-                    let terms = self.split.thermal_strains(&self.whole.equations, &vector);
+                    let terms = self.split.thermal_strains(&self.discretization.equations, &vector);
                     let columns = self.field(Physics::Mechanics).absorb(&values(&terms));
                     self.data.cases[driven].initial_strains.extend(known(&terms, column, columns));
                 }
@@ -342,7 +342,7 @@ impl<'a> Builder<'a> {
             },
         };
         self.data.outputs = split.outputs.iter().map(output).collect();
-        Engine::new(&self.data, Arc::clone(&self.whole.problem))
+        Engine::new(&self.data, Arc::clone(&self.discretization.problem))
     }
 
     /// The nodal field with these leading coefficients of a case's liftings and modes.
@@ -363,8 +363,8 @@ impl<'a> Builder<'a> {
     }
 
     /// The singular values of the reduced solutions over the ranges, in the reference energy.
-    fn spectra(&self, engine: &Engine) -> Result<Vec<(String, Vec<f64>)>> {
-        let (problem, mut workspace) = (&self.whole.problem, engine.workspace());
+    fn spectra(&self, engine: &Engine) -> Result<Vec<Spectrum>> {
+        let (problem, mut workspace) = (&self.discretization.problem, engine.workspace());
         let cases: Vec<usize> = self.split.primal.into_iter().flatten().collect();
         let mut solutions: Vec<Matrix> =
             cases.iter().map(|&case| Matrix::zeros(self.data.cases[case].modes.len(), 0)).collect();
@@ -375,7 +375,10 @@ impl<'a> Builder<'a> {
             }
         }
         let spectrum = |(case, solutions): (usize, Matrix)| {
-            Some((self.data.cases[case].name.clone(), solutions.left_singular(&mut |_| 0)?.1))
+            Some(Spectrum {
+                name: self.data.cases[case].name.clone(),
+                singular_values: solutions.left_singular(&mut |_| 0)?.1,
+            })
         };
         Ok(cases.into_iter().zip(solutions).filter_map(spectrum).collect())
     }
@@ -385,7 +388,7 @@ impl<'a> Builder<'a> {
     }
 
     /// For each elastic case, what `rom_online::hybrid` needs. A hybrid's error comes from its region, so a few stress modes do.
-    fn hybrid_data(&mut self) -> Vec<Matrix> {
+    fn hybrid_data(&mut self) -> Vec<HybridCase> {
         const STRESS_MODES: usize = 10;
         let mut extras = Vec::new();
         for index in (0..self.split.cases.len()).filter(|&index| self.split.cases[index].physics == Physics::Mechanics)
@@ -400,10 +403,10 @@ impl<'a> Builder<'a> {
                 .collect();
             let (parts, stresses) =
                 (self.field(Physics::Mechanics).parts, self.field(Physics::Mechanics).expand(&mut columns));
-            extras.extend([
-                Matrix::from_columns(parts.unknowns(), &self.vectors[index].kinematic),
-                Matrix::from_columns(parts.rows(), stresses),
-            ]);
+            extras.push(HybridCase {
+                displacements: Matrix::from_columns(parts.unknowns(), &self.vectors[index].kinematic),
+                stresses: Matrix::from_columns(parts.rows(), stresses),
+            });
         }
         extras
     }
@@ -436,18 +439,22 @@ impl<'a> Builder<'a> {
         let bases = Physics::ALL.map(basis);
         for (index, output) in self.data.outputs.iter_mut().enumerate() {
             if let ReducedOutput::Sampled(probe) = output {
-                **probe = probes::choose(self.whole, &engine, self.split.primal, &bases, index)?;
+                **probe = probes::choose(self.discretization, &engine, self.split.primal, &bases, index)?;
             }
         }
-        record.bases = self.data.cases.iter().map(|case| (case.name.clone(), case.size())).collect();
-        let problem = &self.whole.problem;
+        record.bases =
+            self.data.cases.iter().map(|case| BasisSize { name: case.name.clone(), size: case.size() }).collect();
+        let problem = &self.discretization.problem;
         let head = Head {
             source: Some(problem.source.clone()),
             parameters: problem.parameters.clone(),
             record,
             reduced: Reduced::Certified(self.data),
         };
-        let model = Model::new(head, Bulk { mesh: Some((*self.whole.mesh).clone()), bases, extras })?;
+        let model = Model::new(
+            head,
+            Bulk { mesh: Some((*self.discretization.mesh).clone()), bases, hybrid_cases: extras, ..Bulk::default() },
+        )?;
         Ok(Trained { model, cost: Some(crate::Cost { solver_seconds, basis_bytes }) })
     }
 }

@@ -3,10 +3,10 @@
 use std::time::Instant;
 
 use rayon::prelude::*;
-use rom_algebra::{Cholesky, add_scaled, norm};
+use rom_algebra::{add_scaled, norm};
 use rom_models::Result;
 use rom_models::discrete::Dofs;
-use rom_models::physics::singular;
+use rom_models::solver::{LinearSolver, singular};
 use rom_models::split::Parts;
 use rom_online::certified::Column;
 
@@ -26,7 +26,7 @@ pub struct FieldWork<'a> {
     frames: Vec<Frame>,
     /// The matrix of each part, where together they are small.
     part_matrices: Vec<Vec<f64>>,
-    factor: Option<(Vec<f64>, Cholesky)>,
+    factor: Option<(Vec<f64>, Box<dyn LinearSolver>)>,
     pub solver_seconds: f64,
 }
 
@@ -44,7 +44,7 @@ impl<'a> FieldWork<'a> {
         let count = reference.len();
         let of_part =
             |part: usize| parts.matrix(dofs, &(0..count).map(|other| f64::from(other == part)).collect::<Vec<_>>());
-        let is_small = count <= 8 && count * dofs.analysis.pattern.entries() <= 1 << 23;
+        let is_small = count <= 8 && count * dofs.pattern().entries() <= 1 << 23;
         let part_matrices = if is_small { (0..count).into_par_iter().map(of_part).collect() } else { Vec::new() };
         Self {
             parts,
@@ -67,7 +67,7 @@ impl<'a> FieldWork<'a> {
         if self.part_matrices.is_empty() {
             return self.parts.matrix(self.dofs, &self.moduli);
         }
-        let mut values = self.dofs.analysis.pattern.zeros();
+        let mut values = self.dofs.pattern().zeros();
         self.part_matrices.iter().zip(&self.moduli).for_each(|(part, &modulus)| add_scaled(&mut values, modulus, part));
         values
     }
@@ -90,10 +90,10 @@ impl<'a> FieldWork<'a> {
         let factor = match (values, held.map(|held| held.1)) {
             (None, Some(factor)) => factor,
             (values, spent) => {
-                Cholesky::new(&self.dofs.analysis, &values.unwrap_or_default(), spent).map_err(|_| singular())?
+                self.dofs.method().prepare(&values.unwrap_or_default(), spent).map_err(|_| singular())?
             }
         };
-        let fields = self.dofs.solve(&factor, forces);
+        let fields = self.dofs.solve(&*factor, forces)?;
         self.factor = Some((self.moduli.clone(), factor));
         self.solver_seconds += started.elapsed().as_secs_f64();
         Ok(fields)
@@ -152,7 +152,9 @@ impl<'a> FieldWork<'a> {
         while !open.is_empty() {
             let excess = |&(k, _): &(usize, f64)| {
                 let mut forces = self.parts.forces(&stresses[k].rows);
-                add_scaled(&mut forces, -1.0, stresses[k].load.unwrap_or_default());
+                if let Some(load) = stresses[k].load {
+                    add_scaled(&mut forces, -1.0, load);
+                }
                 forces
             };
             let fields = self.solve(&open.par_iter().map(excess).collect::<Vec<_>>())?;

@@ -3,29 +3,31 @@
 use rom_algebra::add_scaled;
 use rom_models::Result;
 use rom_models::expression::Scope;
-use rom_models::physics::{Discretization, Physics};
+use rom_models::physics::{Discretization, Frame, Physics};
 use rom_models::split::{Split, Term};
-use rom_online::{Method, Record};
+use rom_online::{Method, Record, Spectrum};
 
 use super::builder::{Builder, Query};
 use super::greedy::search_size;
 use super::survey::Surveyor;
 use crate::pod::{InnerProduct, Stream, Truncation};
-use crate::snapshots::{Frame, Runs, SnapshotSet};
+use crate::snapshots::{Runs, SnapshotSet};
 use crate::{Job, Progress, Trained, design};
 
 /// The frames of the run at one point.
 type Source<'a> = &'a dyn Fn(usize) -> Result<Vec<Frame>>;
 
-pub fn train_from_set(whole: &Discretization, split: &Split, set: &SnapshotSet, job: &Job) -> Result<Trained> {
-    let runs = Runs { whole, job };
-    let (builder, record) = reduce(whole, split, &set.points, &|row| runs.read(set, row), job.settings.modes, job)?;
+pub fn train_from_set(discretization: &Discretization, split: &Split, set: &SnapshotSet, job: &Job) -> Result<Trained> {
+    let runs = Runs { discretization, job };
+    let (builder, record) =
+        reduce(discretization, split, &set.points, &|row| runs.read(set, row), job.settings.modes, job)?;
     builder.finish(record)
 }
 
 /// Samples for itself, and doubles the set until the tolerance is met.
-pub fn train_by_sampling(whole: &Discretization, split: &Split, job: &Job) -> Result<Trained> {
-    let (parameters, runs, settings) = (&whole.problem.parameters, Runs { whole, job }, &job.settings);
+pub fn train_by_sampling(discretization: &Discretization, split: &Split, job: &Job) -> Result<Trained> {
+    let (parameters, runs, settings) =
+        (&discretization.problem.parameters, Runs { discretization, job }, &job.settings);
     let (mut points, mut frames, mut best) = (Vec::new(), Vec::new(), f64::INFINITY);
     // A multiple of the processes, so that each keeps the rows that it solved.
     let mut count = if parameters.is_empty() {
@@ -43,7 +45,7 @@ pub fn train_by_sampling(whole: &Discretization, split: &Split, job: &Job) -> Re
             frames.push(run.and_then(Result::ok).unwrap_or_default());
         }
         let (builder, record) =
-            reduce(whole, split, &points, &|row| Ok(Vec::clone(&frames[row])), settings.modes, job)?;
+            reduce(discretization, split, &points, &|row| Ok(Vec::clone(&frames[row])), settings.modes, job)?;
         if record.reached || parameters.is_empty() || record.error > 0.7 * best || count >= 2 * settings.max_modes {
             return builder.finish(record);
         }
@@ -52,17 +54,17 @@ pub fn train_by_sampling(whole: &Discretization, split: &Split, job: &Job) -> Re
 }
 
 fn reduce<'a>(
-    whole: &'a Discretization,
+    discretization: &'a Discretization,
     split: &'a Split,
     points: &[Vec<f64>],
     source: Source,
     modes: Option<usize>,
     job: &'a Job,
 ) -> Result<(Builder<'a>, Record)> {
-    let (settings, problem) = (&job.settings, &whole.problem);
-    let mut builder = Builder::new(whole, split, job)?;
+    let (settings, problem) = (&job.settings, &discretization.problem);
+    let mut builder = Builder::new(discretization, split, job)?;
     let mut surveyor = Surveyor::new(&builder, settings);
-    let mut record = Record::new(Method::Pod, settings.tolerance, whole.total_unknowns());
+    let mut record = Record::new(Method::Pod, settings.tolerance, discretization.total_unknowns());
     let tolerance = 0.01 * settings.tolerance.min(settings.field_tolerance.unwrap_or(1.0));
     let queries: Vec<Query> =
         points.iter().flat_map(|point| problem.output_times().into_iter().map(|time| (point.clone(), time))).collect();
@@ -159,7 +161,12 @@ impl Builder<'_> {
                 add_terms(&mut strain, -1.0, &own.initial_strains, &scope);
                 if let Some(driver) = own.driver {
                     let temperature = self.field_of(driver, engine.coefficients(driver, &workspace));
-                    add_terms(&mut strain, -1.0, &split.thermal_strains(&self.whole.equations, &temperature), &scope);
+                    add_terms(
+                        &mut strain,
+                        -1.0,
+                        &split.thermal_strains(&self.discretization.equations, &temperature),
+                        &scope,
+                    );
                 }
                 let mut stress = parts.stiffen(engine.moduli(physics, &workspace), strain);
                 let solved = self.field(physics).solve(&[forces, parts.forces(&stress)])?;
@@ -181,7 +188,7 @@ impl Builder<'_> {
         for mode in fields.modes.iter_columns().take(most) {
             // The decomposition's rounding must not disturb the constraints, so they are applied once more.
             let dofs = self.field(physics).dofs;
-            self.add_modes(physics, vec![(case, dofs.constrained(mode))])?;
+            self.add_modes(physics, vec![(case, dofs.constraints().homogeneous_part(mode))])?;
         }
         for (mode, value) in stresses.modes.iter_columns().take(most).zip(&stresses.singular_values) {
             let columns = self.field(physics).absorb(&[mode.to_vec()]);
@@ -192,8 +199,8 @@ impl Builder<'_> {
         }
         let flux = if physics == Physics::Heat { "heat flux" } else { "stress" };
         record.spectra.extend([
-            (physics.field_name().to_owned(), fields.singular_values),
-            (flux.to_owned(), stresses.singular_values),
+            Spectrum { name: physics.field_name().to_owned(), singular_values: fields.singular_values },
+            Spectrum { name: flux.to_owned(), singular_values: stresses.singular_values },
         ]);
         Ok(true)
     }

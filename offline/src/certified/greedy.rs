@@ -13,12 +13,12 @@ pub(super) fn search_size(parameters: usize) -> usize {
     (250 * parameters).min(4000)
 }
 
-pub fn train_greedy(whole: &Discretization, split: &Split, job: &Job) -> Result<Trained> {
-    let (problem, parameters, settings) = (&whole.problem, &whole.problem.parameters, &job.settings);
+pub fn train_greedy(discretization: &Discretization, split: &Split, job: &Job) -> Result<Trained> {
+    let (problem, parameters, settings) = (&discretization.problem, &discretization.problem.parameters, &job.settings);
     (job.watch)(Progress::Stage("factorising the reference problem".into()))?;
-    let mut builder = Builder::new(whole, split, job)?;
+    let mut builder = Builder::new(discretization, split, job)?;
     let mut surveyor = Surveyor::new(&builder, settings);
-    let mut record = Record::new(Method::ReducedBasis, settings.tolerance, whole.total_unknowns());
+    let mut record = Record::new(Method::ReducedBasis, settings.tolerance, discretization.total_unknowns());
     builder.enrich_all((0..split.cases.len()).collect(), vec![(design::centre(parameters), problem.end_time())])?;
     let mut points = design::searching(parameters, search_size(parameters.len()), 0);
     let mut confirmations = 0;

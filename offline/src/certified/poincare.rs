@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use rom_algebra::{Cholesky, dot};
+use rom_algebra::dot;
 use rom_models::split::{Coupling, Parts};
 use rom_models::tensor::{scaled, unit};
 use rom_models::{Error, Result};
@@ -48,9 +48,9 @@ pub fn constants(couplings: &[Coupling], elastic: &Parts, heat: &mut FieldWork) 
     let stiffness = if couplings.is_empty() { Vec::new() } else { heat.parts.matrix(heat.dofs, &heat.reference) };
     let mut proven = Vec::new();
     for ((coupling, masses), quotient) in couplings.iter().zip(&masses).zip(quotients) {
-        let mut mass = heat.dofs.analysis.pattern.zeros();
-        values.assemble(
-            heat.dofs,
+        let mut mass = heat.dofs.pattern().zeros();
+        heat.dofs.assemble(
+            &values,
             &|q| std::array::from_fn(|i| scaled(f64::from(i == 0) * masses[q] / points[q].weight, &unit(0))),
             &mut mass,
         );
@@ -58,7 +58,7 @@ pub fn constants(couplings: &[Coupling], elastic: &Parts, heat: &mut FieldWork) 
         let holds = |&square: &f64| {
             let shifted: Vec<f64> =
                 stiffness.iter().zip(&mass).map(|(stiffness, mass)| square * stiffness - mass).collect();
-            Cholesky::new(&heat.dofs.analysis, &shifted, None).is_ok()
+            heat.dofs.method().proves_positive(&shifted)
         };
         let mut trials = (0..12).map(|k| 1.05 * quotient * 1.2f64.powi(k * k));
         let square = if mass.iter().all(|&entry| entry == 0.0) { Some(0.0) } else { trials.find(holds) };

@@ -14,17 +14,17 @@ use crate::{design, sites};
 const QUERIES: usize = 400;
 
 pub fn choose(
-    whole: &Discretization,
+    discretization: &Discretization,
     engine: &Engine,
     primal: [Option<usize>; 3],
     bases: &[Matrix; 3],
     index: usize,
 ) -> Result<Probe> {
-    let output = &whole.outputs[index];
+    let output = &discretization.outputs[index];
     let Measure::Field(functional, all) = &output.measure else {
         return Err(Error::computation("the output has no sites"));
     };
-    let everywhere = probe(whole, bases, functional.quantity, Sites::clone(all));
+    let everywhere = probe(discretization, bases, functional.quantity, Sites::clone(all));
     let observe = |(workspace, scratch): &mut (_, ProbeScratch), point: &Vec<f64>| {
         engine.solve(point, output.time, workspace)?;
         let coefficients = primal.map(|case| case.map_or(&[][..], |case| engine.coefficients(case, workspace)));
@@ -34,18 +34,18 @@ pub fn choose(
             &everywhere.read(engine, point, output.time, coefficients, scratch)?,
         )
     };
-    let scratch = || (engine.workspace(), ProbeScratch::new([&everywhere].into_iter(), &whole.problem));
-    let points = design::searching(&whole.problem.parameters, QUERIES, 0);
+    let scratch = || (engine.workspace(), ProbeScratch::new([&everywhere].into_iter(), &discretization.problem));
+    let points = design::searching(&discretization.problem.parameters, QUERIES, 0);
     let observations: Vec<Vec<f64>> =
         points.par_iter().with_min_len(50).map_init(scratch, observe).collect::<Result<_>>()?;
-    Ok(probe(whole, bases, functional.quantity, sites::choose(functional, all, &observations, 1e-6)))
+    Ok(probe(discretization, bases, functional.quantity, sites::choose(functional, all, &observations, 1e-6)))
 }
 
-fn probe(whole: &Discretization, bases: &[Matrix; 3], quantity: Quantity, mut sites: Sites) -> Probe {
-    let (equations, dimension) = (&whole.equations, whole.mesh.dimension);
+fn probe(discretization: &Discretization, bases: &[Matrix; 3], quantity: Quantity, mut sites: Sites) -> Probe {
+    let (equations, dimension) = (&discretization.equations, discretization.mesh.dimension);
     let (nodes, points) =
         (sites.nodes.compact(), if quantity.is_nodal() { Vec::new() } else { sites.points.compact() });
-    let tables = equations.nodal_temperatures.iter().map(|(_, values)| &values[..]);
+    let tables = equations.nodal_temperatures.iter().map(|table| &table.by_node[..]);
     let thermal: Vec<&[f64]> =
         tables.chain(bases[Physics::Heat].iter_columns().filter(|_| !equations.is_cell)).collect();
     let pick = |values: &[f64], places: &[u32], width: usize| -> Vec<f64> {

@@ -67,7 +67,7 @@ impl Surveyor {
         point: &[f64],
         workspace: &mut Workspace,
     ) -> Result<Vec<Budget>> {
-        let problem = &builder.whole.problem;
+        let problem = &builder.discretization.problem;
         let mut budgets = Vec::with_capacity(times.len() * self.goals.len());
         for &time in times {
             engine
@@ -92,7 +92,8 @@ impl Surveyor {
 
     /// `keep_scales` carries the magnitudes over from the last survey, for a second look at the same model.
     pub fn survey(&mut self, builder: &mut Builder, points: &[Vec<f64>], keep_scales: bool) -> Result<Survey> {
-        let (engine, times, goals) = (builder.engine(), builder.whole.problem.output_times(), self.goals.len());
+        let (engine, times, goals) =
+            (builder.engine(), builder.discretization.problem.output_times(), self.goals.len());
         let of_point =
             |workspace: &mut Workspace, point: &Vec<f64>| self.budgets(builder, &engine, &times, point, workspace);
         let all: Vec<Result<Vec<Budget>>> =

@@ -33,13 +33,14 @@ pub struct Components<'a> {
 
 impl Subdomain {
     /// Replaces each column of forces on the interior by the interior's answer, with the interface held.
-    fn solve(&self, columns: &mut Matrix) {
-        let equation = |i: usize| self.space.dofs.equations[self.unknowns[i]] as usize;
+    fn solve(&self, columns: &mut Matrix) -> Result<()> {
+        let equation = |i: usize| self.space.dofs.equation(self.unknowns[i]);
         let mut ordered = Matrix::zeros(columns.rows(), columns.columns());
         let places = (0..ordered.columns()).flat_map(|j| (0..self.unknowns.len()).map(move |i| (i, j)));
         places.clone().for_each(|(i, j)| ordered[(equation(i), j)] = columns[(i, j)]);
-        self.space.factor().solve(&mut ordered);
+        self.space.solver().solve_in_place(&mut ordered)?;
         places.for_each(|(i, j)| columns[(i, j)] = ordered[(equation(i), j)]);
+        Ok(())
     }
 }
 
@@ -51,13 +52,14 @@ impl<'a> Components<'a> {
                 mesh.nodes.len(),
                 &unknowns.iter().map(|unknown| (unknown / components) as u32).collect::<Vec<_>>(),
             );
-            let operators: Vec<_> = reference.tangent.0.iter().map(|(operator, _)| operator.around(&inside)).collect();
-            let dofs = dofs_at(field, &operators[0].0, &inside, false)?;
+            let operators: Vec<_> =
+                reference.tangent.tangent_terms().iter().map(|term| term.operator.around(&inside)).collect();
+            let dofs = dofs_at(field, &operators[0].operator, &inside, false)?;
             let mut space = FullSpace::new(&dofs);
             space.prepare_with(0, Stiffness::Initial, |values| {
-                operators.iter().zip(&reference.tangent.0).for_each(|((operator, origins), (_, moduli))| {
-                    operator.assemble(&dofs, &|q| moduli[origins[q]], values)
-                });
+                for (inner, term) in operators.iter().zip(reference.tangent.tangent_terms()) {
+                    dofs.assemble(&inner.operator, &|q| term.moduli[inner.point_origins[q]], values);
+                }
             })?;
             Ok(Subdomain { unknowns, space })
         };
@@ -74,7 +76,7 @@ impl<'a> Components<'a> {
         }
         let roots: Vec<f64> = field
             .constraints
-            .fixed
+            .fixed_mask()
             .iter()
             .enumerate()
             .map(|(unknown, &fixed)| if fixed { 0.0 } else { masses[unknown / components].sqrt() })
@@ -109,11 +111,11 @@ impl<'a> Components<'a> {
                 let Some(own) = subdomains.get(index) else {
                     let mut fields = Matrix::from_columns(
                         forces.rows(),
-                        whole.dofs.solve(whole.factor(), &forces.iter_columns().collect::<Vec<_>>()),
+                        whole.dofs.solve(whole.solver(), &forces.iter_columns().collect::<Vec<_>>()).ok()?,
                     );
                     for own in subdomains {
                         let mut inner = forces.select_rows(&own.unknowns);
-                        own.solve(&mut inner);
+                        own.solve(&mut inner).ok()?;
                         (0..inner.columns()).for_each(|j| {
                             own.unknowns
                                 .iter()
@@ -121,10 +123,10 @@ impl<'a> Components<'a> {
                                 .for_each(|(&unknown, value)| fields[(unknown, j)] -= value)
                         });
                     }
-                    return scaled(&fields, 1);
+                    return Some(scaled(&fields, 1));
                 };
-                own.solve(&mut forces);
-                scaled(&forces, 1)
+                own.solve(&mut forces).ok()?;
+                Some(scaled(&forces, 1))
             };
             // A few more than asked for, since the adaptation will ask again.
             let found = (counts[index] > held).then(|| solver.largest(counts[index] + counts[index] / 4, &operator));
@@ -171,17 +173,17 @@ impl<'a> Components<'a> {
 
     /// The residual's work on the dual's part in each subspace. The residual does none on the kept modes, so this is its
     /// work on what they miss.
-    pub fn indicators(&self, dual: &[f64], residual: &[f64]) -> Vec<f64> {
+    pub fn indicators(&self, dual: &[f64], residual: &[f64]) -> Result<Vec<f64>> {
         let (forces, mut harmonic) = (self.reference.tangent.apply_tangent(dual), dual.to_vec());
         let mut works = Vec::new();
         for own in &self.subdomains {
             let mut inner = Matrix::from_fn(own.unknowns.len(), 1, |i, _| forces[own.unknowns[i]]);
-            own.solve(&mut inner);
+            own.solve(&mut inner)?;
             works
                 .push(own.unknowns.iter().zip(inner.values()).map(|(&unknown, value)| value * residual[unknown]).sum());
             own.unknowns.iter().zip(inner.values()).for_each(|(&unknown, value)| harmonic[unknown] -= value);
         }
         works.push(dot(&harmonic, residual));
-        works
+        Ok(works)
     }
 }

@@ -3,7 +3,7 @@
 mod components;
 
 pub use components::Components;
-use rom_algebra::{Matrix, partition};
+use rom_algebra::partition;
 use rom_models::physics::{Discretization, Physics};
 use rom_models::{Error, Result, refuse};
 use rom_online::cms::{self, Cms, CmsField, Engine, Workspace};
@@ -36,8 +36,8 @@ pub struct CmsOptions {
 }
 
 /// Each element's subdomain, numbered from zero without gaps.
-pub fn subdomains(whole: &Discretization, options: &CmsOptions) -> Result<Vec<u32>> {
-    let (mesh, elements) = (&whole.mesh, whole.mesh.element_count());
+pub fn subdomains(discretization: &Discretization, options: &CmsOptions) -> Result<Vec<u32>> {
+    let (mesh, elements) = (&discretization.mesh, discretization.mesh.element_count());
     let mut subdomain_of = vec![options.regions.len() as u32; elements];
     for (name, index) in options.regions.iter().zip(0..) {
         let group = mesh.group(name)?;
@@ -61,9 +61,9 @@ pub fn subdomains(whole: &Discretization, options: &CmsOptions) -> Result<Vec<u3
     Ok(subdomain_of.iter().map(|own| used.partition_point(|other| other < own) as u32).collect())
 }
 
-fn check(whole: &Discretization) -> Result<()> {
-    let equations = &whole.equations;
-    if equations.is_cell || equations.has_memory() || whole.outputs.is_empty() {
+fn check(discretization: &Discretization) -> Result<()> {
+    let equations = &discretization.equations;
+    if equations.is_cell || equations.has_memory() || discretization.outputs.is_empty() {
         refuse!(
             "component mode synthesis needs [outputs] to aim at, elastic materials, and no [homogenization]; see `rom info`"
         );
@@ -71,7 +71,7 @@ fn check(whole: &Discretization) -> Result<()> {
     for (physics, what) in
         [(Physics::Electric, "`electric_conductivity`"), (Physics::Heat, "`conductivity`, or a condition of [heat],")]
     {
-        if equations.heeds_temperature(physics) {
+        if equations.depends_on_temperature(physics) {
             refuse!("{what} depends on T, which component mode synthesis does not take; use --method hyper");
         }
     }
@@ -86,7 +86,7 @@ struct Finding {
 }
 
 struct Adaptation<'a> {
-    whole: &'a Discretization,
+    discretization: &'a Discretization,
     options: &'a CmsOptions,
     fields: Vec<Components<'a>>,
     data: Cms,
@@ -109,18 +109,24 @@ impl Adaptation<'_> {
             self.workspace.primal[physics] = None;
             self.workspace.dual[physics].take_if(|_| self.options.reduced_duals);
         }
-        Engine::new(&self.data, self.whole, &self.bulk).equip(self.whole, &mut self.workspace)
+        Engine::new(&self.data, self.discretization, &self.bulk).equip(self.discretization, &mut self.workspace)
     }
 
     fn examine(&mut self, point: &[f64]) -> Result<Finding> {
-        let mut indicators = vec![vec![Vec::new(); self.fields.len()]; self.whole.outputs.len()];
+        let mut indicators = vec![vec![Vec::new(); self.fields.len()]; self.discretization.outputs.len()];
         let mut observe = |output: usize, physics: Physics, dual: &[f64], residual: &[f64]| {
             let own = self.fields.iter().enumerate().filter(|(_, components)| components.reference.physics == physics);
-            own.for_each(|(field, components)| indicators[output][field] = components.indicators(dual, residual));
+            for (field, components) in own {
+                indicators[output][field] = components.indicators(dual, residual)?;
+            }
+            Ok(())
         };
-        let answers = cms::solve(self.whole, &mut self.workspace, point, &mut observe);
+        let answers = cms::solve(self.discretization, &mut self.workspace, point, &mut observe);
         let answers = answers.map_err(|error| {
-            error.at(format!("at {}", rom_models::problem::describe_point(&self.whole.problem.parameters, point)))
+            error.at(format!(
+                "at {}",
+                rom_models::problem::describe_point(&self.discretization.problem.parameters, point)
+            ))
         })?;
         let (values, estimates) =
             answers.iter().map(|own| (own.value, own.shares.unwrap_or_default().iter().sum::<f64>())).unzip();
@@ -155,41 +161,41 @@ impl Adaptation<'_> {
     }
 }
 
-pub fn train(whole: &Discretization, options: &CmsOptions, job: &Job) -> Result<Trained> {
-    check(whole)?;
-    let (parameters, settings, subdomain_of) = (&whole.problem.parameters, &job.settings, subdomains(whole, options)?);
+pub fn train(discretization: &Discretization, options: &CmsOptions, job: &Job) -> Result<Trained> {
+    check(discretization)?;
+    let (parameters, settings, subdomain_of) =
+        (&discretization.problem.parameters, &job.settings, subdomains(discretization, options)?);
     (job.watch)(Progress::Stage("finite elements in the middle of the ranges".into()))?;
     let centre = design::centre(parameters);
-    let nodal = Runs { whole, job }
+    let nodal = Runs { discretization, job }
         .solve(&centre)?
         .pop()
         .ok_or_else(|| Error::computation("the problem has no time step"))?
         .nodal;
-    let references =
-        Reference::all(whole, &centre, &nodal)?.into_iter().filter(|reference| reference.physics != Physics::Electric);
-    let fields: Vec<Components> =
-        references.map(|reference| Components::new(&whole.mesh, &subdomain_of, reference)).collect::<Result<_>>()?;
+    let references = Reference::all(discretization, &centre, &nodal)?
+        .into_iter()
+        .filter(|reference| reference.physics != Physics::Electric);
+    let fields: Vec<Components> = references
+        .map(|reference| Components::new(&discretization.mesh, &subdomain_of, reference))
+        .collect::<Result<_>>()?;
     let mut data = Cms { fields: [None, None, None], full_duals: !options.reduced_duals };
     for components in &fields {
         let (liftings, kept) =
             (components.reference.liftings.columns(), components.ranks.iter().map(|&rank| rank.min(1)).collect());
         data.fields[components.reference.physics] = Some(CmsField { liftings, kept, stored: Vec::new() });
     }
-    let bulk = Bulk {
-        extras: vec![Matrix::from_fn(subdomain_of.len(), 1, |element, _| subdomain_of[element].into())],
-        ..Bulk::default()
-    };
-    let mut adaptation = Adaptation { whole, options, fields, data, bulk, workspace: Workspace::default() };
+    let bulk = Bulk { subdomain_of, ..Bulk::default() };
+    let mut adaptation = Adaptation { discretization, options, fields, data, bulk, workspace: Workspace::default() };
 
     let mut points = design::searching(parameters, 3 * parameters.len() + 2, 0);
     let truth = |point: &Vec<f64>| {
         job.journal
-            .remember(|| Key::new("outputs").with_numbers(point), || Ok(vec![whole.solve(point)?]))
+            .remember(|| Key::new("outputs").with_numbers(point), || Ok(vec![discretization.solve(point)?]))
             .map(|mut own| own.swap_remove(0))
     };
     // The finite-element values at the first points set the outputs' scales, and show the true error as modes are added.
     let truths: Vec<Vec<f64>> = points.iter().map(truth).collect::<Result<_>>()?;
-    let scales: Vec<f64> = (0..whole.outputs.len())
+    let scales: Vec<f64> = (0..discretization.outputs.len())
         .map(|k| truths.iter().map(|own| own[k].abs()).fold(f64::MIN_POSITIVE, f64::max))
         .collect();
     let magnitude = |finding: &Finding| {
@@ -197,7 +203,7 @@ pub fn train(whole: &Discretization, options: &CmsOptions, job: &Job) -> Result<
             .map(|(own, scale)| own.iter().flatten().map(|work| work.abs()).sum::<f64>() / scale)
             .fold(0.0, f64::max)
     };
-    let mut record = Record::new(Method::Cms, settings.tolerance, whole.total_unknowns());
+    let mut record = Record::new(Method::Cms, settings.tolerance, discretization.total_unknowns());
     loop {
         adaptation.rebuild()?;
         let mut findings: Vec<Finding> = points.iter().map(|point| adaptation.examine(point)).collect::<Result<_>>()?;
@@ -242,18 +248,19 @@ pub fn train(whole: &Discretization, options: &CmsOptions, job: &Job) -> Result<
         let name = |subspace: usize| {
             if subspace + 1 == own.kept.len() { "interface".to_owned() } else { format!("subdomain {}", subspace + 1) }
         };
-        record.bases.extend(
-            own.kept
-                .iter()
-                .enumerate()
-                .map(|(subspace, &kept)| (format!("{}, {}", physics.field_name(), name(subspace)), kept)),
-        );
+        record.bases.extend(own.kept.iter().enumerate().map(|(subspace, &kept)| rom_online::BasisSize {
+            name: format!("{}, {}", physics.field_name(), name(subspace)),
+            size: kept,
+        }));
     }
     let head = Head {
-        source: Some(whole.problem.source.clone()),
+        source: Some(discretization.problem.source.clone()),
         parameters: parameters.clone(),
         record,
         reduced: Reduced::Cms(adaptation.data),
     };
-    Ok(Trained { model: Model::new(head, Bulk { mesh: Some((*whole.mesh).clone()), ..adaptation.bulk })?, cost: None })
+    Ok(Trained {
+        model: Model::new(head, Bulk { mesh: Some((*discretization.mesh).clone()), ..adaptation.bulk })?,
+        cost: None,
+    })
 }

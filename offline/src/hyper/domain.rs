@@ -12,7 +12,7 @@ use rom_models::physics::{Measure, Physics};
 use rom_models::tensor::{apply, scaled};
 use rom_online::hyper::{Hyper, HyperField, HyperOutput, Rule, unknowns_of};
 use rom_online::projection::Fit;
-use rom_online::{Bulk, Record};
+use rom_online::{BasisSize, Bulk, Record, Spectrum};
 
 use super::digest::{Digester, FieldDigest};
 use crate::pod::Basis;
@@ -31,7 +31,7 @@ type Bases = [Basis; 3];
 
 impl Digester<'_> {
     pub fn reduce(&mut self, truncation: f64, rule: Rule, record: &mut Record) -> Result<(Hyper, Bulk)> {
-        let (whole, mesh, job) = (self.whole, &self.whole.mesh, self.job);
+        let (discretization, mesh, job) = (self.discretization, &self.discretization.mesh, self.job);
         let mut all: Vec<Bases> = Vec::new();
         (record.spectra, record.bases) = (Vec::new(), Vec::new());
         for field in &mut self.fields {
@@ -43,27 +43,35 @@ impl Digester<'_> {
             bases[1..].iter_mut().for_each(|basis| basis.truncate(truncation, most));
             for (name, basis) in [physics.field_name(), ["current", "heat flux", "stress"][physics]].iter().zip(&bases)
             {
-                record.spectra.push(((*name).to_owned(), basis.singular_values.clone()));
-                record.bases.push(((*name).to_owned(), basis.modes.columns()));
+                record
+                    .spectra
+                    .push(Spectrum { name: (*name).to_owned(), singular_values: basis.singular_values.clone() });
+                record.bases.push(BasisSize { name: (*name).to_owned(), size: basis.modes.columns() });
             }
             all.push(bases);
         }
         let mechanics = self.fields.iter().find(|field| field.reference.physics == Physics::Mechanics);
         let motion = |measure: &Measure, field: &FieldDigest| match measure {
             Measure::Reaction(unknowns) => field.reference.extended(unknowns.iter().map(|&unknown| (unknown, 1.0))),
-            _ => vec![0.0; field.reference.liftings.rows()],
+            _ => Ok(vec![0.0; field.reference.liftings.rows()]),
         };
-        let motions = mechanics.map_or(Matrix::default(), |field| {
-            Matrix::from_columns(
+        let motions = match mechanics {
+            None => Matrix::default(),
+            Some(field) => Matrix::from_columns(
                 field.reference.liftings.rows(),
-                whole.outputs.iter().map(|output| motion(&output.measure, field)),
-            )
-        });
+                discretization
+                    .outputs
+                    .iter()
+                    .map(|output| motion(&output.measure, field))
+                    .collect::<Result<Vec<_>>>()?,
+            ),
+        };
         let choose = |(output, observations): (&rom_models::physics::Output, &Vec<Vec<f64>>)| match &output.measure {
             Measure::Field(functional, own) => Some(sites::choose(functional, own, observations, 0.02 * truncation)),
             _ => None,
         };
-        let chosen: Vec<Option<Sites>> = whole.outputs.par_iter().zip(&self.observations).map(choose).collect();
+        let chosen: Vec<Option<Sites>> =
+            discretization.outputs.par_iter().zip(&self.observations).map(choose).collect();
         let domain = self.integration_domain(&all, rule)?;
         let weighted = if rule == Rule::Cubature {
             self.cubature(&all, &motions)
@@ -73,23 +81,24 @@ impl Digester<'_> {
         let elements = sorted(weighted.iter().map(|entry| entry.0).chain(self.needed(&chosen, rule)?).collect());
         let weight =
             |element: &u32| weighted.iter().find(|entry| entry.0 == *element).map_or(BYSTANDER, |entry| entry.1);
-        let ((piece, nodes), within) = (mesh.piece(&elements, false), mesh.nodes_within(&elements));
+        let (rom_models::mesh::Piece { mesh: piece, node_origins: nodes }, within) =
+            (mesh.piece(&elements, false), mesh.nodes_within(&elements));
         let (weights, tested) = match rule {
             Rule::Cubature => (elements.iter().map(weight).collect(), Vec::new()),
             _ => (Vec::new(), nodes.iter().map(|&node| within[node as usize]).collect()),
         };
-        record.bases.push(("elements".into(), elements.len()));
+        record.bases.push(BasisSize { name: "elements".into(), size: elements.len() });
         let (fields, outputs, calibration, scales) = Default::default();
         let mut data =
             Hyper { rule, piece, elements, nodes, weights, tested, fields, outputs, calibration, scales, domain };
         let bases = self.restrict(&mut data, &all, chosen, &motions);
-        Ok((data, Bulk { mesh: None, bases, extras: vec![motions] }))
+        Ok((data, Bulk { bases, support_motions: motions, ..Bulk::default() }))
     }
 
     /// The nodes at which the liftings are told apart.
     fn lifting_nodes(field: &FieldDigest) -> Result<Vec<u32>> {
         let (own, liftings) = (field.reference.field, &field.reference.liftings);
-        let fixed: Vec<usize> = (0..liftings.rows()).filter(|&unknown| own.constraints.fixed[unknown]).collect();
+        let fixed: Vec<usize> = (0..liftings.rows()).filter(|&unknown| own.constraints.is_fixed(unknown)).collect();
         Ok(deim(&liftings.select_rows(&fixed))?
             .into_iter()
             .map(|row| (fixed[row] / own.operator.components()) as u32)
@@ -103,7 +112,7 @@ impl Digester<'_> {
 
     /// The elements round the rows that DEIM picks in each field's modes and in its stress modes.
     fn integration_domain(&self, all: &[Bases], rule: Rule) -> Result<Vec<u32>> {
-        let (mesh, mut nodes) = (&self.whole.mesh, Vec::new());
+        let (mesh, mut nodes) = (&self.discretization.mesh, Vec::new());
         for (field, [modes, fluxes, _]) in self.fields.iter().zip(all) {
             nodes.extend(
                 deim(&modes.modes)?.into_iter().map(|row| (row / field.reference.field.operator.components()) as u32),
@@ -111,7 +120,7 @@ impl Digester<'_> {
             nodes.extend(
                 deim(&fluxes.modes)?
                     .into_iter()
-                    .flat_map(|row| mesh.element(self.whole.equations.volume.points[row / 6].element)),
+                    .flat_map(|row| mesh.element(self.discretization.equations.volume.points[row / 6].element)),
             );
             nodes.extend(Self::lifting_nodes(field)?.into_iter().chain(Self::loaded_nodes(field)));
             // Without a loaded equation, nothing would drive the modes.
@@ -134,11 +143,11 @@ impl Digester<'_> {
 
     /// The elements that the outputs read, and those with the nodes that carry liftings and nodal loads.
     fn needed(&self, chosen: &[Option<Sites>], rule: Rule) -> Result<Vec<u32>> {
-        let (mesh, mut nodes, mut elements) = (&self.whole.mesh, Vec::new(), Vec::new());
+        let (mesh, mut nodes, mut elements) = (&self.discretization.mesh, Vec::new(), Vec::new());
         for mut sites in chosen.iter().flatten().cloned() {
             let points = sites.points.compact();
             nodes.extend(sites.nodes.compact().into_iter().filter(|_| points.is_empty()));
-            elements.extend(points.iter().map(|&q| self.whole.equations.volume.points[q as usize].element));
+            elements.extend(points.iter().map(|&q| self.discretization.equations.volume.points[q as usize].element));
         }
         for field in &self.fields {
             nodes.extend(Self::lifting_nodes(field)?.into_iter().chain(Self::loaded_nodes(field)));
@@ -151,7 +160,7 @@ impl Digester<'_> {
                     .flat_map(|load| load.sites.nodes.clone().compact())
                     .filter(|_| rule == Rule::Deim),
             );
-            for output in self.whole.outputs.iter().filter(|_| field.reference.physics == Physics::Mechanics) {
+            for output in self.discretization.outputs.iter().filter(|_| field.reference.physics == Physics::Mechanics) {
                 if let Measure::Reaction(unknowns) = &output.measure {
                     let supports = unknowns.iter().map(|unknown| unknown / own.operator.components() as u32);
                     elements.extend(
@@ -167,7 +176,7 @@ impl Digester<'_> {
     /// Positive weights with which a few elements do the work of all: of each mode of the elements' forces on each mode
     /// and support motion, and of the elastic stiffness, which keeps the reduced matrix definite.
     fn cubature(&self, all: &[Bases], motions: &Matrix) -> Vec<(u32, f64)> {
-        let (mesh, mut random) = (&self.whole.mesh, ChaCha8Rng::seed_from_u64(0));
+        let (mesh, mut random) = (&self.discretization.mesh, ChaCha8Rng::seed_from_u64(0));
         let count = ELEMENTS_PER_MODE * (all.iter().map(|bases| bases[0].modes.columns()).sum::<usize>() + 3);
         if 2 * count >= mesh.element_count() {
             return mesh.all_elements().into_iter().map(|element| (element, 1.0)).collect();
@@ -186,12 +195,12 @@ impl Digester<'_> {
             (target[slot], row) = (target[slot] + weight * works.iter().sum::<f64>(), row + 1);
         };
         let volumes: Vec<f64> = self
-            .whole
+            .discretization
             .equations
             .volume
             .patches
             .iter()
-            .map(|patch| patch.points.clone().map(|q| self.whole.equations.volume.points[q].weight).sum())
+            .map(|patch| patch.points.clone().map(|q| self.discretization.equations.volume.points[q].weight).sum())
             .collect();
         add(&volumes, 0.1 / volumes.iter().sum::<f64>());
         for (field, [modes, _, forces]) in self.fields.iter().zip(all) {
@@ -237,7 +246,7 @@ impl Digester<'_> {
 
     /// Fills in the fields and the outputs on the piece, and returns the bases on the whole mesh.
     fn restrict(&self, data: &mut Hyper, all: &[Bases], chosen: Vec<Option<Sites>>, motions: &Matrix) -> [Matrix; 3] {
-        let volume = &self.whole.equations.volume;
+        let volume = &self.discretization.equations.volume;
         let points: Vec<usize> =
             data.elements.iter().flat_map(|&element| volume.patches[element as usize].points.clone()).collect();
         let weight = |q: usize| {
@@ -272,9 +281,9 @@ impl Digester<'_> {
             });
             bases[reference.physics] = basis;
         }
-        let mut node_of = vec![0; self.whole.mesh.nodes.len()];
+        let mut node_of = vec![0; self.discretization.mesh.nodes.len()];
         data.nodes.iter().zip(0..).for_each(|(&node, own)| node_of[node as usize] = own);
-        let unknowns = unknowns_of(&data.nodes, self.whole.mesh.dimension);
+        let unknowns = unknowns_of(&data.nodes, self.discretization.mesh.dimension);
         for (index, sites) in chosen.into_iter().enumerate() {
             let motion = |keep: &dyn Fn(usize) -> bool| {
                 unknowns.iter().map(|&unknown| if keep(unknown) { -motions[(unknown, index)] } else { 0.0 }).collect()
@@ -287,7 +296,7 @@ impl Digester<'_> {
                 }
                 (None, Some((field, [_, fluxes, _]))) if data.rule == Rule::Deim => {
                     // The whole stress is rebuilt from the domain's by the gappy method, and its work on the supports taken.
-                    let fixed = &field.reference.field.constraints.fixed;
+                    let fixed = &field.reference.field.constraints.fixed_mask();
                     let supports: Vec<f64> = motions
                         .column(index)
                         .iter()
@@ -298,7 +307,10 @@ impl Digester<'_> {
                     let whiten = |q: usize| {
                         scaled(
                             volume.points[q].weight.sqrt(),
-                            &apply(&field.whiteners[q], &apply(&field.reference.tangent.0[0].1[q], &strains[q])),
+                            &apply(
+                                &field.whiteners[q],
+                                &apply(&field.reference.tangent.volume_moduli()[q], &strains[q]),
+                            ),
                         )
                     };
                     let whitened: Vec<_> = (0..strains.len()).map(whiten).collect();

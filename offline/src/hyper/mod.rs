@@ -7,13 +7,13 @@ use std::sync::Arc;
 
 use digest::{Digester, Product};
 use rayon::prelude::*;
-use rom_models::physics::{Discretization, Physics};
+use rom_models::physics::{Discretization, Frame, Physics};
 use rom_models::{Error, Result, refuse};
 use rom_online::hyper::{Engine, Hyper, Rule};
 use rom_online::{Bulk, Head, Method, Model, Record, Reduced, Round};
 
 use crate::reference::Reference;
-use crate::snapshots::{Frame, Runs, SnapshotSet};
+use crate::snapshots::{Runs, SnapshotSet};
 use crate::{Job, Progress, Trained, design};
 
 /// Runs that only calibrate the estimate and check the tolerance.
@@ -45,17 +45,17 @@ impl Assessment {
 /// that an error of three estimates is rare even where a few runs understate their spread.
 fn assess(
     data: &mut Hyper,
-    whole: &Discretization,
+    discretization: &Discretization,
     trained: &[Truth],
     held_out: &[Truth],
     candidates: Vec<Vec<f64>>,
 ) -> Result<Assessment> {
-    let engine = Engine::new(data, Arc::clone(&whole.problem))?;
+    let engine = Engine::new(data, Arc::clone(&discretization.problem))?;
     let points: Vec<&Vec<f64>> = held_out.iter().chain(trained).map(|truth| &truth.0).chain(&candidates).collect();
     let answers: Vec<Option<Vec<[f64; 2]>>> = points.par_iter().map(|point| engine.solve(point).ok()).collect();
     let (of_held_out, rest) = answers.split_at(held_out.len());
     let (of_trained, of_candidates) = rest.split_at(trained.len());
-    let outputs = 0..whole.outputs.len();
+    let outputs = 0..discretization.outputs.len();
     data.scales = outputs
         .clone()
         .map(|k| held_out.iter().chain(trained).map(|truth| truth.1[k].abs()).fold(f64::MIN_POSITIVE, f64::max))
@@ -110,9 +110,10 @@ fn solve_all(runs: &Runs, points: &[Vec<f64>]) -> Result<Vec<Vec<Frame>>> {
     runs.solve_all(points)?.into_iter().map(frames).collect()
 }
 
-pub fn train(whole: &Discretization, set: Option<&SnapshotSet>, rule: Rule, job: &Job) -> Result<Trained> {
-    let (parameters, settings, runs) = (&whole.problem.parameters, &job.settings, Runs { whole, job });
-    if whole.equations.is_cell || whole.outputs.is_empty() {
+pub fn train(discretization: &Discretization, set: Option<&SnapshotSet>, rule: Rule, job: &Job) -> Result<Trained> {
+    let (parameters, settings, runs) =
+        (&discretization.problem.parameters, &job.settings, Runs { discretization, job });
+    if discretization.equations.is_cell || discretization.outputs.is_empty() {
         refuse!(
             "hyper-reduction needs [outputs] to aim at, and takes no cells; make a cell's data split, so that it can be certified"
         );
@@ -140,9 +141,9 @@ pub fn train(whole: &Discretization, set: Option<&SnapshotSet>, rule: Rule, job:
     });
     let (row, nodal) = first
         .ok_or_else(|| Error::computation("no finite-element run converged, so there is nothing to train on"))??;
-    let references = Reference::all(whole, &points[row], &nodal)?;
+    let references = Reference::all(discretization, &points[row], &nodal)?;
     let products: Vec<Product> = references.iter().map(Product::new).collect();
-    let mut digester = Digester::new(whole, &references, &products, (&points[row], &nodal), job)?;
+    let mut digester = Digester::new(discretization, &references, &products, (&points[row], &nodal), job)?;
     let (mut trained, mut held_out) = (Vec::new(), Vec::new());
     for (row, point) in points.iter().enumerate() {
         // A given set may be a grid, so the rows held out are spread through it.
@@ -161,13 +162,18 @@ pub fn train(whole: &Discretization, set: Option<&SnapshotSet>, rule: Rule, job:
         held_out.clone_from(&trained);
     }
 
-    let mut record = Record::new(Method::Hyper, settings.tolerance, whole.total_unknowns());
+    let mut record = Record::new(Method::Hyper, settings.tolerance, discretization.total_unknowns());
     let (mut truncation, mut best, mut since_gain) = (settings.tolerance, None::<(f64, Hyper, Bulk, Record)>, 0);
     for number in 1..=MOST_ROUNDS {
         (job.watch)(Progress::Stage(format!("reducing {} runs", trained.len())))?;
         let (mut data, bulk) = digester.reduce(truncation, rule, &mut record)?;
-        let assessment =
-            assess(&mut data, whole, &trained, &held_out, design::searching(parameters, CANDIDATES, number as u64))?;
+        let assessment = assess(
+            &mut data,
+            discretization,
+            &trained,
+            &held_out,
+            design::searching(parameters, CANDIDATES, number as u64),
+        )?;
         let modes = Physics::ALL
             .iter()
             .filter_map(|&physics| data.fields[physics].as_ref())
@@ -208,10 +214,10 @@ pub fn train(whole: &Discretization, set: Option<&SnapshotSet>, rule: Rule, job:
     let (error, data, bulk, own_record) = best.ok_or_else(|| Error::computation("no reduced model could be built"))?;
     let record = Record { error, reached: error <= settings.tolerance, ..own_record };
     let head = Head {
-        source: Some(whole.problem.source.clone()),
+        source: Some(discretization.problem.source.clone()),
         parameters: parameters.clone(),
         record,
         reduced: Reduced::Hyper(Box::new(data)),
     };
-    Ok(Trained { model: Model::new(head, Bulk { mesh: Some((*whole.mesh).clone()), ..bulk })?, cost: None })
+    Ok(Trained { model: Model::new(head, Bulk { mesh: Some((*discretization.mesh).clone()), ..bulk })?, cost: None })
 }

@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use rom_models::problem::Parameter;
-use rom_models::results::{Results, npy};
+use rom_models::results::Results;
 use rom_models::table::Table;
-use rom_models::{Error, Result, file, refuse};
-pub use runs::{Frame, Runs};
+use rom_models::{Error, Result, file, npy, refuse};
+pub use runs::Runs;
 pub use sample::{Sampled, claim_folder, sample};
 
 pub const INDEX: &str = "snapshots.csv";

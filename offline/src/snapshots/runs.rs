@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 use rom_models::mesh::vtu::{self, Array};
-use rom_models::physics::{Discretization, Physics, State};
+use rom_models::physics::{Discretization, Frame, Physics, State};
 use rom_models::problem::describe_point;
 use rom_models::results::Results;
 use rom_models::{Result, refuse};
@@ -11,38 +11,31 @@ use super::SnapshotSet;
 use crate::Job;
 use crate::journal::Key;
 
-/// The nodal fields at one time; empty where the snapshot lacks one. In a cell they include the mean part.
-#[derive(Clone, Debug)]
-pub struct Frame {
-    pub time: f64,
-    pub nodal: [Vec<f64>; 3],
-}
-
 pub struct Runs<'a> {
-    pub whole: &'a Discretization,
+    pub discretization: &'a Discretization,
     pub job: &'a Job<'a>,
 }
 
 impl Runs<'_> {
-    /// The frames of a finite-element solve.
+    /// The frames of a finite-element solve. In a cell the fields include their mean part.
     pub fn solve(&self, point: &[f64]) -> Result<Vec<Frame>> {
-        let whole = self.whole;
+        let discretization = self.discretization;
         let compute = || {
             let mut vectors = Vec::new();
             let mut keep = |state: &State| {
                 let results = Results {
-                    points: whole.mesh.nodes.clone(),
-                    arrays: whole.nodal_arrays(point, state)?,
+                    points: discretization.mesh.nodes.clone(),
+                    arrays: discretization.nodal_arrays(point, state)?,
                     ..Results::default()
                 };
                 vectors.extend([vec![state.time]].into_iter().chain(self.fields(&results, None)?));
                 Ok(())
             };
-            whole.solve_observed(point, false, &mut keep).map(|_| vectors)
+            discretization.solve_observed(point, false, &mut keep).map(|_| vectors)
         };
         let vectors = self.job.journal.remember(|| Key::new("run").with_numbers(point), compute);
-        let vectors =
-            vectors.map_err(|error| error.at(format!("at {}", describe_point(&whole.problem.parameters, point))))?;
+        let vectors = vectors
+            .map_err(|error| error.at(format!("at {}", describe_point(&discretization.problem.parameters, point))))?;
         Ok(vectors
             .as_chunks::<4>()
             .0
@@ -55,7 +48,7 @@ impl Runs<'_> {
     pub fn solve_all(&self, points: &[Vec<f64>]) -> Result<Vec<Option<Result<Vec<Frame>>>>> {
         let own: Vec<usize> = (0..points.len()).filter(|&task| self.job.cluster.owns(task)).collect();
         let mut runs = vec![None; points.len()];
-        for chunk in own.chunks(self.whole.solves_at_once(None)?) {
+        for chunk in own.chunks(self.discretization.solves_at_once(None)?) {
             (self.job.watch)(crate::Progress::Stage(format!(
                 "finite-element run {} of {}",
                 chunk[0] + 1,
@@ -80,7 +73,7 @@ impl Runs<'_> {
             })
         };
         match set.file(row).map(|path| path.with_extension("pvd")).filter(|path| path.is_file()) {
-            None => Ok(vec![frame(self.whole.problem.end_time(), set.read(row)?)?]),
+            None => Ok(vec![frame(self.discretization.problem.end_time(), set.read(row)?)?]),
             Some(series) => vtu::read_collection(&series)?
                 .into_iter()
                 .map(|(time, path)| frame(time, Results::read(&path)?))
@@ -90,7 +83,7 @@ impl Runs<'_> {
 
     /// As `read`, with every field, and every step if the materials have a memory.
     pub fn read_history(&self, set: &SnapshotSet, row: usize) -> Result<Vec<Frame>> {
-        let (problem, mut frames) = (&self.whole.problem, self.read(set, row)?);
+        let (problem, mut frames) = (&self.discretization.problem, self.read(set, row)?);
         frames.iter_mut().for_each(|frame| {
             frame.time = problem
                 .times
@@ -99,9 +92,12 @@ impl Runs<'_> {
                 .find(|time| (time - frame.time).abs() <= 1e-9 * time)
                 .unwrap_or(frame.time)
         });
-        let needed = if self.whole.equations.has_memory() { problem.times.clone() } else { problem.output_times() };
+        let needed =
+            if self.discretization.equations.has_memory() { problem.times.clone() } else { problem.output_times() };
         let has_all = needed.iter().all(|&time| frames.iter().any(|frame| frame.time == time));
-        if !has_all || frames.iter().any(|frame| self.whole.physics().any(|physics| frame.nodal[physics].is_empty())) {
+        if !has_all
+            || frames.iter().any(|frame| self.discretization.physics().any(|physics| frame.nodal[physics].is_empty()))
+        {
             return Err(set.blame(
                 row,
                 rom_models::Error::input(
@@ -113,11 +109,14 @@ impl Runs<'_> {
     }
 
     fn fields(&self, results: &Results, chosen: Option<&str>) -> Result<[Vec<f64>; 3]> {
-        let (mesh, mut nodal) = (&self.whole.mesh, [Vec::new(), Vec::new(), Vec::new()]);
+        let (mesh, mut nodal) = (&self.discretization.mesh, [Vec::new(), Vec::new(), Vec::new()]);
         let components = |physics: Physics| if physics == Physics::Mechanics { mesh.dimension } else { 1 };
         let named = |physics: Physics| chosen.is_some_and(|name| name.eq_ignore_ascii_case(physics.field_name()));
-        let solved: Vec<Physics> =
-            self.whole.physics().filter(|&physics| named(physics) || !Physics::ALL.into_iter().any(named)).collect();
+        let solved: Vec<Physics> = self
+            .discretization
+            .physics()
+            .filter(|&physics| named(physics) || !Physics::ALL.into_iter().any(named))
+            .collect();
         if results.points.is_empty() {
             let (array, count) = (results.pick(None)?, mesh.nodes.len());
             let width =

@@ -44,14 +44,14 @@ pub fn claim_folder(folder: &Path, inputs: &Key, result: &str) -> Result<()> {
 
 /// Runs that the folder already has are not repeated. `memory` is a budget in bytes for the solves that run side by side.
 pub fn sample(
-    whole: &Discretization,
+    discretization: &Discretization,
     points: &[Vec<f64>],
     folder: &Path,
     memory: Option<usize>,
     cluster: &dyn Cluster,
     watch: Watcher,
 ) -> Result<Sampled> {
-    let inputs = Key::of_problem(whole).with_numbers(&points.concat()).with(points.len());
+    let inputs = Key::of_problem(discretization).with_numbers(&points.concat()).with(points.len());
     claim_folder(folder, &inputs, INDEX)?;
     let journal = Journal::open(Some(&folder.join(CHECKPOINT)), &inputs, cluster.rank(), watch)?;
     let name = |task: usize| format!("run{:04}.vtu", task + 1);
@@ -60,10 +60,10 @@ pub fn sample(
         if let Some(outputs) = journal.recall(&key).filter(|_| path.is_file()) {
             return Ok(outputs);
         }
-        let mut writer = FieldWriter::new(&path, whole.problem.times.len() > 1)?;
+        let mut writer = FieldWriter::new(&path, discretization.problem.times.len() > 1)?;
         let mut unwritten = None;
-        let solved = whole.solve_observed(point, true, &mut |state| {
-            writer.write_state(whole, point, state).inspect_err(|error| unwritten = Some(error.clone()))
+        let solved = discretization.solve_observed(point, true, &mut |state| {
+            writer.write_state(discretization, point, state).inspect_err(|error| unwritten = Some(error.clone()))
         });
         match (unwritten, solved) {
             (Some(error), _) => Err(error),
@@ -72,7 +72,7 @@ pub fn sample(
                 watch(Progress::Warning(format!(
                     "sample {} failed, at {}: {error}",
                     task + 1,
-                    describe_point(&whole.problem.parameters, point)
+                    describe_point(&discretization.problem.parameters, point)
                 )))?;
                 Ok(Vec::new())
             }
@@ -81,7 +81,7 @@ pub fn sample(
     let own: Vec<usize> = (0..points.len()).filter(|&task| cluster.owns(task)).collect();
     let mut outputs = vec![Vec::new(); points.len()];
     // The workers are fixed and each takes the next run, so no more solves are under way than memory allows.
-    let (workers, next) = (whole.solves_at_once(memory)?, std::sync::atomic::AtomicUsize::new(0));
+    let (workers, next) = (discretization.solves_at_once(memory)?, std::sync::atomic::AtomicUsize::new(0));
     let work = || {
         let tasks = std::iter::from_fn(|| own.get(next.fetch_add(1, std::sync::atomic::Ordering::Relaxed)));
         let one = |task: &usize| {
@@ -100,10 +100,10 @@ pub fn sample(
 
     let (solved, failed): (Vec<usize>, Vec<usize>) = (0..points.len()).partition(|&task| !outputs[task].is_empty());
     if cluster.leads() {
-        let names = || whole.problem.parameters.iter().map(|parameter| parameter.name.as_str());
+        let names = || discretization.problem.parameters.iter().map(|parameter| parameter.name.as_str());
         let (mut index, mut results) = (
             text_line(names().chain(["file"])),
-            text_line(names().chain(whole.outputs.iter().map(|output| output.name.as_str()))),
+            text_line(names().chain(discretization.outputs.iter().map(|output| output.name.as_str()))),
         );
         for &task in &solved {
             let (numbers, comma) = (

@@ -17,10 +17,9 @@ pub use probe::{Probe, ProbeScratch};
 use rom_algebra::{Matrix, add_scaled, dot};
 use rom_models::expression::Expr;
 use rom_models::physics::Physics;
-use serde::{Deserialize, Serialize};
 
 /// A strain vector by its coordinates in each part's frame; those that are left out are zero.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Column {
     pub parts: Vec<Vec<f64>>,
     /// By part: the exactly compatible or equilibrated vector that this stands for is no farther away.
@@ -46,13 +45,13 @@ impl Column {
     pub fn add(&mut self, factor: impl Fn(usize) -> f64, other: &Self) {
         for (part, (own, added)) in self.parts.iter_mut().zip(&other.parts).enumerate() {
             own.resize(own.len().max(added.len()), 0.0);
-            add_scaled(own, factor(part), added);
+            add_scaled(&mut own[..added.len()], factor(part), added);
         }
     }
 }
 
 /// A column whose coefficient is known before its case is solved.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Known {
     pub factor: Expr,
     /// The factor also multiplies this coefficient of the driver, counting its liftings and then its modes.
@@ -60,7 +59,7 @@ pub struct Known {
     pub column: Column,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct ReducedCase {
     pub name: String,
     pub physics: Physics,
@@ -76,7 +75,7 @@ pub struct ReducedCase {
 }
 
 /// A row for each load and a column for each lifting and mode.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Work {
     pub values: Matrix,
     /// The sums of the magnitudes that went into the values.
@@ -84,7 +83,7 @@ pub struct Work {
 }
 
 /// The reciprocal work of a primal and a dual case.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Pairing {
     pub cases: [usize; 2],
     /// Of each case's loads on the other's field. Loads that a driver puts on a thermal dual are left out: the elastic
@@ -92,7 +91,7 @@ pub struct Pairing {
     pub works: [Work; 2],
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub enum ReducedOutput {
     /// As `rom_models::split::LinearOutput`.
     Linear {
@@ -106,7 +105,7 @@ pub enum ReducedOutput {
     Sampled(Box<Probe>),
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Modulus {
     pub place: String,
     pub expr: Expr,
@@ -115,14 +114,14 @@ pub struct Modulus {
 
 /// The initial strain that a temperature `v` gives one elastic part through one coupling has a norm of at most
 /// `|factor| · constant · ‖v‖`, in the thermal energy norm at the reference moduli.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Poincare {
     pub part: usize,
     pub factor: Expr,
     pub constant: f64,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Certified {
     /// By physics, then by part.
     pub moduli: [Vec<Modulus>; 3],

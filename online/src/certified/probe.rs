@@ -3,16 +3,16 @@
 use rom_algebra::{Matrix, add_scaled};
 use rom_models::Result;
 use rom_models::discrete::Sites;
+use rom_models::kinematics::Kinematics;
 use rom_models::physics::{Functional, Instant, Physics, Reading};
-use rom_models::problem::{Kinematics, OutputRequest, Problem};
+use rom_models::problem::{OutputRequest, Problem};
 use rom_models::tensor::{Tensor, Vector};
-use serde::{Deserialize, Serialize};
 
 use super::Engine;
 
 /// The matrices have a column for each lifting and mode; those of the temperature, where it is given by node, one for
 /// each table.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Probe {
     /// They count only the nodes and points that they use.
     pub sites: Sites,
@@ -54,7 +54,10 @@ impl ProbeScratch {
 
 fn combine(matrix: &Matrix, coefficients: &[f64], result: &mut [f64]) {
     result.fill(0.0);
-    matrix.iter_columns().zip(coefficients).for_each(|(column, &coefficient)| add_scaled(result, coefficient, column));
+    matrix
+        .iter_columns()
+        .zip(coefficients)
+        .for_each(|(column, &coefficient)| add_scaled(&mut result[..column.len()], coefficient, column));
 }
 
 impl Probe {

@@ -4,14 +4,14 @@
 //! alone under the nodal forces that this stress puts on it. Together they are in equilibrium on the changed mesh, which
 //! is checked, so the constitutive-relation error is a bound. The temperature is solved in full: a Poincaré constant on
 //! the changed mesh would take a factorisation of the same matrix.
-//!
-//! For each elastic case the bulk's extras hold its liftings and modes, and then its lifts and leading stress modes.
 
-use rom_algebra::{Cholesky, Matrix, add_scaled, dot, norm};
+use rom_algebra::{Matrix, add_scaled, dot, norm};
+use rom_models::discrete::Restriction;
 use rom_models::expression::Scope;
 use rom_models::mesh::marks;
 use rom_models::newton::{Linearized, Space, Stiffness};
-use rom_models::physics::{Field, Physics, singular};
+use rom_models::physics::{Field, Frame, Physics};
+use rom_models::solver::singular;
 use rom_models::split::{Case, LinearOutput, Parts, Split, Term};
 use rom_models::tensor::distance;
 use rom_models::{Error, Result};
@@ -85,34 +85,34 @@ impl Hybrid<'_> {
     }
 
     fn context<'a>(&'a self, data: &'a Certified, field: &'a Field) -> Result<Context<'a>> {
-        let (split, sound, extras) =
-            (Split::new(&self.whole)?, Split::new(self.model.whole()?)?, &self.model.bulk()?.extras);
+        let (split, sound, extras) = (
+            Split::new(&self.discretization)?,
+            Split::new(self.model.discretization()?)?,
+            &self.model.bulk()?.hybrid_cases,
+        );
         let (Some(old), Some(new)) = (&sound.parts[Physics::Mechanics], &split.parts[Physics::Mechanics]) else {
             return Err(singular());
         };
         let (origins, mut modes, mut stresses) =
             (self.row_origins(old, new), Matrix::zeros(new.unknowns(), 0), Vec::new());
-        let trained =
-            data.cases.iter().filter(|case| case.physics == Physics::Mechanics).zip(extras.as_chunks::<2>().0);
+        let trained = data.cases.iter().filter(|case| case.physics == Physics::Mechanics).zip(extras);
         let cases: Vec<usize> =
             (0..split.cases.len()).filter(|&case| split.cases[case].physics == Physics::Mechanics).collect();
         // A periodic cell is held at whichever node comes first, so its modes are shifted to vanish there.
-        let (is_shifted, components) =
-            (self.whole.problem.cell == Some(rom_models::problem::CellBoundary::Periodic), field.operator.components());
-        for mode in trained.clone().flat_map(|(_, [kinematic, _])| {
-            self.change.carry(kinematic, field).iter_columns().map(<[f64]>::to_vec).collect::<Vec<_>>()
+        let (is_shifted, components) = (
+            self.discretization.problem.cell == Some(rom_models::problem::CellBoundary::Periodic),
+            field.operator.components(),
+        );
+        for mode in trained.clone().flat_map(|(_, stored)| {
+            self.change.carry(&stored.displacements, field).iter_columns().map(<[f64]>::to_vec).collect::<Vec<_>>()
         }) {
             let shift = |unknown: usize| {
                 if is_shifted && unknown < field.operator.nodal_unknowns() { mode[unknown % components] } else { 0.0 }
             };
+            let mut shifted: Vec<f64> = (0..mode.len()).map(|unknown| mode[unknown] - shift(unknown)).collect();
             // Faces may pair here that did not on the trained mesh.
-            let leader = |unknown: usize| {
-                let partner = field.constraints.partners.get(unknown / components);
-                partner.map_or(unknown, |&node| node as usize * components + unknown % components)
-            };
-            modes.push_column(
-                &(0..mode.len()).map(|unknown| mode[leader(unknown)] - shift(unknown)).collect::<Vec<_>>(),
-            );
+            field.constraints.complete(&mut shifted);
+            modes.push_column(&shifted);
         }
         for &case in &cases {
             let own = trained.clone().find(|(own, _)| own.name == split.cases[case].name);
@@ -121,8 +121,8 @@ impl Hybrid<'_> {
                     origins[row].map_or(0.0, |(origin, ratio)| ratio * stress[(origin, j)])
                 })
             };
-            stresses.push(own.map_or((Matrix::zeros(origins.len(), 0), &[][..]), |(own, [_, stress])| {
-                (carried(stress), &own.lifts[..])
+            stresses.push(own.map_or((Matrix::zeros(origins.len(), 0), &[][..]), |(own, stored)| {
+                (carried(&stored.stresses), &own.lifts[..])
             }));
         }
         Ok(Context { split, field, modes, stresses, cases })
@@ -131,31 +131,31 @@ impl Hybrid<'_> {
     fn solve_cases(&self, context: &Context, size: &Size, scope: &Scope, temperature: &[f64]) -> Result<Vec<Solved>> {
         let (Context { split, field, .. }, free) = (context, self.free_nodes(size));
         let parts = split.parts[Physics::Mechanics].as_ref().ok_or_else(singular)?;
-        let (moduli, whole) = (parts.moduli(scope), &self.whole);
+        let (moduli, discretization) = (parts.moduli(scope), &self.discretization);
         if let Some((part, value)) =
             parts.parts.iter().zip(&moduli).find(|(_, value)| !(value.is_normal() && **value > 0.0))
         {
             return Err(Error::input(format!("{} is {value}; it must be positive", part.place)));
         }
         let modulus = parts.point_moduli(0, &moduli);
-        let tangent = Linearized(vec![(
+        let tangent = Linearized::new(
             field.operator.clone(),
-            (0..whole.equations.volume.points.len()).map(&modulus).collect(),
-        )]);
+            (0..discretization.equations.volume.points.len()).map(&modulus).collect(),
+        );
         let projection = Projection::new(field, &context.modes, 0, &[], &free)?;
         let mut space = projection.space();
 
-        let (inner, origins) = field.operator.around(&free);
+        let Restriction { operator: inner, point_origins: origins } = field.operator.around(&free);
         let region_nodes: Vec<u32> =
             inner.quadrature.patches.iter().flat_map(|patch| inner.quadrature.nodes(patch)).copied().collect();
         let dofs = dofs_at(field, &inner, &self.free_nodes(&Size { layers: 0, nodes: region_nodes }), true)?;
-        let mut values = dofs.analysis.pattern.zeros();
-        inner.assemble(&dofs, &|q| modulus(origins[q]), &mut values);
+        let mut values = dofs.pattern().zeros();
+        dofs.assemble(&inner, &|q| modulus(origins[q]), &mut values);
         // The region may float. A slightly stiffer diagonal makes it regular, and repeated solves take that out again.
-        dofs.analysis.pattern.stiffen_diagonal(&mut values, 1e-11);
-        let factor = Cholesky::new(&dofs.analysis, &values, None).map_err(|_| singular())?;
+        dofs.pattern().stiffen_diagonal(&mut values, 1e-11);
+        let factor = dofs.method().prepare(&values, None).map_err(|_| singular())?;
         let is_inner =
-            marks(whole.equations.volume.points.len(), &origins.iter().map(|&q| q as u32).collect::<Vec<_>>());
+            marks(discretization.equations.volume.points.len(), &origins.iter().map(|&q| q as u32).collect::<Vec<_>>());
         let inside: Vec<bool> = parts.parts.iter().flat_map(|part| part.row_points()).map(|q| is_inner[q]).collect();
         let roots =
             parts.stiffen(&moduli.iter().map(|modulus| modulus.sqrt()).collect::<Vec<_>>(), vec![1.0; parts.rows()]);
@@ -170,7 +170,8 @@ impl Hybrid<'_> {
             let case: &Case = &split.cases[case];
             let (loads, mut displacement) =
                 (sum(&case.loads, scope, parts.unknowns()), sum(&case.liftings, scope, parts.unknowns()));
-            let heated = case.driver.map_or(Vec::new(), |_| split.thermal_strains(&whole.equations, temperature));
+            let heated =
+                case.driver.map_or(Vec::new(), |_| split.thermal_strains(&discretization.equations, temperature));
             let mut initial = sum(&case.initial_strains, scope, parts.rows());
             add_scaled(&mut initial, 1.0, &sum(&heated, scope, parts.rows()));
             // Thermal strains may cancel, but their rounding does not.
@@ -198,7 +199,7 @@ impl Hybrid<'_> {
 
             let mut coefficients: Vec<f64> = lifts.iter().map(|lift| lift.factor.evaluate(scope)).collect();
             let mut rest = stress.clone();
-            add_scaled(&mut rest, -1.0, &stresses.combination(&coefficients));
+            add_scaled(&mut rest, -1.0, &stresses.leading_combination(&coefficients));
             let modes = Matrix::from_columns(
                 parts.rows(),
                 stresses.iter_columns().skip(lifts.len()).map(|mode| times_roots(mode, -1)),
@@ -215,7 +216,7 @@ impl Hybrid<'_> {
                 .collect();
             for _ in 0..5 {
                 let change =
-                    parts.stiffen(&moduli, parts.strain(&dofs.solve(&factor, &[imbalance(&loads, &balanced)])[0]));
+                    parts.stiffen(&moduli, parts.strain(&dofs.solve(&*factor, &[imbalance(&loads, &balanced)])?[0]));
                 balanced
                     .iter_mut()
                     .zip(change)
@@ -223,7 +224,7 @@ impl Hybrid<'_> {
                     .filter(|(_, inside)| **inside)
                     .for_each(|((own, change), _)| *own += change);
             }
-            let left = field.constraints.free_forces(&imbalance(&loads, &balanced), field.operator.components());
+            let left = field.constraints.free_forces(&imbalance(&loads, &balanced));
             // With signs that do not cancel, the stress gives the size of the forces that meet at a node.
             let alternating: Vec<f64> = balanced
                 .iter()
@@ -256,34 +257,36 @@ impl Hybrid<'_> {
         parameters: &[f64],
         warnings: &mut Vec<String>,
     ) -> Result<(Answer, History, Size)> {
-        let (whole, mut history) = (&self.whole, Vec::new());
-        let (conduction, own_outputs) = whole.without_mechanics();
+        let (discretization, mut history) = (&self.discretization, Vec::new());
+        let (conduction, own_outputs) = discretization.without_mechanics();
         let exact = conduction.solve_observed(parameters, true, &mut |state| {
-            history.push((state.time, state.nodal.clone()));
+            history.push(Frame { time: state.time, nodal: state.nodal.clone() });
             Ok(())
         })?;
-        let mut answer =
-            Answer { outputs: vec![Value::new(0.0, Accuracy::Unknown); whole.outputs.len()], ..Answer::default() };
+        let mut answer = Answer {
+            outputs: vec![Value::new(0.0, Accuracy::Unknown); discretization.outputs.len()],
+            ..Answer::default()
+        };
         for (&index, value) in own_outputs.iter().zip(exact) {
             answer.outputs[index] = Value::new(value, Accuracy::Reference);
         }
         let mut size = self.size(self.options.layers.unwrap_or(1));
-        let Some(field) = &whole.equations.fields[Physics::Mechanics] else { return Ok((answer, history, size)) };
-        let (context, mut scales) = (self.context(data, field)?, vec![0.0; whole.outputs.len()]);
+        let Some(field) = &discretization.equations.fields[Physics::Mechanics] else {
+            return Ok((answer, history, size));
+        };
+        let (context, mut scales) = (self.context(data, field)?, vec![0.0; discretization.outputs.len()]);
         let mut is_balanced;
         loop {
             is_balanced = true;
-            for (time, nodal) in &mut history {
+            for Frame { time, nodal } in &mut history {
                 let scope = Scope::new(parameters, *time);
-                whole.problem.query_data.iter().try_for_each(|datum| datum.value(&scope).map(drop))?;
+                discretization.problem.query_data.iter().try_for_each(|datum| datum.value(&scope).map(drop))?;
                 let mut solved = self.solve_cases(&context, &size, &scope, &nodal[Physics::Heat])?;
                 is_balanced &= solved.iter().all(|case| case.is_balanced);
-                for (index, output) in context
-                    .split
-                    .outputs
-                    .iter()
-                    .enumerate()
-                    .filter(|(index, _)| whole.outputs[*index].time == *time && !own_outputs.contains(index))
+                for (index, output) in
+                    context.split.outputs.iter().enumerate().filter(|(index, _)| {
+                        discretization.outputs[*index].time == *time && !own_outputs.contains(index)
+                    })
                 {
                     output.iter().for_each(|output| {
                         (answer.outputs[index], scales[index]) =
@@ -300,13 +303,15 @@ impl Hybrid<'_> {
             let has_unknown = answer.outputs.iter().any(|output| output.accuracy == Accuracy::Unknown);
             let is_enough = self.is_enough(&answer, &scales)
                 && (!has_unknown || answer.fields[0].relative <= self.options.tolerance);
-            match size.next(&whole.mesh, GROWTH).filter(|_| self.options.layers.is_none() && !is_enough) {
+            match size.next(&discretization.mesh, GROWTH).filter(|_| self.options.layers.is_none() && !is_enough) {
                 Some(next) => size = next,
                 None => break,
             }
         }
-        let mut values = vec![0.0; whole.outputs.len()];
-        replay(whole, parameters, &history, &mut |state| whole.read_outputs(parameters, state, 0, &mut values))?;
+        let mut values = vec![0.0; discretization.outputs.len()];
+        replay(discretization, parameters, &history, &mut |state| {
+            discretization.read_outputs(parameters, state, 0, &mut values)
+        })?;
         for (index, output) in answer.outputs.iter_mut().enumerate().filter(|(index, _)| !own_outputs.contains(index)) {
             match output.accuracy {
                 Accuracy::Unknown if context.split.outputs[index].is_none() => output.value = values[index],

@@ -31,8 +31,8 @@ impl Change {
         let origin = |element: u32| {
             let nodes: Vec<u32> =
                 new.element(element).iter().map(|&node| node_origins[node as usize]).collect::<Option<_>>()?;
-            let material = |whole: &Discretization, element: u32| {
-                (whole.mesh.kind(element), whole.equations.material_of[element as usize])
+            let material = |discretization: &Discretization, element: u32| {
+                (discretization.mesh.kind(element), discretization.equations.material_of[element as usize])
             };
             by_nodes
                 .get(&sorted(nodes))
@@ -71,7 +71,8 @@ impl Change {
                 let loaded =
                     loads[0].get(old).zip(loads[1].get(new)).is_some_and(|(a, b)| (a - b).abs() > 1e-4 * largest);
                 // A periodic cell is held at whichever node comes first.
-                loaded || (before.constraints.fixed[old] != after.constraints.fixed[new] && !sound.equations.is_cell)
+                loaded
+                    || (before.constraints.is_fixed(old) != after.constraints.is_fixed(new) && !sound.equations.is_cell)
             };
             let matched =
                 node_origins.iter().enumerate().filter_map(|(node, origin)| Some((node, (*origin)? as usize)));

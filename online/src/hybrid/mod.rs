@@ -37,7 +37,7 @@ impl Default for HybridOptions {
 pub struct Hybrid<'a> {
     pub model: &'a Model,
     /// On the changed mesh.
-    pub whole: Discretization,
+    pub discretization: Discretization,
     change: Change,
     /// The nodes that have finite-element freedom at the least.
     core: Vec<u32>,
@@ -86,19 +86,27 @@ impl<'a> Hybrid<'a> {
         } else if !(options.tolerance > 0.0 && options.tolerance < 1.0) {
             refuse!("a tolerance is relative, so it must lie between 0 and 1");
         }
-        let sound = model.whole()?;
-        let whole = mesh.map_or_else(|| Ok(sound.clone()), |mesh| Discretization::new(sound.problem.clone(), mesh))?;
-        let change = Change::find(sound, &whole)?;
+        let sound = model.discretization()?;
+        let discretization =
+            mesh.map_or_else(|| Ok(sound.clone()), |mesh| Discretization::new(sound.problem.clone(), mesh))?;
+        let change = Change::find(sound, &discretization)?;
         let mut core = change.nodes.clone();
         for name in &options.regions {
-            let group = whole.mesh.group(name)?;
+            let group = discretization.mesh.group(name)?;
             core.extend(if group.elements.is_empty() {
-                whole.mesh.group_nodes(&group)
+                discretization.mesh.group_nodes(&group)
             } else {
-                whole.mesh.nodes_of(&group.elements)
+                discretization.mesh.nodes_of(&group.elements)
             });
         }
-        Ok(Self { model, whole, change, core: rom_models::mesh::sorted(core), options, region: Mutex::default() })
+        Ok(Self {
+            model,
+            discretization,
+            change,
+            core: rom_models::mesh::sorted(core),
+            options,
+            region: Mutex::default(),
+        })
     }
 
     pub fn last_region(&self) -> Region {
@@ -108,9 +116,9 @@ impl<'a> Hybrid<'a> {
     /// The core with some layers round it.
     fn size(&self, layers: usize) -> Size {
         let core = Size { layers: 0, nodes: self.core.clone() };
-        (0..layers.min(self.whole.mesh.element_count()))
+        (0..layers.min(self.discretization.mesh.element_count()))
             .try_fold(core, |size, _| {
-                let grown = size.grown(&self.whole.mesh);
+                let grown = size.grown(&self.discretization.mesh);
                 if grown.nodes.len() > size.nodes.len() { Ok(grown) } else { Err(size) }
             })
             .unwrap_or_else(|full| full)
@@ -118,10 +126,18 @@ impl<'a> Hybrid<'a> {
 
     /// By node; periodic partners go together.
     fn free_nodes(&self, size: &Size) -> Vec<bool> {
-        let mut free = marks(self.whole.mesh.nodes.len(), &size.nodes);
-        for partners in self.whole.equations.fields.iter().flatten().map(|field| &field.constraints.partners) {
-            size.nodes.iter().for_each(|&node| free[partners[node as usize] as usize] = true);
-            (0..free.len()).for_each(|node| free[node] |= free[partners[node] as usize]);
+        let mut free = marks(self.discretization.mesh.nodes.len(), &size.nodes);
+        for field in self.discretization.equations.fields.iter().flatten() {
+            let node_of = |unknown: u32| unknown as usize / field.operator.components();
+            let dependencies = field.constraints.dependencies();
+            for dependency in dependencies {
+                for term in &dependency.terms {
+                    free[node_of(term.unknown)] |= free[node_of(dependency.dependent)];
+                }
+            }
+            for dependency in dependencies {
+                free[node_of(dependency.dependent)] |= dependency.terms.iter().any(|term| free[node_of(term.unknown)]);
+            }
         }
         free
     }
@@ -146,7 +162,7 @@ impl<'a> Hybrid<'a> {
             Reduced::Certified(data) => self.solve_certified(data, parameters, &mut warnings)?,
             _ => refuse!("this kind of model has no hybrid solve"),
         };
-        let share = size.nodes.len() as f64 / self.whole.mesh.nodes.len() as f64;
+        let share = size.nodes.len() as f64 / self.discretization.mesh.nodes.len() as f64;
         *self.region.lock().unwrap_or_else(PoisonError::into_inner) = Region { layers: size.layers, share, warnings };
         Ok((answer, history))
     }

@@ -4,7 +4,7 @@
 use rom_algebra::{Matrix, dot, norm};
 use rom_models::Result;
 use rom_models::mesh::{marks, sorted};
-use rom_models::physics::{Equations, Measure, Physics, State};
+use rom_models::physics::{Equations, Frame, Measure, Physics, State};
 
 use super::{GROWTH, Hybrid, Size};
 use crate::hyper::{Extension, Hyper, follow, unknowns_of};
@@ -32,8 +32,8 @@ fn relative_change(mut before: Vec<f64>, after: &[f64]) -> f64 {
 impl Hybrid<'_> {
     /// `everywhere` integrates over the whole mesh, which is slower but cannot be unstable.
     fn setup<'a>(&self, data: &Hyper, bases: &'a [Matrix; 3], size: &Size, everywhere: bool) -> Result<Setup<'a>> {
-        let (mesh, free) = (&self.whole.mesh, self.free_nodes(size));
-        let in_domain = marks(self.model.whole()?.mesh.element_count(), &data.domain);
+        let (mesh, free) = (&self.discretization.mesh, self.free_nodes(size));
+        let in_domain = marks(self.model.discretization()?.mesh.element_count(), &data.domain);
         let is_kept = |&element: &u32| {
             everywhere || self.change.element_origins[element as usize].is_some_and(|origin| in_domain[origin as usize])
         };
@@ -44,11 +44,12 @@ impl Hybrid<'_> {
                 .chain(mesh.grown(&mesh.elements_touching(&size.nodes)))
                 .collect(),
         );
-        let ((piece, nodes), within) = (mesh.piece(&elements, false), mesh.nodes_within(&elements));
+        let (rom_models::mesh::Piece { mesh: piece, node_origins: nodes }, within) =
+            (mesh.piece(&elements, false), mesh.nodes_within(&elements));
         let [tested, free] =
             [within, free].map(|marks| nodes.iter().map(|&node| marks[node as usize]).collect::<Vec<_>>());
         let mut setup = Setup {
-            equations: Equations::on_piece(&self.whole.problem, &piece, &[])?,
+            equations: Equations::on_piece(&self.discretization.problem, &piece, &[])?,
             projections: [None, None, None],
             extensions: [None, None, None],
         };
@@ -72,22 +73,24 @@ impl Hybrid<'_> {
         let attempt = |everywhere: bool| {
             let (setup, mut history) = (self.setup(data, bases, size, everywhere)?, Vec::new());
             let mut keep = |state: &State| {
-                history.push((state.time, Extension::all(&setup.extensions, state)));
+                history.push(Frame { time: state.time, nodal: Extension::all(&setup.extensions, state) });
                 Ok(())
             };
-            follow(&self.whole.problem, &setup.equations, &setup.projections, parameters, true, &mut keep)
+            follow(&self.discretization.problem, &setup.equations, &setup.projections, parameters, true, &mut keep)
                 .map(|()| history)
         };
         let history = attempt(false).or_else(|_| attempt(true))?;
-        let (whole, mut values) = (&self.whole, vec![0.0; self.whole.outputs.len()]);
-        let motions = whole.equations.fields[Physics::Mechanics]
+        let (discretization, mut values) = (&self.discretization, vec![0.0; self.discretization.outputs.len()]);
+        let motions = discretization.equations.fields[Physics::Mechanics]
             .as_ref()
-            .map(|field| Ok::<_, rom_models::Error>(self.change.carry(&self.model.bulk()?.extras[0], field)))
+            .map(|field| Ok::<_, rom_models::Error>(self.change.carry(&self.model.bulk()?.support_motions, field)))
             .transpose()?;
-        replay(whole, parameters, &history, &mut |state| {
-            whole.read_outputs(parameters, state, 0, &mut values)?;
+        replay(discretization, parameters, &history, &mut |state| {
+            discretization.read_outputs(parameters, state, 0, &mut values)?;
             // Nodal forces at the supports carry the modes' imbalance; their work on a smooth motion averages it out.
-            for (index, output) in whole.outputs.iter().enumerate().filter(|(_, output)| output.time == state.time) {
+            for (index, output) in
+                discretization.outputs.iter().enumerate().filter(|(_, output)| output.time == state.time)
+            {
                 if let (Measure::Reaction(unknowns), Some(motions)) = (&output.measure, &motions) {
                     let mut motion = motions.column(index).to_vec();
                     unknowns.iter().for_each(|&unknown| motion[unknown as usize] = 1.0);
@@ -101,25 +104,34 @@ impl Hybrid<'_> {
 
     /// The strains at the core's points, step after step.
     fn core_strains(&self, history: &History) -> Vec<f64> {
-        let Some(field) = &self.whole.equations.fields[Physics::Mechanics] else { return Vec::new() };
-        let (core, _) = field.operator.around(&marks(self.whole.mesh.nodes.len(), &self.core));
-        history.iter().flat_map(|(_, nodal)| core.apply(&nodal[Physics::Mechanics]).into_flattened()).collect()
+        let Some(field) = &self.discretization.equations.fields[Physics::Mechanics] else { return Vec::new() };
+        let core = field.operator.around(&marks(self.discretization.mesh.nodes.len(), &self.core)).operator;
+        history.iter().flat_map(|frame| core.apply(&frame.nodal[Physics::Mechanics]).into_flattened()).collect()
     }
 
     /// The least size at which one more changes the elastic strains in the core by less than the tolerance. Plastic flow
     /// reaches farther, so histories on smaller ones would be wasted.
     fn elastic_size(&self, data: &Hyper, bases: &[Matrix; 3], parameters: &[f64]) -> Result<Size> {
-        let (mut size, whole) = (self.size(2), &self.whole);
+        let (mut size, discretization) = (self.size(2), &self.discretization);
         let strains = |size: &Size| {
             let (setup, mut history) = (self.setup(data, bases, size, false)?, Vec::new());
             let mut keep = |state: &State| {
-                history.push((state.time, Extension::all(&setup.extensions, state)));
+                history.push(Frame { time: state.time, nodal: Extension::all(&setup.extensions, state) });
                 Ok(())
             };
-            follow(&whole.problem, &setup.equations.elastic()?, &setup.projections, parameters, false, &mut keep)
-                .map(|()| self.core_strains(&history))
+            follow(
+                &discretization.problem,
+                &setup.equations.elastic()?,
+                &setup.projections,
+                parameters,
+                false,
+                &mut keep,
+            )
+            .map(|()| self.core_strains(&history))
         };
-        while let Some(next) = size.next(&whole.mesh, FIRST_GROWTH).filter(|_| whole.equations.has_memory()) {
+        while let Some(next) =
+            size.next(&discretization.mesh, FIRST_GROWTH).filter(|_| discretization.equations.has_memory())
+        {
             let (before, after) = rayon::join(|| strains(&size), || strains(&next));
             let change = relative_change(before?, &after?);
             if change <= self.options.tolerance {
@@ -131,9 +143,9 @@ impl Hybrid<'_> {
     }
 
     pub(super) fn solve_stepped(&self, data: &Hyper, parameters: &[f64]) -> Result<(Answer, History, Size)> {
-        let (mesh, sound) = (&self.whole.mesh, &self.model.bulk()?.bases);
+        let (mesh, sound) = (&self.discretization.mesh, &self.model.bulk()?.bases);
         let bases = Physics::ALL.map(|physics| {
-            self.whole.equations.fields[physics]
+            self.discretization.equations.fields[physics]
                 .as_ref()
                 .map_or(Matrix::default(), |field| self.change.carry(&sound[physics], field))
         });
@@ -154,7 +166,7 @@ impl Hybrid<'_> {
             let is_whole = size.nodes.len() == mesh.nodes.len();
             // One output may stand still by chance while the fields that it is read from still move.
             let moved = relative_change(self.core_strains(&before.1), &self.core_strains(&own.1));
-            for ((&value, before), output) in own.0.iter().zip(&before.0).zip(&self.whole.outputs) {
+            for ((&value, before), output) in own.0.iter().zip(&before.0).zip(&self.discretization.outputs) {
                 let least = if matches!(output.measure, Measure::Reaction(_)) { 0.0 } else { moved * value.abs() };
                 let estimate = if is_whole { 1e-6 * value.abs() } else { (value - before).abs().max(least) };
                 answer.outputs.push(Value::new(value, Accuracy::Estimate(estimate)));

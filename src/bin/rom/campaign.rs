@@ -59,7 +59,8 @@ pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
     let (started, problem, folder) = (Instant::now(), open_problem(&options.problem, None, false)?, &options.output);
     let (design, count) = options.grid.map_or((Design::Random, options.samples), |count| (Design::Grid, count));
     let points = design::points(design, problem.parameters(), count, options.seed)?;
-    let (total, mut training, inputs) = (points.len(), options.training.options(), Key::of_problem(&problem.whole));
+    let (total, mut training, inputs) =
+        (points.len(), options.training.options(), Key::of_problem(&problem.discretization));
     let [model_path, table, checkpoint] = ["model.rom", "results.csv", ".checkpoint"].map(|name| folder.join(name));
     claim_folder(
         folder,

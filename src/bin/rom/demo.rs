@@ -10,7 +10,7 @@ pub fn run() -> Result<()> {
     let problem = examples::demonstration()?;
     print(format!(
         "A periodic cell of a fibre composite, with {} unknowns and {} parameters.",
-        problem.whole.total_unknowns(),
+        problem.discretization.total_unknowns(),
         problem.parameters().len()
     ))?;
     let started = Instant::now();

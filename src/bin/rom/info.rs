@@ -86,12 +86,15 @@ fn describe_parameters(parameters: &[Parameter]) -> (Value, String) {
 }
 
 fn describe_problem(problem: &Problem) -> (Value, String) {
-    let (whole, (method, reason), (parameters, parameter_table)) =
-        (&problem.whole, problem.suggested_method(), describe_parameters(problem.parameters()));
-    let unknowns: Map<_, _> =
-        whole.physics().map(|physics| (physics.field_name().to_owned(), json!(whole.unknowns(physics)))).collect();
+    let (discretization, (method, reason), (parameters, parameter_table)) =
+        (&problem.discretization, problem.suggested_method(), describe_parameters(problem.parameters()));
+    let unknowns: Map<_, _> = discretization
+        .physics()
+        .map(|physics| (physics.field_name().to_owned(), json!(discretization.unknowns(physics))))
+        .collect();
     let counts: Vec<String> = unknowns.iter().map(|(field, count)| format!("{count} of {field}")).collect();
-    let (elements, steps, outputs) = (whole.mesh.element_count(), whole.problem.times.len(), problem.output_names());
+    let (elements, steps, outputs) =
+        (discretization.mesh.element_count(), discretization.problem.times.len(), problem.output_names());
     let text = format!(
         "A problem on {elements} elements. Unknowns: {}. Time steps: {steps}.\nOutputs: {}.\nMethod: {}, since {reason}.\n\n{parameter_table}",
         counts.join(", "),
@@ -99,7 +102,7 @@ fn describe_problem(problem: &Problem) -> (Value, String) {
         method.name()
     );
     let tree = json!({
-        "kind": "problem", "nodes": whole.mesh.nodes.len(), "elements": elements, "unknowns": unknowns, "steps": steps,
+        "kind": "problem", "nodes": discretization.mesh.nodes.len(), "elements": elements, "unknowns": unknowns, "steps": steps,
         "parameters": parameters, "outputs": outputs, "method": method.name(), "reason": reason,
     });
     (tree, text)
@@ -109,15 +112,16 @@ fn describe_model(path: &Path) -> Result<(Value, String)> {
     let model = Model::load(path)?;
     // Queries never read the bulk, so this is where damage to it shows.
     model.inner.bulk()?;
-    let (record, [query_bytes, bulk_bytes]) = (&model.inner.head.record, model.inner.file_sizes().unwrap_or_default());
+    let (record, rom_online::PartSizes { head: query_bytes, bulk: bulk_bytes }) =
+        (&model.inner.head.record, model.inner.file_sizes().unwrap_or_default());
     let outputs: Vec<(String, &str)> =
         model.output_names().into_iter().zip(model.inner.output_kinds().iter().map(|kind| kind.word())).collect();
     let (parameters, parameter_table) = describe_parameters(model.parameters());
     let mut tree = json!({
-        "kind": "model", "format_version": rom_online::FORMAT_VERSION, "method": record.method.name(), "unknowns": record.unknowns,
+        "kind": "model", "format_version": model.inner.format_version(), "method": record.method.name(), "unknowns": record.unknowns,
         "tolerance": record.tolerance, "training_error": record.error, "tolerance_reached": record.reached, "parameters": parameters,
         "outputs": outputs.iter().map(|(name, word)| (name.clone(), json!(word))).collect::<Map<_, _>>(),
-        "bases": record.bases.iter().map(|(name, size)| (name.clone(), json!(size))).collect::<Map<_, _>>(),
+        "bases": record.bases.iter().map(|rom_online::BasisSize { name, size }| (name.clone(), json!(size))).collect::<Map<_, _>>(),
         "query_bytes": query_bytes, "bulk_bytes": bulk_bytes,
     });
     let round = |own: &rom_online::Round| json!({"modes": own.modes, "error": own.error, "true_error": own.true_error, "signed_estimate": own.signed_estimate});
@@ -133,7 +137,10 @@ fn describe_model(path: &Path) -> Result<(Value, String)> {
         (query_bytes + bulk_bytes).div_ceil(1000)
     );
     let outputs = table(&["output", "error"], outputs.into_iter().map(|(name, word)| vec![name, word.to_owned()]));
-    let bases = table(&["basis", "size"], record.bases.iter().map(|(name, size)| vec![name.clone(), size.to_string()]));
+    let bases = table(
+        &["basis", "size"],
+        record.bases.iter().map(|rom_online::BasisSize { name, size }| vec![name.clone(), size.to_string()]),
+    );
     if model.sensors().is_empty() {
         return Ok((tree, [summary, parameter_table, outputs, bases].join("\n\n")));
     }

@@ -53,7 +53,10 @@ pub fn run(options: &Options) -> Result<()> {
         if options.adapt.is_some() {
             refuse!("--adapt changes the materials, so it needs the problem file and not a model");
         }
-        (Problem { whole: model.inner.whole()?.clone() }, model.model_error(&settings, options.sweeps)?)
+        (
+            Problem { discretization: model.inner.discretization()?.clone() },
+            model.model_error(&settings, options.sweeps)?,
+        )
     } else {
         let problem = open_problem(&options.file, None, false)?;
         let estimate = match options.adapt {

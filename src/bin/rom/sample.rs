@@ -69,7 +69,8 @@ pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
         refuse!("a snapshot set has from 1 to {MOST_RUNS} points, and only one if the problem has no parameters");
     }
     let memory = options.memory.map(|gigabytes| (gigabytes * 1e9) as usize);
-    let sampled = console::watched(|watch| sample(&problem.whole, &points, &options.output, memory, cluster, watch))?;
+    let sampled =
+        console::watched(|watch| sample(&problem.discretization, &points, &options.output, memory, cluster, watch))?;
     if !cluster.leads() {
         return Ok(());
     }

@@ -112,7 +112,7 @@ pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
         return Ok(());
     }
     model.save(&options.output)?;
-    problem.iter().for_each(|problem| Journal::remove(&checkpoint, &Key::of_problem(&problem.whole)));
+    problem.iter().for_each(|problem| Journal::remove(&checkpoint, &Key::of_problem(&problem.discretization)));
     summarise(&model, &options.output, started)?;
     if options.snapshots.is_some() && !model.reached_tolerance() {
         console::warn([format!(

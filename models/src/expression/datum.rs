@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::{Expr, Scope};
 use crate::error::{brief, brief_point};
-use crate::expression::{Expr, Scope};
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,7 +55,7 @@ impl Datum {
         Self { expr: Expr::Constant(value), place: "".into(), allowed: Allowed::Any }
     }
 
-    pub(super) fn checked_if_constant(self) -> Result<Self> {
+    pub(crate) fn checked_if_constant(self) -> Result<Self> {
         if self.expr.constant().is_some() {
             self.value(&Scope::new(&[], 0.0))?;
         }

@@ -1,0 +1,109 @@
+//! Hyper-reduced models and component mode synthesis, to and from format 1.
+
+use super::{frozen, load_all, load_by_physics};
+use crate::cms::{Cms, CmsField};
+use crate::consistency::Checked;
+use crate::hyper::{Hyper, HyperField, HyperOutput, Rule};
+
+impl frozen::Hyper {
+    pub fn store(data: &Hyper) -> Self {
+        Self {
+            rule: frozen::Rule::store(data.rule),
+            piece: frozen::Mesh::store(&data.piece),
+            elements: data.elements.clone(),
+            nodes: data.nodes.clone(),
+            weights: data.weights.clone(),
+            tested: data.tested.clone(),
+            fields: data.fields.each_ref().map(|field| field.as_ref().map(frozen::HyperField::store)),
+            outputs: data.outputs.iter().map(frozen::HyperOutput::store).collect(),
+            calibration: data.calibration.iter().map(|&[slope, floor]| frozen::Calibration { slope, floor }).collect(),
+            scales: data.scales.clone(),
+            domain: data.domain.clone(),
+        }
+    }
+
+    pub fn load(self) -> Checked<Hyper> {
+        Ok(Hyper {
+            rule: self.rule.load(),
+            piece: self.piece.load()?,
+            elements: self.elements,
+            nodes: self.nodes,
+            weights: self.weights,
+            tested: self.tested,
+            fields: load_by_physics(self.fields, |field| field.map(frozen::HyperField::load).transpose())?,
+            outputs: load_all(self.outputs, frozen::HyperOutput::load)?,
+            calibration: self.calibration.into_iter().map(|line| [line.slope, line.floor]).collect(),
+            scales: self.scales,
+            domain: self.domain,
+        })
+    }
+}
+
+impl frozen::HyperField {
+    fn store(field: &HyperField) -> Self {
+        Self {
+            basis: frozen::Matrix::store(&field.basis),
+            liftings: field.liftings,
+            whiteners: field.whiteners.clone(),
+            flux_modes: frozen::Matrix::store(&field.flux_modes),
+        }
+    }
+
+    fn load(self) -> Checked<HyperField> {
+        Ok(HyperField {
+            basis: self.basis.load()?,
+            liftings: self.liftings,
+            whiteners: self.whiteners,
+            flux_modes: self.flux_modes.load()?,
+        })
+    }
+}
+
+impl frozen::HyperOutput {
+    fn store(output: &HyperOutput) -> Self {
+        match output {
+            HyperOutput::Sites(sites) => Self::Sites(frozen::Sites::store(sites)),
+            HyperOutput::Reaction(works) => {
+                let [of_residual, of_external_forces, of_whitened_stress] = works.clone();
+                Self::Reaction { of_residual, of_external_forces, of_whitened_stress }
+            }
+        }
+    }
+
+    fn load(self) -> Checked<HyperOutput> {
+        Ok(match self {
+            Self::Sites(sites) => HyperOutput::Sites(sites.load()?),
+            Self::Reaction { of_residual, of_external_forces, of_whitened_stress } => {
+                HyperOutput::Reaction([of_residual, of_external_forces, of_whitened_stress])
+            }
+        })
+    }
+}
+
+impl frozen::Cms {
+    pub fn store(data: &Cms) -> Self {
+        let field = |CmsField { liftings, kept, stored }| frozen::CmsField { liftings, kept, stored };
+        Self { fields: data.fields.clone().map(|present| present.map(field)), full_duals: data.full_duals }
+    }
+
+    pub fn load(self) -> Cms {
+        let field = |frozen::CmsField { liftings, kept, stored }| CmsField { liftings, kept, stored };
+        Cms { fields: self.fields.map(|present| present.map(field)), full_duals: self.full_duals }
+    }
+}
+
+impl frozen::Rule {
+    pub fn store(working: Rule) -> Self {
+        match working {
+            Rule::Deim => Self::Deim,
+            Rule::Cubature => Self::Cubature,
+        }
+    }
+
+    pub fn load(self) -> Rule {
+        match self {
+            Self::Deim => Rule::Deim,
+            Self::Cubature => Rule::Cubature,
+        }
+    }
+}
