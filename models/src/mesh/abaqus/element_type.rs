@@ -1,59 +1,127 @@
-//! Abaqus's names for elements.
+//! Abaqus's names for element types, and its order of their nodes.
+//!
+//! A name is a prefix for the family, the number of nodes, and a suffix for the formulation: `C3D` `20` `R`.
 
 use crate::element::Kind;
 use crate::mesh::Entity;
 
-pub(super) struct ElementType {
+/// What the name of an element type stands for.
+pub(super) struct ElementType<'a> {
+    /// The name in capitals.
+    pub name: &'a str,
+    /// What such an element becomes in our mesh.
     pub entity: Entity,
-    pub nodes: usize,
+    /// The number of nodes per element.
+    pub node_count: usize,
+    /// Whether it is a solid, plane or axisymmetric element. A bar, a beam or a shell can only mark a boundary.
+    pub is_continuum: bool,
     /// Whether the name asks for a formulation that we replace by the plain one.
-    pub approximated: bool,
-    /// Whether it is a solid, and not a bar or a shell that we can only take as the mark of a boundary.
-    pub solid: bool,
+    pub is_approximated: bool,
 }
 
-const SPATIAL: [&str; 2] = ["C3D", "DC3D"];
-const PLANE: [&str; 6] = ["CPEG", "CPE", "CPS", "CAX", "DC2D", "DCAX"];
-const SURFACE: [&str; 5] = ["M3D", "SFM3D", "R3D", "STRI", "S"];
+/// Element types with faces or volumes whose names differ only in the prefix.
+struct Family {
+    /// The first prefix that fits is taken, so one that begins another must follow it.
+    prefixes: &'static [&'static str],
+    dimension: usize,
+    is_continuum: bool,
+}
 
-pub(super) fn element_type(name: &str) -> Option<ElementType> {
-    let after = |prefixes: &[&str]| {
-        let rest = prefixes.iter().find_map(|prefix| name.strip_prefix(prefix))?;
-        let (digits, suffix) = rest.split_at(rest.find(|c: char| !c.is_ascii_digit()).unwrap_or(rest.len()));
-        Some((digits.parse::<usize>().ok()?, suffix.replace('T', "")))
-    };
-    let line_nodes = after(&["T2D", "T3D"]).map(|found| found.0);
-    if let Some(nodes @ 2..=3) = line_nodes.or(after(&["B2", "B3"]).map(|found| found.0.saturating_add(1))) {
-        return Some(ElementType { entity: Entity::Line, nodes, approximated: false, solid: false });
+/// Solids; plane and axisymmetric elements; and membranes, rigid facets and shells. A leading `D` means heat transfer.
+const FAMILIES: [Family; 3] = [
+    Family { prefixes: &["C3D", "DC3D"], dimension: 3, is_continuum: true },
+    Family { prefixes: &["CPEG", "CPE", "CPS", "CAX", "DC2D", "DCAX"], dimension: 2, is_continuum: true },
+    Family { prefixes: &["M3D", "SFM3D", "R3D", "STRI", "S"], dimension: 2, is_continuum: false },
+];
+const TRUSS_PREFIXES: [&str; 2] = ["T2D", "T3D"];
+const BEAM_PREFIXES: [&str; 2] = ["B2", "B3"];
+
+/// The formulations that the plain element may stand in for: reduced integration (R), hybrid (H), incompatible modes
+/// (I), modified (M), and improved surface stresses (S).
+const APPROXIMATED_SUFFIXES: [&str; 9] = ["R", "H", "RH", "I", "IH", "M", "MH", "HS", "S"];
+
+/// What follows the prefix in the name of an element type.
+struct NameEnding {
+    number: usize,
+    /// Without the `T` of a coupled temperature-displacement element, which makes no difference here.
+    suffix: String,
+}
+
+impl NameEnding {
+    fn after(prefixes: &[&str], name: &str) -> Option<Self> {
+        let ending = prefixes.iter().find_map(|prefix| name.strip_prefix(prefix))?;
+        let digit_count = ending.bytes().take_while(u8::is_ascii_digit).count();
+        let (digits, suffix) = ending.split_at(digit_count);
+        Some(Self { number: digits.parse().ok()?, suffix: suffix.replace('T', "") })
     }
-    let (dimension, solid, (nodes, suffix)) = [(3, true, &SPATIAL[..]), (2, true, &PLANE), (2, false, &SURFACE)]
-        .into_iter()
-        .find_map(|(dimension, solid, prefixes)| Some((dimension, solid, after(prefixes)?)))?;
-    let plain = Kind::ALL.into_iter().find(|kind| kind.dimension() == dimension && kind.node_count() == nodes)?;
-    let (kind, exact) = match (plain, suffix.as_str()) {
-        (Kind::Quadrilateral8, "R" | "RH") => (Kind::Quadrilateral8Reduced, "R"),
-        (Kind::Hexahedron20, "R" | "RH") => (Kind::Hexahedron20Reduced, "R"),
-        (_, "" | "R" | "H" | "RH" | "I" | "IH" | "M" | "MH" | "HS" | "S") => (plain, ""),
-        _ => return None,
-    };
-    Some(ElementType { entity: Entity::Element(kind), nodes, approximated: solid && suffix != exact, solid })
 }
 
-/// A name that `element_type` reads back as this kind.
+impl<'a> ElementType<'a> {
+    /// Returns the type with this name, which must be in capitals, or `None` if we have nothing like it.
+    pub fn named(name: &'a str) -> Option<Self> {
+        if let Some(node_count @ 2..=3) = line_node_count(name) {
+            return Some(Self { name, entity: Entity::Line, node_count, is_continuum: false, is_approximated: false });
+        }
+        FAMILIES.iter().find_map(|family| Self::of_family(family, name))
+    }
+
+    fn of_family(family: &Family, name: &'a str) -> Option<Self> {
+        let NameEnding { number: node_count, suffix } = NameEnding::after(family.prefixes, name)?;
+        if !suffix.is_empty() && !APPROXIMATED_SUFFIXES.contains(&suffix.as_str()) {
+            return None;
+        }
+        let plain_kind = Kind::ALL
+            .into_iter()
+            .find(|kind| kind.dimension() == family.dimension && kind.node_count() == node_count)?;
+        let kind = match (plain_kind, suffix.as_str()) {
+            (Kind::Quadrilateral8, "R" | "RH") => Kind::Quadrilateral8Reduced,
+            (Kind::Hexahedron20, "R" | "RH") => Kind::Hexahedron20Reduced,
+            _ => plain_kind,
+        };
+        let is_continuum = family.is_continuum;
+        let is_approximated = is_continuum && suffix != suffix_of(kind);
+        Some(Self { name, entity: Entity::Element(kind), node_count, is_continuum, is_approximated })
+    }
+
+    /// Returns where a deck lists one of our local nodes among the nodes of such an element.
+    pub fn position_in_deck(&self, local_node: usize) -> usize {
+        // We list the two ends of a line first, while a deck lists its nodes in order along it.
+        const THREE_NODE_LINE: [usize; 3] = [0, 2, 1];
+        match self.entity {
+            Entity::Element(kind) => position_in_deck(kind, local_node),
+            Entity::Line if self.node_count == 3 => THREE_NODE_LINE[local_node],
+            Entity::Line | Entity::Point => local_node,
+        }
+    }
+}
+
+/// Returns the number of nodes of a truss or a beam. A beam's name gives its polynomial order instead.
+fn line_node_count(name: &str) -> Option<usize> {
+    if let Some(truss) = NameEnding::after(&TRUSS_PREFIXES, name) {
+        return Some(truss.number);
+    }
+    NameEnding::after(&BEAM_PREFIXES, name).map(|beam| beam.number.saturating_add(1))
+}
+
+/// Returns the suffix of the formulation that one of our elements matches exactly.
+fn suffix_of(kind: Kind) -> &'static str {
+    if matches!(kind, Kind::Quadrilateral8Reduced | Kind::Hexahedron20Reduced) { "R" } else { "" }
+}
+
+/// Returns a name that [`ElementType::named`] reads back as this kind. Plane elements get the `plane_prefix`.
 pub(super) fn name_of(kind: Kind, plane_prefix: &str) -> String {
-    let reduced = matches!(kind, Kind::Quadrilateral8Reduced | Kind::Hexahedron20Reduced);
-    format!(
-        "{}{}{}",
-        if kind.dimension() == 3 { "C3D" } else { plane_prefix },
-        kind.node_count(),
-        if reduced { "R" } else { "" }
-    )
+    let prefix = if kind.dimension() == 3 { "C3D" } else { plane_prefix };
+    format!("{prefix}{}{}", kind.node_count(), suffix_of(kind))
 }
 
-/// Where Abaqus puts each of our nodes. Only the face centres of the 27-node hexahedron differ from VTK's order.
-pub(super) fn abaqus_node(nodes: usize, ours: usize) -> usize {
-    match (nodes, ours) {
-        (27, 20..) => [26, 24, 23, 25, 21, 22, 20][ours - 20],
-        _ => ours,
+/// Returns where a deck lists one of our local nodes. Our order is VTK's, from which Abaqus's differs only in the
+/// centres of the faces and of the volume of the 27-node hexahedron.
+pub(super) fn position_in_deck(kind: Kind, local_node: usize) -> usize {
+    const FIRST_CENTRE_NODE: usize = 20;
+    const CENTRE_NODE_POSITIONS: [usize; 7] = [26, 24, 23, 25, 21, 22, 20];
+    if kind == Kind::Hexahedron27 && local_node >= FIRST_CENTRE_NODE {
+        CENTRE_NODE_POSITIONS[local_node - FIRST_CENTRE_NODE]
+    } else {
+        local_node
     }
 }

@@ -1,10 +1,19 @@
-//! Abaqus and CalculiX input files: their syntax, and the mesh in them.
+//! Abaqus and CalculiX input files ("decks"): their syntax, and the mesh in them.
+//!
+//! A [`Deck`] is the list of a file's [`Card`]s, each a keyword line with the data lines below it. An [`Assembly`] is
+//! the mesh that those cards define. The cards on materials, loads and steps are left to [`crate::import`].
+//!
+//! To support another mesh keyword, write a function for it in the file of its family, and call that from
+//! `keywords::read_card`.
 
 mod assembly;
+mod card;
 mod deck;
 mod element_type;
+mod keywords;
 mod write;
 
-pub use assembly::Assembly;
-pub use deck::{Card, Deck, Line};
-pub use write::write;
+pub use assembly::{Assembly, Scope};
+pub use card::{Card, Line};
+pub use deck::Deck;
+pub use write::{distinct_labels, write};

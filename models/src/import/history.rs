@@ -1,0 +1,156 @@
+//! Joins what the steps of a deck prescribe into one curve over total time for each condition.
+//!
+//! A step states only what changes. A condition that it does not mention keeps its value, unless a card of the same
+//! keyword has `OP=NEW`.
+
+use std::collections::BTreeMap;
+use std::mem::take;
+
+use super::condition::{Condition, ConditionKey, InitialTemperatures, Quantity, Target};
+use super::curve::Curve;
+use crate::Result;
+use crate::mesh::abaqus::Card;
+
+/// A curve cannot jump, so a jump is a ramp over this fraction of its step. That is far shorter than any increment.
+pub const JUMP_FRACTION: f64 = 1e-9;
+
+/// A step's stretch of total time, and how its loads are applied.
+#[derive(Clone, Copy, Default)]
+pub struct Step {
+    /// The total time at which the step starts.
+    pub start: f64,
+    /// The total time at which it ends. Until its analysis card is read, that equals the start.
+    pub end: f64,
+    /// Whether a value with no amplitude applies at once (`AMPLITUDE=STEP`), instead of being ramped over the step.
+    pub applies_at_once: bool,
+}
+
+impl Step {
+    /// Tells whether the step's analysis card has been read.
+    pub fn has_analysis(self) -> bool {
+        self.end > self.start
+    }
+
+    /// Tells whether no step comes before this one.
+    pub fn is_first(self) -> bool {
+        self.start == 0.0
+    }
+
+    /// Returns the time at which a jump at the start of the step is complete.
+    pub fn end_of_jump(self) -> f64 {
+        self.start + JUMP_FRACTION * (self.end - self.start)
+    }
+
+    /// Returns the curve of a value with no amplitude. Its one knot is at the time when the value is reached.
+    pub fn curve_to(self, value: f64) -> Curve {
+        let time = if self.applies_at_once { self.end_of_jump() } else { self.end };
+        Curve::through(time, value)
+    }
+}
+
+/// The conditions of the steps read so far.
+#[derive(Default)]
+pub struct History<'a> {
+    /// The conditions from time zero to the end of the last finished step.
+    pub conditions: BTreeMap<ConditionKey, Condition<'a>>,
+    /// What the cards of the open step prescribe. These curves begin after the start of that step.
+    changes: BTreeMap<ConditionKey, Condition<'a>>,
+    /// The cards of the open step that have `OP=NEW`.
+    replacing_cards: Vec<&'a Card>,
+}
+
+impl<'a> History<'a> {
+    /// Notes what a data line of the open `step` prescribes for one target.
+    pub fn prescribe(&mut self, key: ConditionKey, mut condition: Condition<'a>, step: Step) {
+        if key.quantity.adds_up()
+            && let Some(earlier) = self.changes.get(&key)
+        {
+            condition.curve = earlier.curve.plus(&condition.curve, step.start);
+        }
+        self.changes.insert(key, condition);
+    }
+
+    /// Notes a card with `OP=NEW`: of the conditions of its keyword, only those that the open step states are to last.
+    pub fn replace_earlier_conditions(&mut self, card: &'a Card) {
+        self.replacing_cards.push(card);
+    }
+
+    /// Opens a step. What the deck prescribed before its first step holds from the start.
+    pub fn begin_step(&mut self) {
+        self.conditions.append(&mut self.changes);
+    }
+
+    /// Closes a step, and extends the conditions by what it prescribed.
+    pub fn end_step(&mut self, step: Step, initial_temperatures: &InitialTemperatures) -> Result<()> {
+        for card in take(&mut self.replacing_cards) {
+            self.remove_unstated_conditions(card, step, initial_temperatures)?;
+        }
+        for (key, change) in take(&mut self.changes) {
+            let earlier_curve = match self.conditions.remove(&key) {
+                Some(earlier) => earlier.curve,
+                None => curve_before_first_mention(key, &change, step, initial_temperatures)?,
+            };
+            let curve = earlier_curve.followed_by(&change.curve, step.start);
+            self.conditions.insert(key, Condition { curve, ..change });
+        }
+        Ok(())
+    }
+
+    /// Carries out a card's `OP=NEW`: each condition of its keyword that the step does not state is unloaded.
+    fn remove_unstated_conditions(
+        &mut self,
+        card: &Card,
+        step: Step,
+        initial_temperatures: &InitialTemperatures,
+    ) -> Result<()> {
+        // A film goes when its coefficient falls to zero, so its sink temperature is left alone.
+        let is_removed = |key: &ConditionKey| {
+            key.quantity.keywords().contains(&card.keyword.as_str())
+                && key.quantity != Quantity::SinkTemperature
+                && !self.changes.contains_key(key)
+        };
+        let removed_keys: Vec<ConditionKey> = self.conditions.keys().copied().filter(is_removed).collect();
+        for key in removed_keys {
+            if !key.quantity.is_support() {
+                let curve = step.curve_to(unloaded_value(key, initial_temperatures));
+                self.changes.insert(key, Condition { curve, ..self.conditions[&key].clone() });
+            } else if step.is_first() {
+                self.conditions.remove(&key);
+            } else {
+                return Err(
+                    card.error("OP=NEW releases a support here; the supported nodes must stay the same in all steps")
+                );
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Returns the curve that a condition is taken to have before the `step` that first mentions it.
+fn curve_before_first_mention(
+    key: ConditionKey,
+    change: &Condition,
+    step: Step,
+    initial_temperatures: &InitialTemperatures,
+) -> Result<Curve> {
+    if key.quantity.is_support() && !step.is_first() {
+        return Err(change.card.error("this adds a support; the supported nodes must stay the same in all steps"));
+    }
+    // A film of the first step is not ramped up from zero.
+    let value = if key.quantity.is_film() && step.is_first() {
+        change.curve.at(0.0)
+    } else {
+        unloaded_value(key, initial_temperatures)
+    };
+    Ok(Curve::through(0.0, value))
+}
+
+/// Returns the value of a condition while the deck does not prescribe it.
+fn unloaded_value(key: ConditionKey, initial_temperatures: &InitialTemperatures) -> f64 {
+    match key {
+        ConditionKey { quantity: Quantity::TemperatureField, target: Target::Node(node) } => {
+            initial_temperatures.at(node)
+        }
+        _ => 0.0,
+    }
+}

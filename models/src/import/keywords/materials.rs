@@ -1,0 +1,181 @@
+//! `*MATERIAL` and the cards of its properties, each of which is translated into lines of the problem file.
+
+use super::property_tables::{Row, read_properties, read_rows};
+use crate::error::unknown_name;
+use crate::import::curve::{Curve, Knot, sorted_distinct};
+use crate::import::toml_text::{components_line, has_temperature_table, list, number, number_list, temperature_table};
+use crate::mesh::abaqus::Card;
+use crate::table::parse_real;
+use crate::tensor::AXIS_NAMES;
+use crate::{Error, Result};
+
+/// The nine stiffnesses of `*ELASTIC, TYPE=ORTHO` in the card's order: D1111, D1122, D2222 and so on.
+const ORTHOTROPIC_STIFFNESSES: [&str; 9] = ["xxxx", "xxyy", "yyyy", "xxzz", "yyzz", "zzzz", "xyxy", "xzxz", "yzyz"];
+/// The planes of the Poisson's ratios and of the shear moduli among the engineering constants, in the card's order.
+const PLANE_NAMES: [&str; 3] = ["xy", "xz", "yz"];
+
+/// A material, with `None` for each card that it lacks.
+#[derive(Default)]
+pub struct Material {
+    /// The name as the deck spells it.
+    pub name: String,
+    /// The lines of the problem file for `*ELASTIC`.
+    pub elasticity: Option<String>,
+    /// The lines of the problem file for `*PLASTIC`.
+    pub plasticity: Option<String>,
+    /// The lines of the problem file for `*EXPANSION`.
+    pub expansion: Option<String>,
+    /// The lines of the problem file for `*CONDUCTIVITY`.
+    pub conductivity: Option<String>,
+    /// The density over temperature. It is written only as a factor of gravity and of centrifugal loads.
+    pub density: Option<Curve>,
+}
+
+impl Material {
+    /// Tells whether its elasticity, plasticity or coefficient of expansion varies with the temperature.
+    pub fn mechanics_depends_on_temperature(&self) -> bool {
+        let properties = [&self.elasticity, &self.plasticity, &self.expansion];
+        properties.into_iter().flatten().any(|lines| has_temperature_table(lines))
+    }
+}
+
+/// The materials read so far.
+#[derive(Default)]
+pub struct Materials {
+    in_deck_order: Vec<Material>,
+}
+
+impl Materials {
+    /// Reads `*MATERIAL`, which starts the material that the following cards describe.
+    pub fn read_material(&mut self, card: &Card) -> Result<()> {
+        let name = card.required_option("NAME")?.to_owned();
+        card.allow_options(&["NAME"])?;
+        self.in_deck_order.push(Material { name, ..Material::default() });
+        Ok(())
+    }
+
+    /// Reads `*ELASTIC`.
+    pub fn read_elastic(&mut self, card: &Card) -> Result<()> {
+        let lines = match card.choice("TYPE").as_deref() {
+            None | Some("ISO" | "ISOTROPIC") => {
+                let [young, poisson] = read_properties(card)?;
+                format!("young = {young}\npoisson = {poisson}\n")
+            }
+            Some("ORTHO" | "ORTHOTROPIC") => {
+                components_line("stiffness", &ORTHOTROPIC_STIFFNESSES, &read_properties::<9>(card)?)
+            }
+            Some("ENGINEERINGCONSTANTS") => {
+                let [e1, e2, e3, nu12, nu13, nu23, g12, g13, g23] = read_properties(card)?;
+                components_line("young", &AXIS_NAMES, &[e1, e2, e3])
+                    + &components_line("poisson", &PLANE_NAMES, &[nu12, nu13, nu23])
+                    + &components_line("shear", &PLANE_NAMES, &[g12, g13, g23])
+            }
+            Some(other) => return Err(unsupported_type(card, other)),
+        };
+        self.described_by(card)?.elasticity = Some(lines);
+        Ok(())
+    }
+
+    /// Reads `*PLASTIC`, whose lines are `yield stress, plastic strain, temperature`.
+    pub fn read_plastic(&mut self, card: &Card) -> Result<()> {
+        if card.choice("HARDENING").is_some_and(|hardening| hardening != "ISOTROPIC") {
+            return Err(card.error("only isotropic hardening is supported"));
+        }
+        let rows = read_rows(card)?;
+        let curves: Vec<HardeningCurve> =
+            rows.chunk_by(|a, b| a.temperature == b.temperature).map(HardeningCurve::from_rows).collect();
+        if !curves.iter().all(HardeningCurve::is_valid) {
+            return Err(card.error("each curve must start at a plastic strain of 0, and go on to rising ones"));
+        }
+        self.described_by(card)?.plasticity = Some(hardening_line(&curves));
+        Ok(())
+    }
+
+    /// Reads `*EXPANSION`. Its coefficients are secants from the temperature that the option `ZERO` gives.
+    pub fn read_expansion(&mut self, card: &Card) -> Result<()> {
+        let mut lines = principal_values_line(card, "expansion")?;
+        let reference_temperature = match card.option("ZERO") {
+            Some(text) => parse_real(text).ok_or_else(|| card.error("ZERO must be a number"))?,
+            None => 0.0,
+        };
+        // With a constant coefficient, the reference temperature drops out of the thermal strain.
+        if has_temperature_table(&lines) {
+            lines += &format!("expansion_zero = {}\n", number(reference_temperature));
+        }
+        self.described_by(card)?.expansion = Some(lines);
+        Ok(())
+    }
+
+    /// Reads `*CONDUCTIVITY`.
+    pub fn read_conductivity(&mut self, card: &Card) -> Result<()> {
+        let line = principal_values_line(card, "conductivity")?;
+        self.described_by(card)?.conductivity = Some(line);
+        Ok(())
+    }
+
+    /// Reads `*DENSITY`, whose lines are `density, temperature`.
+    pub fn read_density(&mut self, card: &Card) -> Result<()> {
+        let material = self.described_by(card)?;
+        let knot = |Row { values: [density], temperature }| Knot { argument: temperature, value: density };
+        material.density = Some(read_rows(card)?.into_iter().map(knot).collect());
+        Ok(())
+    }
+
+    /// Returns the material that a card names in its option `MATERIAL`.
+    pub fn named_by(&self, card: &Card) -> Result<&Material> {
+        let name = card.required_option("MATERIAL")?;
+        let materials = &self.in_deck_order;
+        let material = materials.iter().find(|material| material.name.eq_ignore_ascii_case(name));
+        material.ok_or_else(|| card.error(unknown_name("material", name, materials.iter().map(|known| &known.name))))
+    }
+
+    /// Checks the options of a property's card, and returns the material that it describes: the latest one.
+    fn described_by(&mut self, card: &Card) -> Result<&mut Material> {
+        card.allow_options(&["TYPE", "ZERO", "HARDENING"])?;
+        self.in_deck_order.last_mut().ok_or_else(|| card.error("this must follow a *MATERIAL"))
+    }
+}
+
+fn unsupported_type(card: &Card, type_name: &str) -> Error {
+    card.error(format!("the type {type_name} is not supported"))
+}
+
+/// Translates a property that has one value, or one along each material axis, into a line with the given `key`.
+fn principal_values_line(card: &Card, key: &str) -> Result<String> {
+    match card.choice("TYPE").as_deref() {
+        None | Some("ISO" | "ISOTROPIC") => {
+            let [value] = read_properties(card)?;
+            Ok(format!("{key} = {value}\n"))
+        }
+        Some("ORTHO" | "ORTHOTROPIC") => Ok(components_line(key, &AXIS_NAMES, &read_properties::<3>(card)?)),
+        Some(other) => Err(unsupported_type(card, other)),
+    }
+}
+
+/// The yield stress over the equivalent plastic strain, at one temperature.
+struct HardeningCurve {
+    temperature: f64,
+    yield_stress: Curve,
+}
+
+impl HardeningCurve {
+    /// There must be at least one row, and all must have the same temperature.
+    fn from_rows(rows: &[Row<2>]) -> Self {
+        let knot = |&Row { values: [stress, plastic_strain], .. }| Knot { argument: plastic_strain, value: stress };
+        Self { temperature: rows[0].temperature, yield_stress: rows.iter().map(knot).collect() }
+    }
+
+    fn is_valid(&self) -> bool {
+        self.yield_stress.arguments().next() == Some(0.0) && self.yield_stress.has_rising_arguments()
+    }
+}
+
+/// Spells the hardening curves as one table. They may have different points, so each is read at the points of all.
+fn hardening_line(curves: &[HardeningCurve]) -> String {
+    let temperatures: Vec<f64> = curves.iter().map(|curve| curve.temperature).collect();
+    let strains = sorted_distinct(curves.iter().flat_map(|curve| curve.yield_stress.arguments()));
+    let stresses = strains.iter().map(|&strain| {
+        temperature_table(&temperatures, curves.iter().map(|curve| number(curve.yield_stress.at(strain))).collect())
+    });
+    format!("plasticity.curve = {{ plastic_strain = {}, values = {} }}\n", number_list(&strains), list(stresses))
+}

@@ -1,0 +1,149 @@
+//! `*STEP`, `*END STEP` and the analysis cards: what is solved, and at which times.
+//!
+//! The steps follow one another on one axis of total time, which becomes the time of the problem file.
+
+use crate::Result;
+use crate::import::condition::InitialTemperatures;
+use crate::import::history::{History, Step};
+use crate::mesh::abaqus::Card;
+
+/// The limit on the increments of one step. A deck's increment is often a cautious first try that its solver would
+/// enlarge, while ours are all equal.
+const MAX_INCREMENTS: f64 = 1000.0;
+/// A period that exceeds a whole number of increments by less than this fraction of one does so by rounding.
+const INCREMENT_COUNT_TOLERANCE: f64 = 1e-6;
+/// The shortest period, relative to the time before its step. A jump in a shorter step would be lost to rounding.
+const MIN_RELATIVE_PERIOD: f64 = 1e-6;
+/// The bound on a period that keeps sums and products of times finite.
+const MAX_PERIOD: f64 = 1e100;
+/// The period of a step whose analysis card gives none.
+const DEFAULT_PERIOD: f64 = 1.0;
+
+/// What the steps of a deck solve for.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Procedure {
+    /// Whether the temperature is an unknown.
+    pub solves_heat: bool,
+    /// Whether the displacement is an unknown.
+    pub solves_mechanics: bool,
+}
+
+/// The steps read so far.
+#[derive(Default)]
+pub struct Steps<'a> {
+    /// The supports, loads and temperatures that the steps prescribe.
+    pub history: History<'a>,
+    /// The total time at the end of each increment of each step.
+    pub increment_ends: Vec<f64>,
+    /// Whether any load or support is scaled by an amplitude.
+    pub uses_amplitudes: bool,
+    step_count: usize,
+    procedure: Option<Procedure>,
+    /// The step whose `*END STEP` is still to come.
+    open_step: Option<Step>,
+}
+
+impl Steps<'_> {
+    /// Reads `*STEP`.
+    pub fn read_step(&mut self, card: &Card) -> Result<()> {
+        card.allow_options(&["NAME", "INC", "INCF", "NLGEOM", "AMPLITUDE", "EXTRAPOLATION", "UNSYMM"])?;
+        if card.choice("NLGEOM").is_some_and(|nonlinear_geometry| nonlinear_geometry != "NO") {
+            return Err(card.error("NLGEOM is not supported: strains and rotations are small here"));
+        }
+        if self.open_step.is_some() {
+            return Err(card.error("the step before this one has no *END STEP"));
+        }
+        self.history.begin_step();
+        let start = self.end_time();
+        self.open_step = Some(Step { start, end: start, applies_at_once: card.has_choice("AMPLITUDE", "STEP") });
+        self.step_count += 1;
+        Ok(())
+    }
+
+    /// Reads `*STATIC`.
+    pub fn read_static(&mut self, card: &Card) -> Result<()> {
+        self.read_analysis(card, Procedure { solves_heat: false, solves_mechanics: true })
+    }
+
+    /// Reads `*HEAT TRANSFER`.
+    pub fn read_heat_transfer(&mut self, card: &Card) -> Result<()> {
+        self.read_analysis(card, Procedure { solves_heat: true, solves_mechanics: false })
+    }
+
+    /// Reads `*COUPLED` or `*UNCOUPLED TEMPERATURE-DISPLACEMENT`. They are the same here, since no supported keyword
+    /// lets the displacement act on the temperature.
+    pub fn read_temperature_displacement(&mut self, card: &Card) -> Result<()> {
+        self.read_analysis(card, Procedure { solves_heat: true, solves_mechanics: true })
+    }
+
+    /// Reads `*END STEP`.
+    pub fn read_end_step(&mut self, card: &Card, initial_temperatures: &InitialTemperatures) -> Result<()> {
+        match self.open_step.take() {
+            Some(step) if step.has_analysis() => self.history.end_step(step, initial_temperatures),
+            _ => Err(card.error("this step has no analysis card")),
+        }
+    }
+
+    /// Reads an analysis card, whose data line is `time increment, time period`.
+    fn read_analysis(&mut self, card: &Card, procedure: Procedure) -> Result<()> {
+        card.allow_options(&["STEADYSTATE", "DIRECT", "SOLVER", "DELTMX"])?;
+        let numbers = match card.lines().next() {
+            Some(line) => line.reals()?,
+            None => Vec::new(),
+        };
+        let positive_field = |index: usize| numbers.get(index).copied().filter(|&value| value > 0.0);
+        let period = positive_field(1).unwrap_or(DEFAULT_PERIOD);
+        let increment = positive_field(0).unwrap_or(period);
+
+        if procedure.solves_heat && !card.has_option("STEADYSTATE") {
+            return Err(card.error("only STEADY STATE heat transfer is supported"));
+        }
+        if self.procedure.is_some_and(|earlier| earlier != procedure) {
+            return Err(
+                card.error("all steps must be of one kind; for thermal stress use *UNCOUPLED TEMPERATURE-DISPLACEMENT")
+            );
+        }
+        self.procedure = Some(procedure);
+        match &mut self.open_step {
+            Some(step) if !step.has_analysis() && (MIN_RELATIVE_PERIOD * step.start..MAX_PERIOD).contains(&period) => {
+                step.end = step.start + period;
+                self.increment_ends.extend(equal_increment_ends(step.start, period, increment));
+                Ok(())
+            }
+            _ => Err(card.error("each *STEP needs one analysis card, with a sensible time period, before its loads")),
+        }
+    }
+
+    /// Returns the step in which a load card acts. Supports may also precede the first step, and then take no time.
+    pub fn step_for(&self, load_card: &Card) -> Result<Step> {
+        let is_constant_support = load_card.keyword == "BOUNDARY" && !load_card.has_option("AMPLITUDE");
+        match self.open_step {
+            Some(step) if step.has_analysis() => Ok(step),
+            None if is_constant_support && self.step_count == 0 => Ok(Step::default()),
+            _ => Err(load_card.error("this belongs in a step, after its analysis card")),
+        }
+    }
+
+    /// Returns what the steps solve for, or `None` if there is no step or the last one has no end.
+    pub fn procedure(&self) -> Option<Procedure> {
+        if self.open_step.is_some() { None } else { self.procedure }
+    }
+
+    /// Returns the total time at the end of the last increment, which is zero before the first.
+    pub fn end_time(&self) -> f64 {
+        self.increment_ends.last().copied().unwrap_or(0.0)
+    }
+
+    /// Tells whether the loads do more than go from zero to their values in one step.
+    pub fn has_load_history(&self) -> bool {
+        self.step_count > 1 || self.uses_amplitudes
+    }
+}
+
+/// Divides a period into the fewest equal increments that are no longer than `increment`, up to [`MAX_INCREMENTS`], and
+/// returns their ends. The last is exactly `start + period`.
+fn equal_increment_ends(start: f64, period: f64, increment: f64) -> impl Iterator<Item = f64> {
+    let count = (period / increment - INCREMENT_COUNT_TOLERANCE).ceil().clamp(1.0, MAX_INCREMENTS) as u32;
+    let inner_ends = (1..count).map(move |index| start + period * f64::from(index) / f64::from(count));
+    inner_ends.chain([start + period])
+}
