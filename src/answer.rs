@@ -1,54 +1,71 @@
-//! An answer with its names, and its JSON form.
+//! The answer to one query, with the names of its parameters and outputs, and its JSON form.
 
 use rom_models::error::unknown_name;
 use serde_json::{Map, json};
 
-use crate::{Accuracy, Comparison, Error, FieldBound, FieldEstimate, Result, Value, Verification};
+use crate::{Accuracy, Error, FieldBound, FieldEstimate, Result, Value};
 
 /// The answer to one query.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Answer {
-    /// Every parameter's value, set or default.
+    /// The name and value of every parameter, whether the query set it or it took its default.
     pub parameters: Vec<(String, f64)>,
-    /// In the order of the problem file.
+    /// The name and value of every output, in the order of the problem file.
     pub outputs: Vec<(String, Value)>,
-    /// The fields whose error is bounded.
+    /// The error bounds of the fields that have one.
     pub fields: Vec<FieldBound>,
-    /// For a model made from snapshots alone, whose answer is the field itself.
+    /// The estimated error of the field. Only a model made from snapshots alone has it, since that model has no outputs
+    /// and answers with the field itself.
     pub field_estimate: Option<FieldEstimate>,
     /// The time that the query took.
     pub seconds: f64,
-    /// What the caller should know, such as a parameter outside its range.
+    /// Things that the caller should know, such as that a parameter is outside its range.
     pub warnings: Vec<String>,
 }
 
 impl Answer {
-    /// The output of this name.
+    /// Returns the output with this name. The error for an unknown name suggests the nearest one.
     pub fn output(&self, name: &str) -> Result<Value> {
-        let unknown = || Error::input(unknown_name("output", name, self.outputs.iter().map(|output| &output.0)));
-        self.outputs.iter().find(|output| output.0 == name).map(|output| output.1).ok_or_else(unknown)
+        for (output_name, value) in &self.outputs {
+            if output_name == name {
+                return Ok(*value);
+            }
+        }
+        let known_names = self.outputs.iter().map(|(output_name, _)| output_name);
+        Err(Error::input(unknown_name("output", name, known_names)))
     }
 
-    /// What `rom solve --json` prints, as a tree.
+    /// Returns the tree that `rom solve --json` prints.
     #[doc(hidden)]
     pub fn json(&self) -> serde_json::Value {
         let parameters: Map<_, _> = self.parameters.iter().map(|(name, value)| (name.clone(), json!(value))).collect();
         let outputs: Map<_, _> = self.outputs.iter().map(|(name, value)| (name.clone(), value_json(value))).collect();
-        let field = |bound: &FieldBound| json!({"error": "bound", "energy_norm": bound.energy_norm, "relative": bound.relative});
-        let mut fields: Map<_, _> = self.fields.iter().map(|bound| (bound.field.to_owned(), field(bound))).collect();
-        let estimated = |own: &FieldEstimate| {
-            (own.field.clone(), json!({"error": "estimate", "estimate": own.estimate, "relative": own.relative}))
-        };
-        fields.extend(self.field_estimate.iter().map(estimated));
-        json!({"parameters": parameters, "outputs": outputs, "fields": fields, "seconds": self.seconds})
+        json!({"parameters": parameters, "outputs": outputs, "fields": self.fields_json(), "seconds": self.seconds})
+    }
+
+    /// Returns what is known of each field's error, by the field's name.
+    fn fields_json(&self) -> Map<String, serde_json::Value> {
+        let mut fields = Map::new();
+        for bound in &self.fields {
+            let entry = json!({"error": "bound", "energy_norm": bound.energy_norm, "relative": bound.relative});
+            fields.insert(bound.field.to_owned(), entry);
+        }
+        if let Some(estimate) = &self.field_estimate {
+            let entry = json!({"error": "estimate", "estimate": estimate.estimate, "relative": estimate.relative});
+            fields.insert(estimate.field.clone(), entry);
+        }
+        fields
     }
 }
 
 fn value_json(value: &Value) -> serde_json::Value {
     let mut object = json!({"value": value.value, "error": value.accuracy.word()});
     match value.accuracy {
-        Accuracy::Bound { lower, upper } => (object["lower"], object["upper"]) = (json!(lower), json!(upper)),
+        Accuracy::Bound { lower, upper } => {
+            object["lower"] = json!(lower);
+            object["upper"] = json!(upper);
+        }
         Accuracy::Estimate(estimate) => object["estimate"] = json!(estimate),
         Accuracy::Reference | Accuracy::Unknown => {}
     }
@@ -56,24 +73,4 @@ fn value_json(value: &Value) -> serde_json::Value {
         object["shares"] = json!({"thermal": thermal, "elastic": elastic});
     }
     object
-}
-
-/// What `rom verify --json` prints.
-#[doc(hidden)]
-pub fn verification_json(result: &Verification) -> serde_json::Value {
-    let entry = |own: &Comparison| {
-        let effectivity =
-            own.effectivities().map(|[min, median, max]| json!({"min": min, "median": median, "max": max}));
-        let tree = json!({
-            "error": own.kind, "largest_error": own.largest_error(), "largest_claim": own.largest_claim(), "effectivity": effectivity,
-            "violations": own.violations, "scale": own.scale, "errors": own.errors, "claims": own.claims,
-        });
-        (own.name.clone(), tree)
-    };
-    let [outputs, fields] = [&result.outputs, &result.fields].map(|all| all.iter().map(entry).collect::<Map<_, _>>());
-    json!({
-        "samples": result.samples, "violations": result.violations(), "outputs": outputs, "fields": fields,
-        "full_seconds": result.full_seconds, "reduced_seconds": result.reduced_seconds,
-        "estimate_seconds": result.estimate_seconds, "speedup": result.full_seconds / result.reduced_seconds,
-    })
 }

@@ -1,4 +1,4 @@
-//! The built-in examples: the files of `examples/`, compiled in.
+//! The built-in examples. The files of `examples/` are compiled in, so that an installed program can write them out.
 
 use std::path::Path;
 
@@ -10,19 +10,24 @@ use rom_models::problem::Source;
 
 use crate::{Error, Problem, Result};
 
+/// A problem that is ready to run, with all its files.
 pub struct Example {
+    /// The name by which `rom example` knows it, which is also its folder in `examples/`.
     pub name: &'static str,
+    /// One line that says what it shows.
     pub summary: &'static str,
-    /// The first is the one to start with.
+    /// The name and the contents of each file. The first is the one to start with.
     pub files: &'static [(&'static str, &'static [u8])],
 }
 
+/// Makes an [`Example`] from its name, its summary and the names of its files.
 macro_rules! example {
     ($name:literal, $summary:literal, $($file:literal),+) => {
         Example { name: $name, summary: $summary, files: &[$(($file, include_bytes!(concat!("../examples/", $name, "/", $file)))),+] }
     };
 }
 
+/// All examples, in the order in which `rom example` lists them.
 pub const EXAMPLES: &[Example] = &[
     example!(
         "composite",
@@ -79,27 +84,33 @@ pub const EXAMPLES: &[Example] = &[
     example!("module", "Temperature, warpage and die stress of a power module, in 3D", "problem.toml", "module.msh"),
 ];
 
+/// Returns the example with this name, in any case. The error for an unknown name suggests the nearest one.
 pub fn find(name: &str) -> Result<&'static Example> {
     let unknown = || Error::input(unknown_name("example", name, EXAMPLES.iter().map(|example| example.name)));
     EXAMPLES.iter().find(|example| example.name.eq_ignore_ascii_case(name)).ok_or_else(unknown)
 }
 
 impl Example {
-    /// Files that the user has changed are never overwritten.
+    /// Returns the name of the file to start with, which is usually the problem file.
+    pub fn main_file(&self) -> &'static str {
+        let (name, _contents) = self.files[0];
+        name
+    }
+
+    /// Writes the files into a folder. It never overwrites a file that the user has changed, and fails instead.
     pub fn write(&self, folder: &Path) -> Result<()> {
         file::write_folder(folder, self.files.iter().copied())
     }
 }
 
-/// The first example, with no file touched.
+/// Returns the problem of `rom demo`, which is the example `composite`, without touching any file.
 pub fn demonstration() -> Result<Problem> {
-    let [(problem_name, text), (mesh_name, mesh)] = [0, 1].map(|index| EXAMPLES[0].files[index]);
-    let source =
-        Source { name: problem_name.into(), text: String::from_utf8_lossy(text).into_owned(), attachments: Vec::new() };
-    Ok(Problem {
-        discretization: Discretization::new(
-            rom_models::problem::Problem::parse(source)?,
-            Mesh::from_gmsh(mesh, mesh_name)?,
-        )?,
-    })
+    let &[(problem_name, problem_bytes), (mesh_name, mesh_bytes), ..] = find("composite")?.files else {
+        unreachable!("the example starts with its problem file and its mesh");
+    };
+    let text = String::from_utf8_lossy(problem_bytes).into_owned();
+    let source = Source { name: problem_name.into(), text, attachments: Vec::new() };
+    let problem = rom_models::problem::Problem::parse(source)?;
+    let mesh = Mesh::from_gmsh(mesh_bytes, mesh_name)?;
+    Ok(Problem { discretization: Discretization::new(problem, mesh)? })
 }

@@ -1,33 +1,41 @@
-//! A model on a mesh that differs from its own in a few places.
+//! Hybrid solves: a model used on a mesh that differs from the trained one in a few places.
 
 use std::path::Path;
 
-use crate::solve::Subject;
+use crate::subject::Subject;
 use crate::{HybridOptions, Model, Result, Solve};
 
-/// Finite elements where the mesh has changed, and a model's modes elsewhere. [`Solve`] answers its queries: with bounds for
-/// a certified model, and with estimates for a hyper-reduced one.
-pub struct Hybrid<'a>(rom_online::hybrid::Hybrid<'a>);
+/// A solver that uses finite elements where the mesh has changed, and a model's modes elsewhere.
+///
+/// [`Solve`] answers its queries. The answers have bounds if the model is certified, and estimates if it is
+/// hyper-reduced.
+pub struct Hybrid<'a> {
+    inner: rom_online::hybrid::Hybrid<'a>,
+}
 
 impl Model {
-    /// Matches a changed mesh with the trained one by coordinates. With no `mesh`, the options' regions sharpen the answer
-    /// on the trained one.
+    /// Reads a changed mesh, and matches it with the trained one by the coordinates of its nodes. Without a `mesh`, the
+    /// solver works on the trained mesh, where finite elements in the options' regions sharpen the answer.
     pub fn hybrid(&self, mesh: Option<&Path>, options: &HybridOptions) -> Result<Hybrid<'_>> {
-        let mesh = mesh.map(|path| self.inner.problem()?.read_mesh(Some(path))).transpose()?;
-        rom_online::hybrid::Hybrid::new(&self.inner, mesh, options.clone()).map(Hybrid)
+        let changed_mesh = match mesh {
+            Some(path) => Some(self.inner.problem()?.read_mesh(Some(path))?),
+            None => None,
+        };
+        Ok(Hybrid { inner: rom_online::hybrid::Hybrid::new(&self.inner, changed_mesh, options.clone())? })
     }
 }
 
 impl Hybrid<'_> {
-    /// The layers of elements round the change at the last query, and the share of the nodes that had finite elements.
+    /// Returns the size of the finite-element region at the last query: the number of layers of elements round the
+    /// change, and the share of the mesh's nodes that lay in the region.
     pub fn region(&self) -> (usize, f64) {
-        let region = self.0.last_region();
+        let region = self.inner.last_region();
         (region.layers, region.share)
     }
 }
 
 impl Solve for Hybrid<'_> {
     fn subject(&self) -> Subject<'_> {
-        Subject::Hybrid(&self.0)
+        Subject::Hybrid(&self.inner)
     }
 }

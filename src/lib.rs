@@ -1,7 +1,8 @@
 //! Reduced-order models for solid mechanics that say how wrong their answers can be.
 //!
-//! A [`Problem`] is a mesh with a problem file. [`Problem::train`] does the finite-element work once and gives a
-//! [`Model`], which answers in microseconds. Every [`Value`] carries its [`Accuracy`].
+//! A [`Problem`] is a mesh with a problem file, which gives the materials, the loads, the parameters and the outputs.
+//! [`Problem::train`] does the finite-element work once and returns a [`Model`], which answers in microseconds. Both
+//! answer queries through the trait [`Solve`], and every [`Value`] in an answer carries its [`Accuracy`].
 //!
 //! ```
 //! use rom::{Accuracy, Problem, Solve, TrainOptions};
@@ -19,6 +20,7 @@
 //! Items that this documentation does not show, and the `rom-*` crates, are internal and may change in any release.
 #![warn(missing_docs)]
 
+mod adapt;
 mod answer;
 #[doc(hidden)]
 pub mod batch;
@@ -26,19 +28,26 @@ pub mod batch;
 pub mod campaign;
 #[doc(hidden)]
 pub mod examples;
+mod fields;
+mod fine;
 mod hybrid;
 pub mod material;
 mod model;
 mod model_error;
 pub mod pod;
+mod point;
 mod problem;
 #[doc(hidden)]
 pub mod report;
 mod solve;
+mod solver;
 mod subject;
 mod train;
+mod train_options;
+mod verification;
 
-pub use answer::{Answer, verification_json};
+pub use answer::Answer;
+pub use fields::Fields;
 pub use hybrid::Hybrid;
 pub use model::Model;
 pub use model_error::{Change, ModelError};
@@ -52,12 +61,15 @@ pub use rom_online::hybrid::HybridOptions;
 pub use rom_online::hyper::Rule;
 pub use rom_online::interpolated::Sensor;
 pub use rom_online::{Accuracy, FieldBound, FieldEstimate, Method, Value};
-pub use solve::{Fields, Solve, Solver};
+pub use solve::Solve;
+pub use solver::Solver;
 #[doc(hidden)]
 pub use train::train;
-pub use train::{Snapshots, TrainOptions};
+pub use train_options::{Snapshots, TrainOptions};
+#[doc(hidden)]
+pub use verification::verification_json;
 
-/// A [`Watcher`] that ignores all news.
+/// A [`Watcher`] that ignores all reports of progress.
 pub fn unwatched(_: Progress) -> Result<()> {
     Ok(())
 }

@@ -1,24 +1,28 @@
-//! Model-form error: what the `fine` materials would change, and where. The audit of a reduced answer is the same estimate,
-//! with the whole mesh as the fine model.
+//! The model-form error: how each output would change with the `fine` materials, and which elements cause the change.
+//!
+//! The base solution is recorded, and the adjoint of a target model weights the residual that it leaves there. The
+//! audit of a reduced answer is the same estimate, with finite elements on the whole mesh as the target.
 
 use std::path::Path;
 use std::time::Instant;
 
+use rom_models::expression::Expr;
+use rom_models::material::Material;
 use rom_models::mesh::vtu::{self, Array};
-use rom_models::mesh::{Group, abaqus};
-use rom_models::physics::{Discretization, Physics};
-use rom_models::{file, refuse};
-use rom_online::model_form::BaseHistory;
+use rom_models::physics::{Discretization, FieldWriter, Physics};
+use rom_models::problem::Assignment;
+use rom_models::refuse;
+use rom_online::model_form::{BaseHistory, Correction};
 
-use crate::solve::{Subject, point};
-use crate::{Answer, Error, Problem, Result, Solve, Value};
+use crate::fine::{fine_elements, with_all_fine_materials};
+use crate::point::point;
+use crate::subject::{Steps, Subject};
+use crate::{Answer, Result, Value};
 
-/// The group of an adapted problem's mesh that has the fine materials.
-const FINE_GROUP: &str = "fine_elements";
-/// Each round of adaptation takes the elements that make up this share of the contributions' magnitudes.
-const BULK: f64 = 0.5;
+/// Sweeps converge like Newton's method, so a count beyond this is taken for a mistake.
+const MAX_SWEEPS: usize = 100;
 
-/// What one output would become. It is an estimate, and no bound.
+/// The estimated change in one output. It is an estimate, not a bound.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Change {
@@ -26,215 +30,151 @@ pub struct Change {
     pub name: String,
     /// The value that was computed, with what is known of its reduction error.
     pub base: Value,
-    /// The estimated fine value less the base one. Nothing for an output with no derivative, such as a maximum.
+    /// The estimated fine value minus the base value. It is `None` for an output with no derivative, such as a maximum.
     pub difference: Option<f64>,
-    /// How far the last sweep moved the estimate, which is the measure of trust. Nothing after a single sweep.
+    /// How far the last sweep moved the estimate: the smaller, the more it can be trusted. It is `None` after one
+    /// sweep.
     pub last_change: Option<f64>,
-    /// By element. They sum to the difference.
+    /// Each element's contribution to the difference. The contributions sum to it.
     pub contributions: Vec<f64>,
 }
 
 impl Change {
-    /// The sum of the contributions' magnitudes, which cancellation does not shrink.
+    /// Returns the sum of the contributions' magnitudes. Unlike the difference, it does not shrink where they cancel.
     pub fn magnitude(&self) -> f64 {
-        self.contributions.iter().map(|share| share.abs()).sum()
+        self.contributions.iter().map(|contribution| contribution.abs()).sum()
+    }
+
+    /// Compares an output's base value with its corrected one, which an output with no derivative lacks.
+    fn new(name: &str, base: Value, correction: Option<Correction>) -> Self {
+        let mut change =
+            Self { name: name.to_owned(), base, difference: None, last_change: None, contributions: Vec::new() };
+        if let Some(correction) = correction {
+            change.difference = Some(correction.value - base.value);
+            change.last_change = correction.last_change;
+            change.contributions = correction.contributions;
+        }
+        change
     }
 }
 
-/// The estimates for one query.
+/// The estimated changes in all outputs of one query.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct ModelError {
     /// The base model's answer.
     pub base: Answer,
-    /// One for each output.
+    /// The change in each output, in the order of the problem file.
     pub changes: Vec<Change>,
-    /// The time of the estimate, without the base solve.
+    /// The time that the estimate took, without the base solve.
     pub seconds: f64,
+    /// The memory that held the load history for the adjoint's backward pass.
     #[doc(hidden)]
     pub tape_bytes: usize,
+    /// The base problem, on whose elements the contributions lie.
     pub(crate) discretization: Discretization,
 }
 
 impl ModelError {
-    /// What `rom model-error --json` prints, as a tree.
+    /// Returns the tree that `rom model-error --json` prints.
     #[doc(hidden)]
     pub fn json(&self) -> serde_json::Value {
         let mut tree = self.base.json();
         for change in &self.changes {
-            let (output, word) =
-                (&mut tree["outputs"][&change.name], if change.difference.is_some() { "estimate" } else { "unknown" });
-            (output["difference"], output["difference_error"]) = (change.difference.into(), word.into());
-            (output["last_change"], output["magnitude"]) =
-                (change.last_change.into(), change.difference.map(|_| change.magnitude()).into());
+            let is_estimated = change.difference.is_some();
+            let output = &mut tree["outputs"][&change.name];
+            output["difference"] = change.difference.into();
+            output["difference_error"] = if is_estimated { "estimate" } else { "unknown" }.into();
+            output["last_change"] = change.last_change.into();
+            output["magnitude"] = is_estimated.then(|| change.magnitude()).into();
         }
         tree["estimate_seconds"] = self.seconds.into();
         tree
     }
 
-    /// Writes each output's contributions by element, as a VTU file.
+    /// Writes a VTU file with each output's contributions by element. Its array `fine` is 1 in the elements that
+    /// already have their fine material, and 0 elsewhere.
     pub fn write_map(&self, path: &Path) -> Result<()> {
-        rom_models::physics::FieldWriter::new(path, false)?;
-        let bases = self.discretization.problem.materials.len() as u32;
-        let is_fine = Array::new(
-            "fine",
-            1,
-            self.discretization.equations.material_of.iter().map(|&material| f64::from(material >= bases)).collect(),
-        );
-        let maps = self
-            .changes
-            .iter()
-            .filter(|change| change.difference.is_some())
-            .map(|change| Array::new(&change.name, 1, change.contributions.clone()));
-        vtu::write(path, &self.discretization.mesh, &[], &maps.chain([is_fine]).collect::<Vec<_>>())
+        // Making a writer checks the file's ending, and that it can be written.
+        FieldWriter::new(path, false)?;
+        let mut arrays = Vec::new();
+        for change in &self.changes {
+            if change.difference.is_some() {
+                arrays.push(Array::new(&change.name, 1, change.contributions.clone()));
+            }
+        }
+        arrays.push(Array::new("fine", 1, fine_elements(&self.discretization).into_iter().map(f64::from).collect()));
+        vtu::write(path, &self.discretization.mesh, &[], &arrays)
     }
 }
 
-/// `to_fine` is false for an audit.
-pub(crate) fn estimate(subject: Subject, settings: &[(&str, f64)], sweeps: usize, to_fine: bool) -> Result<ModelError> {
-    let (parameters, discretization, started) =
-        (point(subject.parameters(), settings)?, subject.discretization()?, Instant::now());
-    let fine = if to_fine {
-        Problem { discretization: discretization.clone() }.fine()?.discretization
-    } else {
-        discretization.clone()
+/// The model whose outputs are estimated from the base solution.
+#[derive(Clone, Copy)]
+pub(crate) enum Target {
+    /// Finite elements with the `fine` materials. This gives the model-form error.
+    FineMaterials,
+    /// Finite elements with the same materials. This gives the audit of a reduced or hybrid answer.
+    FiniteElements,
+}
+
+/// Answers a query with `subject`, and estimates how each output would differ in the `target` model.
+pub(crate) fn estimate(
+    subject: Subject,
+    settings: &[(&str, f64)],
+    sweeps: usize,
+    target: Target,
+) -> Result<ModelError> {
+    let point = point(subject.parameters(), settings)?;
+    let base_problem = subject.discretization()?;
+    let solve_started = Instant::now();
+    let target_problem = match target {
+        Target::FineMaterials => with_all_fine_materials(base_problem)?,
+        Target::FiniteElements => base_problem.clone(),
     };
-    if !(1..=100).contains(&sweeps) {
-        refuse!("take from 1 to 100 sweeps");
+    if !(1..=MAX_SWEEPS).contains(&sweeps) {
+        refuse!("take from 1 to {MAX_SWEEPS} sweeps");
     }
+
     let (mut history, answer) =
-        BaseHistory::record(discretization, |observe| subject.observed(&parameters, true, observe))?;
-    let (base, started) = (subject.named(&parameters, &answer, started.elapsed().as_secs_f64()), Instant::now());
-    let conducts_alike = discretization.problem.materials.iter().all(|own| {
-        let exprs = |material, physics: Physics| {
-            physics
-                .conductivity(material)
-                .map(|own| own.data().iter().map(|datum| datum.expr.clone()).collect::<Vec<_>>())
-                .ok()
-        };
-        own.fine.iter().all(|fine| {
-            fine.axes == own.base.axes
-                && [Physics::Electric, Physics::Heat]
-                    .iter()
-                    .all(|&physics| exprs(fine, physics) == exprs(&own.base, physics))
-        })
-    });
-    if !conducts_alike || !matches!(subject, Subject::Full(_)) {
-        history.conduct_as(&fine, &parameters)?;
+        BaseHistory::record(base_problem, |observe| subject.solve_observed(&point, Steps::All, observe))?;
+    let base = subject.named_answer(&point, &answer, solve_started.elapsed());
+
+    let estimate_started = Instant::now();
+    if !has_exact_conduction(subject) {
+        history.conduct_as(&target_problem, &point)?;
     }
-    let estimate = history.estimate(
-        &fine,
-        &parameters,
-        &answer.outputs.iter().map(|output| output.value).collect::<Vec<_>>(),
-        sweeps,
-    )?;
-    let change = |((name, base), own): (&(String, Value), Option<rom_online::model_form::Correction>)| Change {
-        name: name.clone(),
-        base: *base,
-        difference: own.as_ref().map(|own| own.value - base.value),
-        last_change: own.as_ref().and_then(|own| own.last_change),
-        contributions: own.map_or(Vec::new(), |own| own.contributions),
-    };
-    let changes = base.outputs.iter().zip(estimate.outputs).map(change).collect();
+    let base_values: Vec<f64> = answer.outputs.iter().map(|output| output.value).collect();
+    let estimate = history.estimate(&target_problem, &point, &base_values, sweeps)?;
+    let outputs = base.outputs.iter().zip(estimate.outputs);
+    let changes = outputs.map(|((name, value), correction)| Change::new(name, *value, correction)).collect();
     Ok(ModelError {
         base,
         changes,
-        seconds: started.elapsed().as_secs_f64(),
+        seconds: estimate_started.elapsed().as_secs_f64(),
         tape_bytes: estimate.tape_bytes,
-        discretization: discretization.clone(),
+        discretization: base_problem.clone(),
     })
 }
 
-impl Problem {
-    /// Gives the fine material to the elements that contribute most, until what the others would still change is estimated
-    /// to be within `tolerance` of each output. Returns that mixed problem and its estimate.
-    pub fn adapt(&self, settings: &[(&str, f64)], tolerance: f64, sweeps: usize) -> Result<(Self, ModelError)> {
-        if !(tolerance > 0.0 && tolerance < 1.0) {
-            refuse!("a tolerance is relative, so it must lie between 0 and 1, and {tolerance} does not");
-        }
-        let (mut mixed, mut is_fine) = (self.clone(), self.fine_elements());
-        let has_fine = |element: &usize| {
-            self.discretization
-                .problem
-                .materials
-                .get(self.discretization.equations.material_of[*element] as usize)
-                .is_some_and(|own| own.fine.is_some())
-        };
-        loop {
-            let estimate = mixed.model_error(settings, sweeps)?;
-            let size = |change: &Change| {
-                change
-                    .base
-                    .value
-                    .abs()
-                    .max((change.base.value + change.difference.unwrap_or(0.0)).abs())
-                    .max(f64::MIN_POSITIVE)
-            };
-            let missed: Vec<&Change> = estimate
-                .changes
-                .iter()
-                .filter(|change| change.difference.is_some_and(|own| own.abs() > tolerance * size(change)))
-                .collect();
-            let weight = |element: usize| {
-                (element, missed.iter().map(|change| change.contributions[element].abs() / size(change)).sum::<f64>())
-            };
-            let mut open: Vec<(usize, f64)> =
-                (0..is_fine.len()).filter(|element| !is_fine[*element] && has_fine(element)).map(weight).collect();
-            if missed.is_empty() || open.is_empty() {
-                return Ok((mixed, estimate));
-            }
-            open.sort_by(|a, b| b.1.total_cmp(&a.1));
-            let mut left = BULK * open.iter().map(|entry| entry.1).sum::<f64>();
-            for (element, weight) in open {
-                (is_fine[element], left) = (true, left - weight);
-                if left < 0.0 {
-                    break;
-                }
-            }
-            mixed.discretization = self.discretization.with_fine(|element| is_fine[element])?;
-        }
+/// Whether the subject's potential and temperature are already those of the target, so that they need no second solve.
+/// That takes finite elements, and fine materials that conduct like their bases.
+fn has_exact_conduction(subject: Subject) -> bool {
+    match subject {
+        Subject::Full(discretization) => discretization.problem.materials.iter().all(fine_conducts_like_base),
+        Subject::Reduced(_) | Subject::Hybrid(_) => false,
     }
+}
 
-    /// By element: whether it has its fine material.
-    pub fn fine_elements(&self) -> Vec<bool> {
-        self.discretization
-            .equations
-            .material_of
-            .iter()
-            .map(|&material| material as usize >= self.discretization.problem.materials.len())
-            .collect()
-    }
+fn fine_conducts_like_base(assignment: &Assignment) -> bool {
+    let base = &assignment.base;
+    let Some(fine) = &assignment.fine else { return true };
+    fine.axes == base.axes
+        && conductivities(fine, Physics::Electric) == conductivities(base, Physics::Electric)
+        && conductivities(fine, Physics::Heat) == conductivities(base, Physics::Heat)
+}
 
-    /// Writes `problem.toml` with its mesh and tables into a new folder, with the fine materials where they are here.
-    pub fn save_mixed(&self, folder: &Path) -> Result<()> {
-        let (problem, mut mesh) = (&self.discretization.problem, (*self.discretization.mesh).clone());
-        if folder.join("problem.toml").exists() {
-            refuse!("{} already holds a problem.toml; choose another folder", folder.display());
-        }
-        let mut document: toml_edit::DocumentMut =
-            problem.source.text.parse().map_err(|cause| Error::input(format!("{cause}")))?;
-        let elements: Vec<u32> =
-            self.fine_elements().into_iter().zip(0..).filter(|own| own.0).map(|own| own.1).collect();
-        document["mesh"]["file"] = toml_edit::value("mesh.inp");
-        document["mesh"]
-            .as_table_like_mut()
-            .into_iter()
-            .for_each(|keys| ["pixel_size", "pores", "fine_regions"].iter().for_each(|key| _ = keys.remove(key)));
-        if !elements.is_empty() {
-            document["mesh"]["fine_regions"] = toml_edit::value(FINE_GROUP);
-        }
-        mesh.groups.retain(|group| !group.name.eq_ignore_ascii_case(FINE_GROUP));
-        mesh.groups.push(Group { name: FINE_GROUP.into(), elements, ..Group::default() });
-        file::create_folder(folder)?;
-        let mut text = document.to_string();
-        for (rom_models::problem::Attachment { name, bytes }, number) in problem.source.attachments.iter().zip(1..) {
-            // A table that lies outside the problem's folder is brought in.
-            let is_plain = Path::new(name).components().count() == 1;
-            let own_name = if is_plain { name.clone() } else { format!("table{number}.csv") };
-            text = text.replace(name, &own_name);
-            file::write_atomically(&folder.join(own_name), |out| out.write_all(bytes))?;
-        }
-        file::write_atomically(&folder.join("mesh.inp"), |out| abaqus::write(&mesh, "CPS", out))?;
-        file::write_text(&folder.join("problem.toml"), &text)
-    }
+/// Returns the expressions for a material's conductivity in this physics, if it has one.
+fn conductivities(material: &Material, physics: Physics) -> Option<Vec<Expr>> {
+    let conductivity = physics.conductivity(material).ok()?;
+    Some(conductivity.data().iter().map(|datum| datum.expr.clone()).collect())
 }

@@ -1,4 +1,7 @@
-//! Proper orthogonal decomposition and the selection of rows, on arrays. A snapshot or a mode is a row.
+//! Proper orthogonal decomposition (POD) of arrays, and the choice of the entries that determine a combination of
+//! modes.
+//!
+//! Each row of an array is one snapshot (a stored solution) or one mode.
 //!
 //! ```
 //! use rom::pod::{self, InnerProduct, Truncation};
@@ -26,75 +29,83 @@ use crate::{Error, Result};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Pod {
-    /// A mode a row.
+    /// The modes, one per row.
     pub modes: Array2<f64>,
-    /// In falling order. Those of discarded modes follow, as far as they are known.
+    /// The singular values in falling order. Those of discarded modes follow, as far as they are known.
     pub singular_values: Array1<f64>,
-    /// The snapshots' relative projection error, as [`Truncation::Tolerance`] measures it, is at most this.
+    /// An upper limit on the snapshots' relative projection error, as [`Truncation::Tolerance`] measures it.
     pub error: f64,
 }
 
-/// Decomposes all snapshots at once, by QR and SVD. Singular values are accurate to rounding of the largest.
+/// Decomposes all snapshots at once, by QR and SVD. The singular values are accurate to the rounding of the largest
+/// one.
 pub fn pod(snapshots: ArrayView2<f64>, inner: InnerProduct, truncation: Truncation) -> Result<Pod> {
     let mut stream = StreamingPod::new(snapshots.ncols(), inner, truncation)?.with_block(usize::MAX);
-    for (snapshot, row) in snapshots.rows().into_iter().zip(0..) {
+    for (row, snapshot) in snapshots.rows().into_iter().enumerate() {
         stream.push(snapshot).map_err(|error| error.at(format!("row {row}")))?;
     }
     stream.finish()
 }
 
-/// The decomposition of more snapshots than memory holds. A tolerance is met just as by [`pod`], with perhaps a few more modes.
-pub struct StreamingPod<'a>(Stream<'a>);
+/// The decomposition of more snapshots than memory holds. It takes them one at a time and compresses them in blocks. It
+/// meets a tolerance just as [`pod`] does, with perhaps a few more modes.
+pub struct StreamingPod<'a> {
+    stream: Stream<'a>,
+}
 
 impl<'a> StreamingPod<'a> {
-    /// For snapshots with `length` entries.
+    /// Starts a decomposition of snapshots that have `length` entries each.
     pub fn new(length: usize, inner: InnerProduct<'a>, truncation: Truncation) -> Result<Self> {
-        Stream::new(length, inner, truncation).map(Self)
+        Ok(Self { stream: Stream::new(length, inner, truncation)? })
     }
 
-    /// Holds this many snapshots beside the modes, and not as many as fit into 128 MB.
+    /// Sets how many snapshots are held beside the modes before they are compressed. By default, as many are held as
+    /// fit into 128 MB.
     pub fn with_block(mut self, snapshots: usize) -> Self {
-        self.0.block = snapshots.max(1);
+        self.stream.block = snapshots.max(1);
         self
     }
 
-    /// Takes one more snapshot.
+    /// Adds one snapshot.
     pub fn push(&mut self, snapshot: ArrayView1<f64>) -> Result<()> {
-        self.0.push(snapshot.as_standard_layout().as_slice().unwrap_or_default())
+        let contiguous = snapshot.as_standard_layout();
+        self.stream.push(contiguous.as_slice().expect("an array in standard layout is a slice"))
     }
 
-    /// Takes all the snapshots of another stream with the same settings.
+    /// Adds all snapshots of another decomposition, which must have the same settings.
     pub fn merge(&mut self, other: Self) -> Result<()> {
-        self.0.merge(&other.0.into_summary()?)
+        self.stream.merge(&other.stream.into_summary()?)
     }
 
-    /// The modes of all snapshots so far.
+    /// Returns the modes of all snapshots that were added.
     pub fn finish(self) -> Result<Pod> {
-        let basis = self.0.finish()?;
-        let modes = Array2::from_shape_vec((basis.modes.columns(), basis.modes.rows()), basis.modes.into_values());
-        Ok(Pod {
-            modes: modes.map_err(|cause| Error::computation(cause.to_string()))?,
-            singular_values: basis.singular_values.into(),
-            error: basis.error,
-        })
+        let basis = self.stream.finish()?;
+        // A matrix stored by columns with a mode per column is an array stored by rows with a mode per row.
+        let shape = (basis.modes.columns(), basis.modes.rows());
+        let modes = Array2::from_shape_vec(shape, basis.modes.into_values())
+            .map_err(|cause| Error::computation(cause.to_string()))?;
+        Ok(Pod { modes, singular_values: basis.singular_values.into(), error: basis.error })
     }
 }
 
-fn by_columns(modes: ArrayView2<f64>) -> Matrix {
-    Matrix::from_fn(modes.ncols(), modes.nrows(), |entry, mode| modes[(mode, entry)])
-}
-
-/// An entry for each mode, by the discrete empirical interpolation method. The first `k` serve the first `k` modes.
+/// Chooses one entry per mode by the discrete empirical interpolation method (DEIM). The first `k` entries serve the
+/// first `k` modes.
 pub fn deim(modes: ArrayView2<f64>) -> Result<Vec<usize>> {
-    pod::deim::deim(&by_columns(modes))
+    pod::deim::deim(&modes_as_columns(modes))
 }
 
-/// An entry for each mode, by QR with pivoting (Q-DEIM). It is usually better conditioned than [`deim`].
+/// Chooses one entry per mode by QR with pivoting (Q-DEIM). The choice is usually better conditioned than that of
+/// [`deim`].
 pub fn qdeim(modes: ArrayView2<f64>) -> Result<Vec<usize>> {
-    pod::deim::pivoted_deim(&by_columns(modes))
+    pod::deim::pivoted_deim(&modes_as_columns(modes))
 }
 
-/// The combination of modes that fits the readings at some entries best. With fewer readings than modes, it uses the leading ones.
+/// Returns the combination of modes that best fits `readings` at some `entries` (gappy POD). With fewer readings than
+/// modes, it uses only the leading modes.
 pub fn gappy(modes: ArrayView2<f64>, entries: &[usize], readings: &[f64]) -> Result<Array1<f64>> {
-    rom_online::interpolated::gappy(&by_columns(modes), entries, readings).map(Array1::from)
+    rom_online::interpolated::gappy(&modes_as_columns(modes), entries, readings).map(Array1::from)
+}
+
+fn modes_as_columns(modes: ArrayView2<f64>) -> Matrix {
+    Matrix::from_fn(modes.ncols(), modes.nrows(), |entry, mode| modes[(mode, entry)])
 }

@@ -1,16 +1,18 @@
-//! A problem file with its mesh.
+//! A problem on its mesh, solved by finite elements.
 
 use std::path::Path;
 
 use rom_models::physics::Discretization;
-use rom_models::refuse;
 
-use crate::solve::Subject;
+use crate::fine::with_all_fine_materials;
+use crate::subject::Subject;
 use crate::{Result, Solve};
 
-/// A checked problem on its mesh. [`Solve`] answers its queries by finite elements.
+/// A checked problem on its mesh. [`Solve`] answers its queries by finite elements, and [`train`](Self::train) builds a
+/// reduced model of it.
 #[derive(Clone)]
 pub struct Problem {
+    /// The problem, its mesh and its finite-element equations.
     #[doc(hidden)]
     pub discretization: Discretization,
 }
@@ -26,24 +28,18 @@ impl Problem {
         Self::read(path.as_ref(), Some(mesh.as_ref()))
     }
 
-    fn read(path: &Path, mesh: Option<&Path>) -> Result<Self> {
+    fn read(path: &Path, other_mesh: Option<&Path>) -> Result<Self> {
         let problem = rom_models::problem::Problem::read(path)?;
-        let mesh = problem.read_mesh(mesh)?;
+        let mesh = problem.read_mesh(other_mesh)?;
         Ok(Self { discretization: Discretization::new(problem, mesh)? })
     }
 
-    /// The same problem with its `fine` materials. It can be solved, but not trained.
+    /// Returns the same problem with its `fine` materials. That problem can be solved, but not trained.
     pub fn fine(&self) -> Result<Self> {
-        if !self.discretization.problem.has_fine_materials() {
-            refuse!(
-                "{}: no material has a `fine` table; add one, as in [materials.NAME.fine]",
-                self.discretization.problem.source.name
-            );
-        }
-        Ok(Self { discretization: self.discretization.with_fine(|_| true)? })
+        Ok(Self { discretization: with_all_fine_materials(&self.discretization)? })
     }
 
-    /// What the caller should know about the mesh, such as elements that lock.
+    /// Returns what the caller should know about the mesh, such as that its elements lock.
     pub fn warnings(&self) -> Vec<String> {
         self.discretization.warnings()
     }

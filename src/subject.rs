@@ -1,22 +1,53 @@
-//! The three things that answer queries, behind one face.
+//! One interface to the three things that answer queries: finite elements, a reduced model and a hybrid of the two.
+
+use std::time::Duration;
 
 use rom_models::error::brief;
 use rom_models::physics::{Discretization, Observer};
-use rom_online::Workspace;
+use rom_online::Bulk;
+use rom_online::interpolated::Interpolated;
 
-use crate::{Accuracy, Answer, Parameter, Result, Solver};
+use crate::{Accuracy, Answer, Parameter, Result};
 
-/// What answers a query.
+/// The thing of which a query is asked.
 #[doc(hidden)]
 #[derive(Clone, Copy)]
 pub enum Subject<'a> {
+    /// Finite elements on the whole mesh.
     Full(&'a Discretization),
+    /// A reduced model.
     Reduced(&'a rom_online::Model),
+    /// Finite elements in a region of the mesh, and a reduced model's modes elsewhere.
     Hybrid(&'a rom_online::hybrid::Hybrid<'a>),
+}
+
+/// The steps of a load history that an observer needs to see.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Steps {
+    /// Every step.
+    All,
+    /// The last step. Earlier ones may be shown too.
+    AtLeastLast,
+}
+
+/// A model that was made from snapshots alone. It has no problem, and interpolates the coefficients of its modes.
+pub(crate) struct SnapshotModel<'a> {
+    /// The interpolation of the coefficients over the parameters.
+    pub interpolation: &'a Interpolated,
+    /// The large part of the model, which holds the modes.
+    pub bulk: &'a Bulk,
+}
+
+impl SnapshotModel<'_> {
+    /// Returns the field at these parameter values, flattened in row-major order.
+    pub fn field_at(&self, point: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.bulk.snapshot_modes.combination(&self.interpolation.coefficients(point)?))
+    }
 }
 
 #[doc(hidden)]
 impl<'a> Subject<'a> {
+    /// Returns the parameters, in the order of a point's values.
     pub fn parameters(self) -> &'a [Parameter] {
         match self {
             Self::Full(discretization) => &discretization.problem.parameters,
@@ -25,6 +56,7 @@ impl<'a> Subject<'a> {
         }
     }
 
+    /// Returns the outputs' names, in the order of an answer's values.
     pub fn output_names(self) -> Vec<String> {
         match self {
             Self::Full(discretization) => discretization.outputs.iter().map(|output| output.name.clone()).collect(),
@@ -33,6 +65,7 @@ impl<'a> Subject<'a> {
         }
     }
 
+    /// Returns the reduced model, unless the subject is plain finite elements.
     pub fn model(self) -> Option<&'a rom_online::Model> {
         match self {
             Self::Full(_) => None,
@@ -41,7 +74,8 @@ impl<'a> Subject<'a> {
         }
     }
 
-    /// The finite-element problem that it is, or stands for.
+    /// Returns the finite-element problem that the subject solves or approximates. A model made from snapshots alone
+    /// has none, which is an error.
     pub fn discretization(self) -> Result<&'a Discretization> {
         match self {
             Self::Full(discretization) => Ok(discretization),
@@ -50,49 +84,36 @@ impl<'a> Subject<'a> {
         }
     }
 
-    pub fn interpolated(self) -> Result<Option<(&'a rom_online::interpolated::Interpolated, &'a rom_online::Bulk)>> {
-        self.model().and_then(|model| model.interpolated().map(|data| Ok((data, model.bulk()?)))).transpose()
+    /// Returns the subject as a model made from snapshots alone, if it is one. That reads its modes from its file.
+    pub(crate) fn snapshot_model(self) -> Result<Option<SnapshotModel<'a>>> {
+        let Some(model) = self.model() else { return Ok(None) };
+        let Some(interpolation) = model.interpolated() else { return Ok(None) };
+        Ok(Some(SnapshotModel { interpolation, bulk: model.bulk()? }))
     }
 
-    fn hybrid_warnings(self) -> Vec<String> {
-        if let Self::Hybrid(hybrid) = self { hybrid.last_region().warnings } else { Vec::new() }
-    }
-
-    /// Answers, and shows the observer the states on the whole mesh: of every step, or at least of the last.
-    pub fn observed(self, point: &[f64], every_step: bool, observe: Observer) -> Result<rom_online::Answer> {
+    /// Answers a query, and shows the observer the state on the whole mesh at the given `steps`.
+    pub(crate) fn solve_observed(self, point: &[f64], steps: Steps, observe: Observer) -> Result<rom_online::Answer> {
         match self {
             Self::Full(discretization) => {
-                Ok(rom_online::Answer::reference(&discretization.solve_observed(point, every_step, observe)?))
+                let values = discretization.solve_observed(point, steps == Steps::All, observe)?;
+                Ok(rom_online::Answer::reference(&values))
             }
-            Self::Reduced(model) => {
-                let (mut workspace, times) = (model.workspace(), &model.problem()?.times);
-                model.answer(point, &mut workspace)?;
-                model
-                    .rebuild(point, &times[if every_step { 0 } else { times.len() - 1 }..], observe)
-                    .map(|()| workspace.answer)
-            }
+            Self::Reduced(model) => solve_and_rebuild(model, point, steps, observe),
             Self::Hybrid(hybrid) => {
                 let (answer, history) = hybrid.solve(point)?;
-                rom_online::replay(&hybrid.discretization, point, &history, observe).map(|()| answer)
+                rom_online::replay(&hybrid.discretization, point, &history, observe)?;
+                Ok(answer)
             }
         }
     }
 
-    pub fn solver(self) -> Solver<'a> {
-        Solver {
-            subject: self,
-            workspace: if let Self::Reduced(model) = self { model.workspace() } else { Workspace::default() },
-        }
-    }
-
-    /// What is wrong with asking a model at this point.
+    /// Returns a warning about the first parameter that lies outside the range over which a model was trained. Finite
+    /// elements hold everywhere, and get no warning.
     pub fn range_warning(self, point: &[f64]) -> Option<String> {
         let model = self.model()?;
-        let (parameter, &value) =
-            self.parameters().iter().zip(point).find(|(parameter, value)| !parameter.contains(**value))?;
-        let bounded =
-            model.output_kinds().iter().all(|kind| matches!(kind, Accuracy::Bound { .. })) && model.problem().is_ok();
-        let consequence = if bounded {
+        let mut values = self.parameters().iter().zip(point);
+        let (parameter, &value) = values.find(|(parameter, value)| !parameter.contains(**value))?;
+        let consequence = if bounds_every_output(model) {
             "the bounds still hold, but may be wide"
         } else {
             "only a bound holds there; estimates and other values do not"
@@ -101,19 +122,47 @@ impl<'a> Subject<'a> {
         Some(format!("{} = {value} is outside the trained range [{lower}, {upper}]: {consequence}", parameter.name))
     }
 
-    pub fn named(self, point: &[f64], answer: &rom_online::Answer, seconds: f64) -> Answer {
+    /// Adds the names and the warnings to the answer of the last query, which was at `point` and took the time
+    /// `elapsed`.
+    pub(crate) fn named_answer(self, point: &[f64], answer: &rom_online::Answer, elapsed: Duration) -> Answer {
+        assert_eq!(point.len(), self.parameters().len(), "a point has a value for each parameter");
+        let parameter_names = self.parameters().iter().map(|parameter| parameter.name.clone());
+        let mut warnings = Vec::from_iter(self.range_warning(point));
+        if let Self::Hybrid(hybrid) = self {
+            warnings.extend(hybrid.last_region().warnings);
+        }
         Answer {
-            parameters: self
-                .parameters()
-                .iter()
-                .zip(point)
-                .map(|(parameter, &value)| (parameter.name.clone(), value))
-                .collect(),
+            parameters: parameter_names.zip(point.iter().copied()).collect(),
             outputs: self.output_names().into_iter().zip(answer.outputs.iter().copied()).collect(),
             fields: answer.fields.clone(),
             field_estimate: answer.field_estimate.clone(),
-            seconds,
-            warnings: self.range_warning(point).into_iter().chain(self.hybrid_warnings()).collect(),
+            seconds: elapsed.as_secs_f64(),
+            warnings,
         }
     }
+}
+
+/// Answers a query with a reduced model, and then expands its solution to the whole mesh for the observer.
+fn solve_and_rebuild(
+    model: &rom_online::Model,
+    point: &[f64],
+    steps: Steps,
+    observe: Observer,
+) -> Result<rom_online::Answer> {
+    let mut workspace = model.workspace();
+    let times = &model.problem()?.times;
+    model.answer(point, &mut workspace)?;
+    let observed_times = match steps {
+        Steps::All => &times[..],
+        Steps::AtLeastLast => &times[times.len() - 1..],
+    };
+    model.rebuild(point, observed_times, observe)?;
+    Ok(workspace.answer)
+}
+
+/// Whether all that the model answers has a proven bound.
+fn bounds_every_output(model: &rom_online::Model) -> bool {
+    // A model made from snapshots alone has no outputs to fail the test, but its field has only an estimate.
+    let has_problem = model.problem().is_ok();
+    has_problem && model.output_kinds().iter().all(|kind| matches!(kind, Accuracy::Bound { .. }))
 }
