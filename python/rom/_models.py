@@ -1,63 +1,33 @@
-"""Problems and models. Parameters are keyword arguments, and those left out take their defaults."""
+"""Problems and reduced models, and the functions that make them."""
 
 import warnings
-from collections.abc import Callable
-from os import PathLike
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypedDict, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rom import _rom
-from rom._arrays import Array
-
-File = str | PathLike[str]
-
-
-class Parameter(NamedTuple):
-    lower: float
-    upper: float
-    logarithmic: bool
-    default: float
-
-
-class Output(TypedDict, total=False):
-    """One output, with the keys that `rom solve --json` and `rom model-error --json` give it."""
-
-    value: float
-    error: Literal["bound", "estimate", "unknown", "reference"]
-    lower: float
-    upper: float
-    estimate: float
-    shares: dict[str, float]
-    difference: float | None
-    difference_error: str
-    last_change: float | None
-    magnitude: float | None
-    contributions: Array
-
-
-class Answer(TypedDict):
-    parameters: dict[str, float]
-    outputs: dict[str, Output]
-    fields: dict[str, dict[str, Any]]
-    seconds: float
-
-
-class Outputs(NamedTuple):
-    """One output at many points. What it lacks, such as the bounds of an estimate, is None."""
-
-    value: Array
-    lower: Array | None
-    upper: Array | None
-    estimate: Array | None
+from rom._types import Answer, Array, File, Outputs, Parameter
 
 
 class _Solver:
+    """The queries that a problem and a model both answer.
+
+    A query takes the parameters' values as keyword arguments. Those that are left out take their defaults.
+
+    Attributes:
+        parameters: Each parameter's range and default, by its name.
+        outputs: The names of the outputs.
+    """
+
     def __init__(self, subject: _rom.Subject) -> None:
         self._subject = subject
-        self.parameters = {own[0]: Parameter(*own[1:]) for own in subject.parameters()}
+        self.parameters = {
+            entry["name"]: Parameter(entry["lower"], entry["upper"], entry["logarithmic"], entry["default"])
+            for entry in subject.parameters()
+        }
         self.outputs = subject.outputs()
 
     def solve(self, /, **parameters: float) -> Answer:
@@ -65,60 +35,106 @@ class _Solver:
         return cast(Answer, self._subject.solve(parameters))
 
     def solve_many(self, /, **parameters: ArrayLike) -> dict[str, Outputs]:
-        """Answer a query at each entry of arrays that broadcast together, in parallel."""
-        if unknown := parameters.keys() - self.parameters.keys():
-            self._subject.solve({unknown.pop(): 0.0})  # raises, with the nearest name
-        columns = [np.asarray(parameters.get(name, own.default), float) for name, own in self.parameters.items()]
+        """Answer a query for each entry of the parameters' arrays, which must broadcast together.
+
+        The queries run in parallel. The result holds the arrays of each output under its name.
+        """
+        points = self._broadcast_points(parameters)
+        shape = points.shape[:-1]
+        results = self._subject.solve_many(points.reshape(int(np.prod(shape)), len(self.parameters)))
+        return {name: _unpack_output(results[:, index], shape) for index, name in enumerate(self.outputs)}
+
+    def fields(self, /, **parameters: float) -> dict[str, Array]:
+        """Return the fields on the whole mesh at the end of the load history.
+
+        The nodes' coordinates are under "points". The potential, temperature and displacement have a row for each
+        node. The material and the means of strain and stress have a row for each element.
+        """
+        return self._subject.fields(parameters)
+
+    def model_error(self, sweeps: int = 1, /, **parameters: float) -> Answer:
+        """Estimate how each output would change with the `fine` materials, without solving with them.
+
+        Each output gains its `difference`, and each element's part in that as `contributions`. A sweep is one pass
+        over the load history, and each further one sharpens the estimate.
+        """
+        return cast(Answer, self._subject.model_error(parameters, sweeps))
+
+    def _broadcast_points(self, parameters: Mapping[str, ArrayLike]) -> Array:
+        """Broadcast the arrays and the other parameters' defaults into one array, whose last axis is the parameter."""
+        if unknown_names := parameters.keys() - self.parameters.keys():
+            # A single query raises the library's error, which suggests the nearest name.
+            self._subject.solve({unknown_names.pop(): 0.0})
+        columns = [
+            np.asarray(parameters.get(name, parameter.default), float) for name, parameter in self.parameters.items()
+        ]
         shape = np.broadcast_shapes(*(column.shape for column in columns))
         points = np.empty((*shape, len(columns)))
         for index, column in enumerate(columns):
             points[..., index] = column
-        results = self._subject.solve_many(points.reshape(int(np.prod(shape)), len(columns)))
+        return points
 
-        def outputs(own: Array) -> Outputs:
-            value, *errors = (column.reshape(shape) for column in own.T)
-            return Outputs(value, *(None if np.isnan(error).all() else error for error in errors))
 
-        return {name: outputs(results[:, index]) for index, name in enumerate(self.outputs)}
+def _unpack_output(numbers: Array, shape: tuple[int, ...]) -> Outputs:
+    """Split one output's results, which have a row for each point, into arrays of this shape."""
+    value, lower, upper, estimate = (column.reshape(shape) for column in numbers.T)
+    return Outputs(value, _none_if_absent(lower), _none_if_absent(upper), _none_if_absent(estimate))
 
-    def fields(self, /, **parameters: float) -> dict[str, Array]:
-        """Give `points`, the fields by node, and the means by element, at the end of the history."""
-        return self._subject.fields(parameters)
 
-    def model_error(self, sweeps: int = 1, /, **parameters: float) -> Answer:
-        """Estimate what the `fine` materials would change: each output's `difference`, and its `contributions`."""
-        return cast(Answer, self._subject.model_error(parameters, sweeps))
+def _none_if_absent(numbers: Array) -> Array | None:
+    return None if np.isnan(numbers).all() else numbers
 
 
 class Problem(_Solver):
-    """A problem file with its mesh, solved by finite elements."""
+    """A problem on its mesh. It answers the same queries as a model, but by finite elements."""
 
     def __init__(self, path: File, *, mesh: File | None = None, fine: bool = False) -> None:
+        """Read a problem file and its mesh.
+
+        Args:
+            path: The problem file.
+            mesh: A mesh file to use in place of the one that the problem file names.
+            fine: Whether to use the `fine` materials. Such a problem can be solved, but not trained.
+        """
         super().__init__(_rom.open_problem(path, mesh, fine))
         for warning in self._subject.warnings():
             warnings.warn(warning, stacklevel=2)
 
 
 class Model(_Solver):
-    """A reduced model, from `train` or `load`. It can be pickled, so Dask and multiprocessing can send it."""
+    """A reduced model, as `train` and `load` return it. It can be pickled, so Dask and multiprocessing can send it.
+
+    Attributes:
+        method: The name of the method by which it was trained.
+        training_error: The largest relative bound or estimate that training saw over the parameters' ranges.
+        reached_tolerance: Whether training met its tolerances.
+    """
 
     def __init__(self, subject: _rom.Subject) -> None:
         super().__init__(subject)
-        self.method, self.training_error, self.reached_tolerance = subject.training()
+        training = subject.training()
+        self.method = training["method"]
+        self.training_error = training["error"]
+        self.reached_tolerance = training["reached_tolerance"]
 
     def solve_on(self, mesh: File, tol: float = 2e-2, /, **parameters: float) -> Answer:
-        """Answer on a mesh that differs from the trained one in a few places."""
+        """Answer one query on a mesh that differs from the trained one in a few places.
+
+        Finite elements are used round the changes, in a region that grows until each output's relative error is
+        within `tol`. The model's modes are used elsewhere.
+        """
         return cast(Answer, self._subject.solve_hybrid(parameters, mesh, tol))
 
     def verify(self, samples: int = 20, seed: int = 0) -> dict[str, Any]:
-        """Compare with finite elements at unseen points, as `rom verify --json` does."""
+        """Compare the model with finite elements at random points, and return what `rom verify --json` prints."""
         return self._subject.verify(samples, seed)
 
     def report(self) -> str:
-        """Give one self-contained HTML page about the model."""
+        """Return one self-contained HTML page about the model."""
         return self._subject.report()
 
     def save(self, path: File) -> None:
+        """Write a model file, which `load` and the `rom` command can read."""
         self._subject.save(path)
 
     def __reduce__(self) -> tuple[Callable[[bytes], "Model"], tuple[bytes]]:
@@ -126,6 +142,7 @@ class Model(_Solver):
 
 
 def _from_bytes(data: bytes) -> Model:
+    """Restore a pickled model. Pickles refer to this function by its module and name, so both must stay."""
     return Model(_rom.from_bytes(data))
 
 
@@ -149,20 +166,53 @@ def train(
     subdomains: int | None = None,
     checkpoint: File | None = None,
 ) -> Model:
-    """Build a model, with the options of `rom train`. A tolerance out of reach gives the best model and a warning."""
-    options = locals().copy()
-    opened = problem if problem is None or isinstance(problem, Problem) else Problem(problem)
-    model = Model(_rom.train(None if opened is None else opened._subject, options))
+    """Build a reduced model. If the tolerance is out of reach, warn and return the best model that was reached.
+
+    Args:
+        problem: A problem or the path of its file. Without one, the model is made from `snapshots` alone.
+        tol: The error allowed in each output, relative to its largest magnitude over the parameters' ranges. By
+            default it is 1e-4, or 1e-2 for hyper-reduction.
+        field_tol: The relative error allowed in each field of a certified model, in the energy norm.
+        method: Reduced basis, POD, component mode synthesis or hyper-reduction. By default the problem decides.
+        max_modes: The most modes in any one basis.
+        modes: Makes POD keep exactly this many modes, whatever the tolerance.
+        snapshots: Stored solutions to build the bases from: a CSV file, a folder or a `.npy` matrix.
+        params: The table with the parameter values of each row of a `.npy` matrix.
+        field: The name of the snapshots' array to use, where their files hold several.
+        rule: How hyper-reduction chooses its elements.
+        subdomains: The number of subdomains for component mode synthesis.
+        checkpoint: A folder in which finished work is kept, so that an interrupted training can resume.
+    """
+    keywords = {
+        "tol": tol,
+        "field_tol": field_tol,
+        "method": method,
+        "max_modes": max_modes,
+        "modes": modes,
+        "snapshots": snapshots,
+        "params": params,
+        "field": field,
+        "rule": rule,
+        "subdomains": subdomains,
+        "checkpoint": checkpoint,
+    }
+    if problem is None:
+        subject = None
+    elif isinstance(problem, Problem):
+        subject = problem._subject
+    else:
+        subject = Problem(problem)._subject
+    model = Model(_rom.train(subject, keywords))
     if not model.reached_tolerance:
         warnings.warn(f"the tolerance was not reached: the error is {model.training_error:.1e}", stacklevel=2)
     return model
 
 
 def material(path: File, /, **parameters: float) -> dict[str, Array]:
-    """Drive a material-point file along its path, and give each column of `rom material`."""
+    """Drive a material-point file along its load path, and return each column that `rom material` prints."""
     return _rom.material(path, parameters)
 
 
 def example(name: str, folder: File) -> Path:
-    """Write a built-in example into a folder, and give the path of its problem file."""
+    """Write a built-in example into a folder, and return the path of its problem file."""
     return _rom.example(name, folder)

@@ -1,117 +1,74 @@
-//! The Rust half of the Python package. `rom/__init__.py` is its face.
+//! The extension module `rom._rom`, which is the Rust half of the Python package.
+//!
+//! Users call the wrappers in `python/rom`, and `python/rom/_rom.pyi` gives the types of what is exported here.
 
-mod arrays;
-mod patience;
+mod background;
+mod convert;
+mod errors;
+mod many;
+mod pod;
 mod subject;
+mod train;
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
-use numpy::{IntoPyArray, PyArray1};
-use patience::patiently;
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use rom::material::MaterialPoint;
-use rom::{ErrorKind, Method, Model, Problem, Rule, Snapshots, TrainOptions};
-use subject::{Settings, Subject, pairs};
+use rom::{Model, Problem};
 
-pyo3::create_exception!(rom, InputError, PyValueError, "A file, an option or a value is wrong.");
-pyo3::create_exception!(rom, ComputationError, PyRuntimeError, "The input is sound, but no answer was reached.");
+use crate::background::run_interruptibly;
+use crate::convert::{Settings, as_pairs};
+use crate::errors::{ComputationError, InputError, to_exception};
+use crate::subject::Subject;
 
-fn raise(error: rom::Error) -> PyErr {
-    if error.kind() == ErrorKind::Input {
-        InputError::new_err(error.to_string())
-    } else {
-        ComputationError::new_err(error.to_string())
-    }
-}
-
+/// Reads a problem file with the mesh that it names, or with another `mesh`. `fine` selects its fine materials.
 #[pyfunction]
 fn open_problem(py: Python<'_>, path: PathBuf, mesh: Option<PathBuf>, fine: bool) -> PyResult<Subject> {
-    let problem = patiently(py, move |_| {
-        let problem = mesh.map_or_else(|| Problem::open(&path), |mesh| Problem::open_with_mesh(&path, mesh))?;
+    let problem = run_interruptibly(py, move |_| {
+        let problem = match mesh {
+            Some(mesh) => Problem::open_with_mesh(path, mesh)?,
+            None => Problem::open(path)?,
+        };
         if fine { problem.fine() } else { Ok(problem) }
-    });
-    Ok(Subject::of_problem(problem?))
+    })?;
+    Ok(problem.into())
 }
 
+/// Reads a model file.
 #[pyfunction]
 fn load(py: Python<'_>, path: PathBuf) -> PyResult<Subject> {
-    py.detach(|| Model::load(path)).map(Subject::of_model).map_err(raise)
+    py.detach(|| Model::load(path)).map(Subject::from).map_err(to_exception)
 }
 
+/// Reads a model from the contents of its file.
 #[pyfunction]
 fn from_bytes(py: Python<'_>, bytes: &[u8]) -> PyResult<Subject> {
-    py.detach(|| Model::from_bytes(bytes)).map(Subject::of_model).map_err(raise)
+    py.detach(|| Model::from_bytes(bytes)).map(Subject::from).map_err(to_exception)
 }
 
-#[derive(FromPyObject)]
-#[pyo3(from_item_all)]
-struct Options {
-    method: Option<String>,
-    tol: Option<f64>,
-    field_tol: Option<f64>,
-    max_modes: Option<usize>,
-    modes: Option<usize>,
-    snapshots: Option<PathBuf>,
-    params: Option<PathBuf>,
-    field: Option<String>,
-    rule: Option<String>,
-    subdomains: Option<usize>,
-    checkpoint: Option<PathBuf>,
-}
-
-fn choose<T: Copy>(what: &str, name: Option<String>, choices: &[(&str, T)]) -> PyResult<Option<T>> {
-    let unknown = |name: &str| {
-        InputError::new_err(format!(
-            "unknown {what} `{name}`; the choices are: {}",
-            choices.iter().map(|own| own.0).collect::<Vec<_>>().join(", ")
-        ))
-    };
-    name.map(|name| choices.iter().find(|own| own.0 == name).map(|own| own.1).ok_or_else(|| unknown(&name))).transpose()
-}
-
-#[pyfunction]
-fn train(py: Python<'_>, problem: Option<PyRef<'_, Subject>>, given: Options) -> PyResult<Subject> {
-    let mut options = TrainOptions::default();
-    options.method = choose(
-        "method",
-        given.method,
-        &[Method::ReducedBasis, Method::Pod, Method::Cms, Method::Hyper].map(|own| (own.name(), own)),
-    )?;
-    options.rule = choose("rule", given.rule, &[("cubature", Rule::Cubature), ("deim", Rule::Deim)])?;
-    (options.tolerance, options.field_tolerance, options.max_modes, options.modes) =
-        (given.tol, given.field_tol, given.max_modes, given.modes);
-    (options.cms.subdomains, options.checkpoint) = (given.subdomains, given.checkpoint);
-    options.snapshots = given.snapshots.map(Snapshots::new);
-    options
-        .snapshots
-        .iter_mut()
-        .for_each(|own| (own.parameters, own.field) = (given.params.clone(), given.field.clone()));
-    let problem: Option<Arc<Problem>> = problem.map(|own| own.problem()).transpose()?;
-    let train = move |watch: rom::Watcher| {
-        problem.map_or_else(|| Model::from_snapshots(&options, watch), |problem| problem.train_watched(&options, watch))
-    };
-    patiently(py, train).map(Subject::of_model)
-}
-
+/// Drives a material-point file along its path, and returns each column of the history under its name.
 #[pyfunction]
 fn material<'py>(py: Python<'py>, path: PathBuf, settings: Settings) -> PyResult<Bound<'py, PyDict>> {
-    let history = patiently(py, move |_| MaterialPoint::open(path)?.drive(&pairs(&settings)))?;
-    history.failure.map_or(Ok(()), |failure| Err(raise(failure)))?;
+    let history = run_interruptibly(py, move |_| MaterialPoint::open(path)?.drive(&as_pairs(&settings)))?;
+    if let Some(failure) = history.failure {
+        return Err(to_exception(failure));
+    }
     let columns = PyDict::new(py);
-    for (k, name) in history.columns.iter().enumerate() {
-        let column: Bound<'py, PyArray1<f64>> =
-            history.rows.iter().map(|row| row[k]).collect::<Vec<_>>().into_pyarray(py);
-        columns.set_item(name, column)?;
+    for (index, name) in history.columns.iter().enumerate() {
+        let column: Vec<f64> = history.rows.iter().map(|row| row[index]).collect();
+        columns.set_item(name, column.into_pyarray(py))?;
     }
     Ok(columns)
 }
 
+/// Writes a built-in example into a folder, and returns the path of the file to start with.
 #[pyfunction]
 fn example(name: &str, folder: PathBuf) -> PyResult<PathBuf> {
-    rom::examples::find(name).and_then(|own| own.write(&folder).map(|()| folder.join(own.files[0].0))).map_err(raise)
+    let example = rom::examples::find(name).map_err(to_exception)?;
+    example.write(&folder).map_err(to_exception)?;
+    Ok(folder.join(example.main_file()))
 }
 
 #[pymodule]
@@ -120,16 +77,14 @@ fn _rom(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("InputError", module.py().get_type::<InputError>())?;
     module.add("ComputationError", module.py().get_type::<ComputationError>())?;
     module.add_class::<Subject>()?;
-    let functions = [
-        wrap_pyfunction!(open_problem, module),
-        wrap_pyfunction!(load, module),
-        wrap_pyfunction!(from_bytes, module),
-        wrap_pyfunction!(train, module),
-        wrap_pyfunction!(material, module),
-        wrap_pyfunction!(example, module),
-        wrap_pyfunction!(arrays::pod, module),
-        wrap_pyfunction!(arrays::deim, module),
-        wrap_pyfunction!(arrays::gappy, module),
-    ];
-    functions.into_iter().try_for_each(|function| module.add_function(function?))
+    module.add_function(wrap_pyfunction!(open_problem, module)?)?;
+    module.add_function(wrap_pyfunction!(load, module)?)?;
+    module.add_function(wrap_pyfunction!(from_bytes, module)?)?;
+    module.add_function(wrap_pyfunction!(material, module)?)?;
+    module.add_function(wrap_pyfunction!(example, module)?)?;
+    module.add_function(wrap_pyfunction!(train::train, module)?)?;
+    module.add_function(wrap_pyfunction!(pod::pod, module)?)?;
+    module.add_function(wrap_pyfunction!(pod::deim, module)?)?;
+    module.add_function(wrap_pyfunction!(pod::gappy, module)?)?;
+    Ok(())
 }

@@ -1,109 +1,133 @@
-//! A problem or a model, and the queries that both answer.
+//! The object behind Python's `Problem` and `Model`, and the queries that it answers.
 
-use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use numpy::ndarray::Array3;
+use numpy::ndarray::Array2;
 use numpy::{IntoPyArray, PyArray3, PyReadonlyArray2};
-use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyDict, PyList};
-use rayon::prelude::*;
-use rom::{Accuracy, HybridOptions, Method, Model, Problem, Progress, Solve};
-use serde_json::Value;
+use pyo3::types::{PyBytes, PyDict};
+use rom::batch::CERTIFIED_QUERIES_PER_TASK;
+use rom::{Answer, HybridOptions, Method, Model, Problem, Progress, Solve};
 
-use crate::patience::{patiently, warn};
-use crate::{InputError, raise};
+use crate::background::run_interruptibly;
+use crate::convert::{Settings, as_pairs, json_to_python};
+use crate::errors::{InputError, to_exception, warn};
+use crate::many::solve_many;
 
-pub type Settings = HashMap<String, f64>;
-
-pub fn pairs(settings: &Settings) -> Vec<(&str, f64)> {
-    settings.iter().map(|(name, value)| (name.as_str(), *value)).collect()
+/// A problem or a model. It is shared, because interrupted work may outlive the Python object.
+#[pyclass(frozen, module = "rom._rom")]
+pub struct Subject {
+    contents: Contents,
 }
 
-fn to_python<'py>(py: Python<'py>, tree: &Value) -> PyResult<Bound<'py, PyAny>> {
-    match tree {
-        Value::Null => Ok(py.None().into_bound(py)),
-        Value::Bool(flag) => flag.into_bound_py_any(py),
-        Value::Number(number) => {
-            number.as_u64().map_or_else(|| number.as_f64().into_bound_py_any(py), |whole| whole.into_bound_py_any(py))
-        }
-        Value::String(text) => text.into_bound_py_any(py),
-        Value::Array(items) => {
-            Ok(PyList::new(py, items.iter().map(|item| to_python(py, item)).collect::<PyResult<Vec<_>>>()?)?.into_any())
-        }
-        Value::Object(entries) => {
-            let dict = PyDict::new(py);
-            entries
-                .iter()
-                .try_for_each(|(key, value)| dict.set_item(key, to_python(py, value)?))
-                .map(|()| dict.into_any())
-        }
+enum Contents {
+    Problem(Arc<Problem>),
+    Model(Arc<Model>),
+}
+
+/// A parameter's declaration, which Python receives as a dictionary.
+#[derive(IntoPyObject)]
+struct Parameter {
+    name: String,
+    lower: f64,
+    upper: f64,
+    logarithmic: bool,
+    default: f64,
+}
+
+/// What a model's training achieved, which Python receives as a dictionary.
+#[derive(IntoPyObject)]
+struct Training {
+    method: &'static str,
+    error: f64,
+    reached_tolerance: bool,
+}
+
+impl From<Problem> for Subject {
+    fn from(problem: Problem) -> Self {
+        Self { contents: Contents::Problem(Arc::new(problem)) }
     }
 }
 
-#[pyclass(frozen, module = "rom._rom")]
-pub struct Subject {
-    solver: Arc<dyn Solve + Send>,
-    problem: Option<Arc<Problem>>,
-    model: Option<Arc<Model>>,
+impl From<Model> for Subject {
+    fn from(model: Model) -> Self {
+        Self { contents: Contents::Model(Arc::new(model)) }
+    }
 }
 
 impl Subject {
-    pub fn of_problem(problem: Problem) -> Self {
-        let problem = Arc::new(problem);
-        Self { solver: problem.clone(), problem: Some(problem), model: None }
-    }
-
-    pub fn of_model(model: Model) -> Self {
-        let model = Arc::new(model);
-        Self { solver: model.clone(), problem: None, model: Some(model) }
-    }
-
+    /// Returns the problem, or an error if this is a model.
     pub fn problem(&self) -> PyResult<Arc<Problem>> {
-        self.problem.clone().ok_or_else(|| InputError::new_err("this needs a problem, and not a model"))
+        match &self.contents {
+            Contents::Problem(problem) => Ok(Arc::clone(problem)),
+            Contents::Model(_) => Err(InputError::new_err("this needs a problem, and not a model")),
+        }
     }
 
     fn model(&self) -> PyResult<Arc<Model>> {
-        self.model.clone().ok_or_else(|| InputError::new_err("this needs a model, and not a problem"))
+        match &self.contents {
+            Contents::Model(model) => Ok(Arc::clone(model)),
+            Contents::Problem(_) => Err(InputError::new_err("this needs a model, and not a problem")),
+        }
     }
 
-    /// Whether a query is over before a thread could be started for it.
-    fn is_instant(&self) -> bool {
-        self.model.as_ref().is_some_and(|model| matches!(model.method(), Method::ReducedBasis | Method::Pod))
+    fn solver(&self) -> Arc<dyn Solve + Send> {
+        match &self.contents {
+            Contents::Problem(problem) => problem.clone(),
+            Contents::Model(model) => model.clone(),
+        }
     }
-}
 
-fn show<'py>(py: Python<'py>, answer: &rom::Answer) -> PyResult<Bound<'py, PyAny>> {
-    answer.warnings.iter().try_for_each(|warning| warn(py, warning))?;
-    to_python(py, &answer.json())
+    /// Whether this is a certified model, whose queries take less time than starting a thread.
+    fn is_certified(&self) -> bool {
+        match &self.contents {
+            Contents::Model(model) => matches!(model.method(), Method::ReducedBasis | Method::Pod),
+            Contents::Problem(_) => false,
+        }
+    }
 }
 
 #[pymethods]
 impl Subject {
-    fn parameters(&self) -> Vec<(String, f64, f64, bool, f64)> {
-        self.solver
-            .parameters()
-            .iter()
-            .map(|own| (own.name.clone(), own.lower, own.upper, own.logarithmic, own.default))
-            .collect()
+    /// Returns the parameters, in the order of the columns that `solve_many` takes.
+    fn parameters(&self) -> Vec<Parameter> {
+        let declaration = |parameter: &rom::Parameter| Parameter {
+            name: parameter.name.clone(),
+            lower: parameter.lower,
+            upper: parameter.upper,
+            logarithmic: parameter.logarithmic,
+            default: parameter.default,
+        };
+        self.solver().parameters().iter().map(declaration).collect()
     }
 
+    /// Returns the outputs' names, in the order in which `solve_many` gives their values.
     fn outputs(&self) -> Vec<String> {
-        self.solver.output_names()
+        self.solver().output_names()
     }
 
+    /// Returns the warnings about a problem's mesh. A model has none.
     fn warnings(&self) -> Vec<String> {
-        self.problem.iter().flat_map(|problem| problem.warnings()).collect()
+        match &self.contents {
+            Contents::Problem(problem) => problem.warnings(),
+            Contents::Model(_) => Vec::new(),
+        }
     }
 
+    /// Answers one query.
     fn solve<'py>(&self, py: Python<'py>, settings: Settings) -> PyResult<Bound<'py, PyAny>> {
-        let solver = Arc::clone(&self.solver);
-        let solve = move || solver.solve(&pairs(&settings));
-        show(py, &if self.is_instant() { py.detach(solve).map_err(raise)? } else { patiently(py, move |_| solve())? })
+        let solver = self.solver();
+        let solve = move || solver.solve(&as_pairs(&settings));
+        let answer = if self.is_certified() {
+            py.detach(solve).map_err(to_exception)?
+        } else {
+            run_interruptibly(py, move |_| solve())?
+        };
+        warn_and_convert(py, &answer)
     }
 
+    /// Answers one query of a model on a changed mesh, to the relative tolerance `tol`.
     fn solve_hybrid<'py>(
         &self,
         py: Python<'py>,
@@ -111,107 +135,103 @@ impl Subject {
         mesh: PathBuf,
         tol: f64,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let (model, mut options) = (self.model()?, HybridOptions::default());
+        let model = self.model()?;
+        let mut options = HybridOptions::default();
         options.tolerance = tol;
-        show(py, &patiently(py, move |_| model.hybrid(Some(&mesh), &options)?.solve(&pairs(&settings)))?)
+        let answer = run_interruptibly(py, move |_| model.hybrid(Some(&mesh), &options)?.solve(&as_pairs(&settings)))?;
+        warn_and_convert(py, &answer)
     }
 
-    /// By point and output: the value, the lower and upper bound, and the estimate; NaN for what an output lacks.
+    /// Answers a query for each row of `points`. For each point and output, the result holds the value, the lower
+    /// bound, the upper bound and the estimate, with NaN for those that the output lacks.
     fn solve_many<'py>(
         &self,
         py: Python<'py>,
         points: PyReadonlyArray2<'py, f64>,
     ) -> PyResult<Bound<'py, PyArray3<f64>>> {
-        let (solver, points) = (Arc::clone(&self.solver), points.as_array().as_standard_layout().into_owned());
-        let (count, share) = (solver.output_names().len(), if self.is_instant() { 256 } else { 1 });
-        let results = patiently(py, move |watch| {
-            let point = |row: usize| points.row(row).to_slice().unwrap_or_default();
-            (0..points.nrows())
-                .find_map(|row| solver.subject().range_warning(point(row)))
-                .map_or(Ok(()), |warning| watch(Progress::Warning(warning)))?;
-            let mut results = Array3::from_elem((points.nrows(), count, 4), f64::NAN);
-            let rows = results
-                .as_slice_mut()
-                .unwrap_or_default()
-                .par_chunks_mut(4 * count.max(1))
-                .enumerate()
-                .with_min_len(share);
-            rows.try_for_each_init(
-                || solver.solver(),
-                |solver, (row, results)| {
-                    watch(Progress::Stage(String::new()))?;
-                    for (output, results) in solver
-                        .solve(point(row))
-                        .map_err(|error| error.at(format!("point {row}")))?
-                        .iter()
-                        .zip(results.chunks_mut(4))
-                    {
-                        results[0] = output.value;
-                        match output.accuracy {
-                            Accuracy::Bound { lower, upper } => (results[1], results[2]) = (lower, upper),
-                            Accuracy::Estimate(estimate) => results[3] = estimate,
-                            Accuracy::Reference | Accuracy::Unknown => {}
-                        }
-                    }
-                    Ok(())
-                },
-            )?;
-            Ok(results)
-        });
-        Ok(results?.into_pyarray(py))
+        let solver = self.solver();
+        let points = points.as_array().as_standard_layout().into_owned();
+        let min_queries_per_task = if self.is_certified() { CERTIFIED_QUERIES_PER_TASK } else { 1 };
+        let results = run_interruptibly(py, move |watch| solve_many(&*solver, &points, min_queries_per_task, watch))?;
+        Ok(results.into_pyarray(py))
     }
 
+    /// Returns the nodes' coordinates under `points`, and each field under its name.
     fn fields<'py>(&self, py: Python<'py>, settings: Settings) -> PyResult<Bound<'py, PyDict>> {
-        let (solver, arrays) = (Arc::clone(&self.solver), PyDict::new(py));
-        let fields = patiently(py, move |watch| {
-            let point = rom::batch::point(solver.parameters(), &pairs(&settings))?;
-            solver.subject().range_warning(&point).map_or(Ok(()), |warning| watch(Progress::Warning(warning)))?;
-            solver.fields(&pairs(&settings))
+        let solver = self.solver();
+        let fields = run_interruptibly(py, move |watch| {
+            let settings = as_pairs(&settings);
+            let point = rom::batch::point(solver.parameters(), &settings)?;
+            if let Some(warning) = solver.subject().range_warning(&point) {
+                watch(Progress::Warning(warning))?;
+            }
+            solver.fields(&settings)
         })?;
+        let arrays = PyDict::new(py);
         if !fields.points.is_empty() {
-            arrays.set_item("points", numpy::ndarray::Array2::from(fields.points).into_pyarray(py))?;
+            arrays.set_item("points", Array2::from(fields.points).into_pyarray(py))?;
         }
-        fields
-            .nodal
-            .into_iter()
-            .chain(fields.by_element)
-            .try_for_each(|(name, array)| arrays.set_item(name, array.into_pyarray(py)))
-            .map(|()| arrays)
+        for (name, array) in fields.nodal.into_iter().chain(fields.by_element) {
+            arrays.set_item(name, array.into_pyarray(py))?;
+        }
+        Ok(arrays)
     }
 
+    /// Returns what `rom model-error --json` prints, with each output's `contributions` by element added.
     fn model_error<'py>(&self, py: Python<'py>, settings: Settings, sweeps: usize) -> PyResult<Bound<'py, PyAny>> {
-        let solver = Arc::clone(&self.solver);
-        let estimate = patiently(py, move |_| solver.model_error(&pairs(&settings), sweeps))?;
-        let tree = to_python(py, &estimate.json())?;
-        for change in estimate.changes.into_iter().filter(|change| change.difference.is_some()) {
-            tree.get_item("outputs")?
-                .get_item(&change.name)?
-                .set_item("contributions", change.contributions.into_pyarray(py))?;
+        let solver = self.solver();
+        let estimate = run_interruptibly(py, move |_| solver.model_error(&as_pairs(&settings), sweeps))?;
+        let tree = json_to_python(py, &estimate.json())?;
+        for change in estimate.changes {
+            if change.difference.is_some() {
+                let output = tree.get_item("outputs")?.get_item(&change.name)?;
+                output.set_item("contributions", change.contributions.into_pyarray(py))?;
+            }
         }
         Ok(tree)
     }
 
+    /// Compares a model with finite elements, and returns what `rom verify --json` prints.
     fn verify<'py>(&self, py: Python<'py>, samples: usize, seed: u64) -> PyResult<Bound<'py, PyAny>> {
         let model = self.model()?;
-        to_python(py, &rom::verification_json(&patiently(py, move |watch| model.verify(samples, seed, watch))?))
+        let verification = run_interruptibly(py, move |watch| model.verify(samples, seed, watch))?;
+        json_to_python(py, &rom::verification_json(&verification))
     }
 
-    fn training(&self) -> PyResult<(&'static str, f64, bool)> {
-        self.model().map(|model| (model.method().name(), model.training_error(), model.reached_tolerance()))
+    /// Returns what a model's training achieved.
+    fn training(&self) -> PyResult<Training> {
+        let model = self.model()?;
+        Ok(Training {
+            method: model.method().name(),
+            error: model.training_error(),
+            reached_tolerance: model.reached_tolerance(),
+        })
     }
 
+    /// Returns an HTML page about a model.
     fn report(&self, py: Python<'_>) -> PyResult<String> {
         let model = self.model()?;
-        patiently(py, move |_| model.report())
+        run_interruptibly(py, move |_| model.report())
     }
 
+    /// Writes a model's file.
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
         let model = self.model()?;
-        py.detach(|| model.save(path)).map_err(raise)
+        py.detach(|| model.save(path)).map_err(to_exception)
     }
 
+    /// Returns the contents of a model's file.
     fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
         let model = self.model()?;
-        Ok(PyBytes::new(py, &py.detach(|| model.to_bytes()).map_err(raise)?))
+        let bytes = py.detach(|| model.to_bytes()).map_err(to_exception)?;
+        Ok(PyBytes::new(py, &bytes))
     }
+}
+
+/// Issues the answer's warnings, and returns what `rom solve --json` prints for it.
+fn warn_and_convert<'py>(py: Python<'py>, answer: &Answer) -> PyResult<Bound<'py, PyAny>> {
+    for warning in &answer.warnings {
+        warn(py, warning)?;
+    }
+    json_to_python(py, &answer.json())
 }
