@@ -1,13 +1,24 @@
-//! The discrete machinery that every physics shares: quadrature points, the one element loop, and the unknowns.
+//! The discrete machinery that every physics shares. It knows nothing of problem files or materials.
+//!
+//! - A [`Quadrature`] holds the integration points of some elements or faces of a [`Geometry`].
+//! - An [`Operator`] is the matrix `B` from nodal values to strains or gradients at those points. The one element loop
+//!   applies `B` and `Bᵀ`, and forms `Bᵀ D B`.
+//! - [`Sites`] are the places where loads act and outputs are read.
+//! - [`Constraints`] say which unknowns are free, and [`Dofs`] numbers their equations.
 
 mod constraints;
 mod dofs;
+mod element_loop;
+mod geometry;
 mod operator;
 mod quadrature;
+mod rows;
 mod sites;
 
 pub use constraints::{ConstraintFault, Constraints, Dependency, PrescribedValue, WeightedUnknown};
 pub use dofs::Dofs;
+pub use geometry::{Geometry, Point};
 pub use operator::{Derivative, Operator, Restriction};
-pub use quadrature::{Geometry, Patch, Point, Quadrature};
-pub use sites::{Rows, Sites};
+pub use quadrature::{Patch, Quadrature};
+pub use rows::Rows;
+pub use sites::Sites;

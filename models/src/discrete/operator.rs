@@ -1,49 +1,65 @@
-//! The one element loop: `B`, from nodal values to points; its transpose; and `Bᵀ D B`.
+//! The matrix `B`, which takes a field's unknowns to its strain, gradient or value at each quadrature point.
+//!
+//! This file says what `B` is at one point and on one element. The loops that apply it are in `element_loop`.
 
 use std::array::from_fn;
 use std::f64::consts::FRAC_1_SQRT_2;
+use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
-use super::{Patch, Quadrature};
+use super::{Patch, Point, Quadrature};
 use crate::element::ShapeValue;
 use crate::kinematics::Kinematics;
-use crate::tensor::{Tangent, Tensor, apply_transposed, plus, scaled, unit};
+use crate::tensor::Tensor;
 
-/// Patches that one thread takes at a time. Fixed, so that sums do not depend on the count of threads.
-const CHUNK: usize = 256;
-
+/// What an operator makes of a field. Each result is stored as a [`Tensor`], whose unused components are zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Derivative {
-    /// A scalar field itself.
+    /// A scalar field itself, in the first component.
     Value,
+    /// A scalar field's gradient, in the first three components.
     Gradient,
+    /// A displacement's small strain, in Mandel components.
     Strain,
 }
 
-/// A field's unknowns are `components` a node, and then those of a cell's mean strain or gradient.
+/// The matrix `B` of a field on a quadrature. It is never stored, and it is cheap to clone.
+///
+/// The field's unknowns are the components of each node in turn, and then those of a cell's mean strain or gradient.
 #[derive(Clone)]
 pub struct Operator {
+    /// The points at which the results are taken.
     pub quadrature: Arc<Quadrature>,
     pub derivative: Derivative,
     pub kinematics: Kinematics,
+    /// The count of nodes in the mesh, whether or not the quadrature's patches touch them.
     pub nodes: usize,
-    /// The component that each mean unknown adds to.
+    /// For each of a cell's mean unknowns, the component of the result that it adds to. It is empty outside a cell.
     pub means: &'static [usize],
-    /// By element: whether the volume change is averaged over it, against locking. Empty for none.
+    /// For each element, whether its volume change is averaged over it against locking (the B-bar method). It may be
+    /// empty if none is.
     pub averaged: Arc<[bool]>,
 }
 
+/// An operator on some of another operator's patches. It has the same unknowns.
+pub struct Restriction {
+    pub operator: Operator,
+    /// For each of its points, the index of that point in the other operator.
+    pub point_origins: Vec<usize>,
+}
+
 impl Operator {
+    /// The count of unknowns per node.
     pub fn components(&self) -> usize {
         if self.derivative == Derivative::Strain { self.kinematics.dimension() } else { 1 }
     }
 
+    /// The count of unknowns at nodes, which is also the index of the first mean unknown.
     pub fn nodal_unknowns(&self) -> usize {
         self.nodes * self.components()
     }
 
+    /// The count of all unknowns, free or not.
     pub fn unknowns(&self) -> usize {
         self.nodal_unknowns() + self.means.len()
     }
@@ -59,43 +75,65 @@ impl Operator {
 
     /// The unknowns of one node.
     #[inline]
-    pub fn unknowns_at(&self, node: usize) -> std::ops::Range<usize> {
+    pub fn unknowns_at(&self, node: usize) -> Range<usize> {
         node * self.components()..(node + 1) * self.components()
     }
 
-    /// The same on the patches that touch a marked node.
+    /// The mean strain or gradient that a cell's field holds after its nodal unknowns. It is zero outside a cell.
+    pub fn mean_of(&self, field: &[f64]) -> Tensor {
+        let mut mean = [0.0; 6];
+        for (&component, &value) in self.means.iter().zip(&field[self.nodal_unknowns()..]) {
+            mean[component] = value;
+        }
+        mean
+    }
+
+    /// The restriction to the patches that touch a marked node. `marked` has an entry for each node.
     pub fn around(&self, marked: &[bool]) -> Restriction {
         self.select(|patch| self.quadrature.nodes(patch).iter().any(|&node| marked[node as usize]))
     }
 
-    /// The same on the chosen patches.
-    pub fn select(&self, chosen: impl Fn(&Patch) -> bool) -> Restriction {
-        let (quadrature, point_origins) = self.quadrature.select(chosen);
-        Restriction { operator: Self { quadrature: Arc::new(quadrature), ..self.clone() }, point_origins }
-    }
-
-    /// A scalar field's values at the same points.
-    pub fn values(&self) -> Self {
-        Self { derivative: Derivative::Value, means: &[], ..self.clone() }
-    }
-
-    /// From each component's value and derivatives to this operator's result.
-    #[inline(always)]
-    fn result<const C: usize>(&self, jet: &[ShapeValue; C]) -> Tensor {
-        let shear = |a: f64, b: f64| (a + b) * FRAC_1_SQRT_2;
-        match (&jet[..], self.derivative) {
-            ([u], Derivative::Value) => [u[0], 0.0, 0.0, 0.0, 0.0, 0.0],
-            ([u], _) => [u[1], u[2], if self.kinematics == Kinematics::Spatial { u[3] } else { 0.0 }, 0.0, 0.0, 0.0],
-            ([u, v], _) => [u[1], v[2], u[3], shear(u[2], v[1]), 0.0, 0.0],
-            ([u, v, w, ..], _) => [u[1], v[2], w[3], shear(u[2], v[1]), shear(v[3], w[2]), shear(w[1], u[3])],
-            ([], _) => [0.0; 6],
+    /// The restriction to the chosen patches.
+    pub fn select(&self, is_chosen: impl Fn(&Patch) -> bool) -> Restriction {
+        let patches: Vec<&Patch> = self.quadrature.patches.iter().filter(|patch| is_chosen(patch)).collect();
+        Restriction {
+            operator: Self { quadrature: Arc::new(self.quadrature.select(&patches)), ..self.clone() },
+            point_origins: patches.iter().flat_map(|patch| patch.points.clone()).collect(),
         }
     }
 
-    /// The transpose of `result`.
+    /// The operator that gives a scalar nodal field's values at the same points.
+    pub fn values(&self) -> Self {
+        Self { derivative: Derivative::Value, means: &[], ..self.clone() }
+    }
+}
+
+/// `B` at one point. `C` is the count of the field's components, and each comes with its derivatives, laid out like a
+/// shape function: `[u, ∂u/∂x, ∂u/∂y, ∂u/∂z]`, where the last entry is `u / r` in axisymmetry.
+impl Operator {
+    /// The result at a point where the field's components have these values and derivatives.
     #[inline(always)]
-    fn result_transposed<const C: usize>(&self, value: &Tensor) -> [ShapeValue; C] {
-        let ([xx, yy, zz, ..], [.., xy, yz, zx]) = (*value, value.map(|entry| entry * FRAC_1_SQRT_2));
+    pub(super) fn result<const C: usize>(&self, components: &[ShapeValue; C]) -> Tensor {
+        let shear = |a: f64, b: f64| (a + b) * FRAC_1_SQRT_2;
+        match components[..] {
+            [[value, ..]] if self.derivative == Derivative::Value => [value, 0.0, 0.0, 0.0, 0.0, 0.0],
+            [[_, d_dx, d_dy, d_dz]] => {
+                [d_dx, d_dy, if self.kinematics == Kinematics::Spatial { d_dz } else { 0.0 }, 0.0, 0.0, 0.0]
+            }
+            [[_, du_dx, du_dy, hoop], [_, dv_dx, dv_dy, _]] => [du_dx, dv_dy, hoop, shear(du_dy, dv_dx), 0.0, 0.0],
+            [[_, du_dx, du_dy, du_dz], [_, dv_dx, dv_dy, dv_dz], [_, dw_dx, dw_dy, dw_dz]] => {
+                [du_dx, dv_dy, dw_dz, shear(du_dy, dv_dx), shear(dv_dz, dw_dy), shear(dw_dx, du_dz)]
+            }
+            _ => unreachable!("a field has one, two or three components"),
+        }
+    }
+
+    /// The transpose of [`result`](Self::result): the parts of a stress or flux that do work on each component's value
+    /// and derivatives.
+    #[inline(always)]
+    pub(super) fn result_transposed<const C: usize>(&self, stress: &Tensor) -> [ShapeValue; C] {
+        let [xx, yy, zz, ..] = *stress;
+        let [.., xy, yz, zx] = stress.map(|entry| entry * FRAC_1_SQRT_2);
         from_fn(|component| match (C, component) {
             (1, _) if self.derivative == Derivative::Value => [xx, 0.0, 0.0, 0.0],
             (1, _) => [0.0, xx, yy, if self.kinematics == Kinematics::Spatial { zz } else { 0.0 }],
@@ -107,157 +145,55 @@ impl Operator {
         })
     }
 
+    /// The B-bar method on a patch, if its volume change is to be averaged.
     #[inline]
-    fn is_averaged(&self, patch: &Patch) -> bool {
-        self.derivative == Derivative::Strain && self.averaged.get(patch.element as usize) == Some(&true)
-    }
-
-    /// The B-bar method: gives each point's tensor the mean trace over the patch. In plane strain this stays within the
-    /// plane. `weighted` is for the transpose, whose tensors carry their weights.
-    fn average_traces<'a>(&self, patch: &Patch, tensors: impl Iterator<Item = &'a mut Tensor>, weighted: bool) {
+    pub(super) fn b_bar(&self, patch: &Patch) -> Option<BBar<'_>> {
+        if self.derivative != Derivative::Strain || self.averaged.get(patch.element as usize) != Some(&true) {
+            return None;
+        }
         let axes = if matches!(self.kinematics, Kinematics::Spatial | Kinematics::Axisymmetric) { 3 } else { 2 };
-        let mut own: Vec<_> =
-            tensors.zip(self.quadrature.points[patch.points.clone()].iter().map(|point| point.weight)).collect();
-        let (volume, trace) =
-            (own.iter().map(|entry| entry.1).sum::<f64>(), |tensor: &Tensor| tensor[..axes].iter().sum::<f64>());
-        let mean = own.iter().map(|(tensor, weight)| trace(tensor) * if weighted { 1.0 } else { *weight }).sum::<f64>()
-            / volume;
-        for (tensor, weight) in &mut own {
-            let change = (mean * if weighted { *weight } else { 1.0 } - trace(tensor)) / axes as f64;
-            tensor[..axes].iter_mut().for_each(|entry| *entry += change);
-        }
-    }
-
-    /// `B x`, at each point.
-    pub fn apply(&self, field: &[f64]) -> Vec<Tensor> {
-        [Self::accumulate::<1, false>, Self::accumulate::<2, false>, Self::accumulate::<3, false>]
-            [self.components() - 1](self, field)
-    }
-
-    /// `|B| |x|`: the size of the terms in `B x`, which sets its rounding error.
-    pub fn apply_magnitudes(&self, field: &[f64]) -> Vec<Tensor> {
-        [Self::accumulate::<1, true>, Self::accumulate::<2, true>, Self::accumulate::<3, true>][self.components() - 1](
-            self, field,
-        )
-    }
-
-    fn accumulate<const C: usize, const MAGNITUDES: bool>(&self, field: &[f64]) -> Vec<Tensor> {
-        let size = |value: f64| if MAGNITUDES { value.abs() } else { value };
-        let (quadrature, nodal, mut mean) = (&*self.quadrature, field.as_chunks::<C>().0, [0.0; 6]);
-        self.means
-            .iter()
-            .zip(&field[self.nodal_unknowns()..])
-            .for_each(|(&component, &value)| mean[component] = size(value));
-        let mut results = vec![[0.0; 6]; quadrature.points.len()];
-        let mut rest = &mut results[..];
-        let length = |chunk: &[Patch]| chunk[chunk.len() - 1].points.end - chunk[0].points.start;
-        let shares: Vec<_> = quadrature
-            .patches
-            .chunks(CHUNK)
-            .filter_map(|chunk| Some((chunk, rest.split_off_mut(..length(chunk))?)))
-            .collect();
-        shares.into_par_iter().for_each(|(chunk, results)| {
-            for patch in chunk {
-                let results = &mut results[patch.points.start - chunk[0].points.start..][..patch.points.len()];
-                for (point, result) in patch.points.clone().zip(&mut *results) {
-                    let mut jet = [[0.0; 4]; C];
-                    for (&node, shape) in quadrature.nodes(patch).iter().zip(quadrature.shapes(patch, point)) {
-                        for (jet, value) in jet.iter_mut().zip(nodal[node as usize]) {
-                            *jet = from_fn(|k| jet[k] + size(value * shape[k]));
-                        }
-                    }
-                    *result = plus(&self.result(&jet), 1.0, &mean);
-                }
-                if self.is_averaged(patch) && !MAGNITUDES {
-                    self.average_traces(patch, results.iter_mut(), false);
-                }
-            }
-        });
-        results
-    }
-
-    /// Adds `Bᵀ` times the points' values to `nodal`. The values carry their own weights.
-    pub fn add_transposed(&self, value: &(dyn Fn(usize) -> Tensor + Sync), nodal: &mut [f64]) {
-        [Self::distribute::<1>, Self::distribute::<2>, Self::distribute::<3>][self.components() - 1](
-            self, value, nodal,
-        );
-    }
-
-    fn distribute<const C: usize>(&self, value: &(dyn Fn(usize) -> Tensor + Sync), nodal: &mut [f64]) {
-        let quadrature = &*self.quadrature;
-        let of_chunk = |chunk: &[Patch]| {
-            let mut sums = vec![[0.0; C]; quadrature.nodes_of(chunk).len()];
-            let (mut rest, mut values, mut mean) = (&mut sums[..], Vec::new(), [0.0; 6]);
-            for patch in chunk {
-                let sums = rest.split_off_mut(..quadrature.nodes(patch).len()).unwrap_or_default();
-                values.clear();
-                values.extend(patch.points.clone().map(value));
-                if self.is_averaged(patch) {
-                    self.average_traces(patch, values.iter_mut(), true);
-                }
-                for (point, value) in patch.points.clone().zip(&values) {
-                    let jet = self.result_transposed::<C>(value);
-                    for (sum, shape) in sums.iter_mut().zip(quadrature.shapes(patch, point)) {
-                        *sum = from_fn(|c| {
-                            sum[c]
-                                + (jet[c][0] * shape[0] + jet[c][2] * shape[2])
-                                + (jet[c][1] * shape[1] + jet[c][3] * shape[3])
-                        });
-                    }
-                    mean = plus(&mean, 1.0, value);
-                }
-            }
-            (sums, mean)
-        };
-        let chunks: Vec<(Vec<[f64; C]>, Tensor)> = quadrature.patches.par_chunks(CHUNK).map(of_chunk).collect();
-        let (by_node, means) = nodal.split_at_mut(self.nodal_unknowns());
-        let by_node = by_node.as_chunks_mut::<C>().0;
-        for (patches, (sums, mean)) in quadrature.patches.chunks(CHUNK).zip(&chunks) {
-            for (&node, sum) in quadrature.nodes_of(patches).iter().zip(sums) {
-                by_node[node as usize] = from_fn(|c| by_node[node as usize][c] + sum[c]);
-            }
-            means.iter_mut().zip(self.means).for_each(|(total, &component)| *total += mean[component]);
-        }
-    }
-
-    /// The columns of `B`, one for each of the patch's unknowns, point after point.
-    fn columns<const C: usize>(&self, patch: &Patch, columns: &mut Vec<Tensor>) {
-        for point in patch.points.clone() {
-            for &shape in self.quadrature.shapes(patch, point) {
-                columns
-                    .extend((0..C).map(|own| self.result::<C>(&from_fn(|c| if c == own { shape } else { [0.0; 4] }))));
-            }
-            columns.extend(self.means.iter().map(|&component| unit(component)));
-        }
-        let size = columns.len() / patch.points.len();
-        for unknown in (0..size).filter(|_| self.is_averaged(patch)) {
-            self.average_traces(patch, columns.iter_mut().skip(unknown).step_by(size), false);
-        }
-    }
-
-    /// Adds the lower triangle of one patch's matrix, by rows.
-    pub fn patch_matrix(&self, patch: &Patch, modulus: &dyn Fn(usize) -> Tangent, matrix: &mut [f64]) {
-        let size = self.quadrature.nodes(patch).len() * self.components() + self.means.len();
-        let mut columns = Vec::with_capacity(size * patch.points.len());
-        [Self::columns::<1>, Self::columns::<2>, Self::columns::<3>][self.components() - 1](self, patch, &mut columns);
-        for (point, columns) in patch.points.clone().zip(columns.chunks_exact(size)) {
-            let (modulus, weight) = (modulus(point), self.quadrature.points[point].weight);
-            for (i, (column, row)) in columns.iter().zip(matrix.chunks_exact_mut(size)).enumerate() {
-                let flux = scaled(weight, &apply_transposed(&modulus, column));
-                for (sum, other) in row[..=i].iter_mut().zip(columns) {
-                    // In pairs, which every vector unit has room for.
-                    let [even, odd]: [f64; 2] =
-                        from_fn(|k| flux[k] * other[k] + flux[k + 2] * other[k + 2] + flux[k + 4] * other[k + 4]);
-                    *sum += even + odd;
-                }
-            }
-        }
+        Some(BBar { points: &self.quadrature.points[patch.points.clone()], axes })
     }
 }
 
-/// An operator on some of another's patches.
-pub struct Restriction {
-    pub operator: Operator,
-    /// For each of its points, the index of that point in the other operator.
-    pub point_origins: Vec<usize>,
+/// The B-bar method on one element: each point's strain keeps its deviator and takes the element's mean trace.
+pub(super) struct BBar<'a> {
+    points: &'a [Point],
+    /// The count of normal components in the trace. In plane strain the method stays within the plane.
+    axes: usize,
+}
+
+impl BBar<'_> {
+    /// Gives each strain the trace `Σ w tr ε / Σ w`, for the points' weights `w`. The strains of successive points lie
+    /// `stride` apart.
+    pub fn apply(&self, strains: &mut [Tensor], stride: usize) {
+        let at_points = strains.iter().step_by(stride).zip(self.points);
+        let mean = at_points.map(|(strain, point)| self.trace(strain) * point.weight).sum::<f64>() / self.volume();
+        for strain in strains.iter_mut().step_by(stride) {
+            self.set_trace(strain, mean);
+        }
+    }
+
+    /// The transpose of [`apply`](Self::apply), for stresses that are multiplied by their points' weights already.
+    pub fn apply_transposed(&self, weighted_stresses: &mut [Tensor]) {
+        let mean = weighted_stresses.iter().map(|stress| self.trace(stress)).sum::<f64>() / self.volume();
+        for (stress, point) in weighted_stresses.iter_mut().zip(self.points) {
+            self.set_trace(stress, mean * point.weight);
+        }
+    }
+
+    fn volume(&self) -> f64 {
+        self.points.iter().map(|point| point.weight).sum()
+    }
+
+    fn trace(&self, tensor: &Tensor) -> f64 {
+        tensor[..self.axes].iter().sum()
+    }
+
+    fn set_trace(&self, tensor: &mut Tensor, trace: f64) {
+        let change = (trace - self.trace(tensor)) / self.axes as f64;
+        for entry in &mut tensor[..self.axes] {
+            *entry += change;
+        }
+    }
 }

@@ -1,155 +1,25 @@
 //! Quadrature points on elements or faces, with the shape functions evaluated there.
 
 use std::collections::HashMap;
-use std::f64::consts::TAU;
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::element::{Kind, RulePoint, ShapeValue, physical_shapes};
-use crate::kinematics::Kinematics;
-use crate::mesh::{Face, Mesh};
-use crate::tensor::{Vector, dot3};
-
-/// A mesh with its reading as a body.
-#[derive(Clone, Copy)]
-pub struct Geometry<'a> {
-    pub mesh: &'a Mesh,
-    pub kinematics: Kinematics,
-    pub thickness: f64,
-    /// A factor on all the integrals of each element, as a cubature rule gives them; empty for none.
-    pub weights: &'a [f64],
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Point {
-    pub element: u32,
-    /// The volume or area that the point stands for.
-    pub weight: f64,
-    pub position: Vector,
-}
+use super::geometry::{Geometry, MappedPoint, Point};
+use crate::element::{Kind, RulePoint, ShapeValue};
+use crate::mesh::Face;
+use crate::tensor::Vector;
 
 /// The points on one element, or on one of its faces.
 #[derive(Clone, Debug)]
 pub struct Patch {
     pub element: u32,
+    /// The indices of its points in [`Quadrature::points`].
     pub points: Range<usize>,
+    /// Where `Quadrature::nodes` lists the element's nodes.
     nodes: Range<usize>,
+    /// Where its shape functions start in `Quadrature::shapes`.
     first_shape: usize,
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct Quadrature {
-    pub patches: Vec<Patch>,
-    pub points: Vec<Point>,
-    /// The outward unit normals, on faces.
-    pub normals: Vec<Vector>,
-    nodes: Vec<u32>,
-    /// In axisymmetry the last slot holds the hoop factor, `N / r`.
-    shapes: Vec<ShapeValue>,
-}
-
-/// A rule, and the reference shape functions at its points.
-struct Reference(Vec<(RulePoint, Vec<ShapeValue>)>);
-
-impl Reference {
-    fn new(kind: Kind, rule: Vec<RulePoint>) -> Self {
-        Self(rule.into_iter().map(|point| (point, kind.shapes(point.at))).collect())
-    }
-}
-
-impl Quadrature {
-    /// `single_point` lets elements of constant strain use their centre alone.
-    pub fn on_elements(geometry: Geometry, elements: &[u32], single_point: bool) -> Self {
-        let references = Kind::ALL.map(|kind| Reference::new(kind, kind.volume_rule(single_point)));
-        Self::build(
-            geometry,
-            elements.iter().map(|&element| (element, &references[geometry.mesh.kind(element) as usize])).collect(),
-        )
-    }
-
-    /// Where both sides of an inner face are listed, each counts half.
-    pub fn on_faces(geometry: Geometry, faces: &[Face]) -> Self {
-        let key = |face: &Face| (geometry.mesh.kind(face.element) as usize, usize::from(face.side));
-        let mut references = HashMap::new();
-        for (kind, side) in faces.iter().map(key) {
-            references
-                .entry((kind, side))
-                .or_insert_with(|| Reference::new(Kind::ALL[kind], Kind::ALL[kind].side_rule(side)));
-        }
-        let mut whole =
-            Self::build(geometry, faces.iter().map(|face| (face.element, &references[&key(face)])).collect());
-        for (patch, _) in whole.patches.iter().zip(geometry.mesh.doubled(faces)).filter(|(_, doubled)| *doubled) {
-            whole.points[patch.points.clone()].iter_mut().for_each(|point| point.weight *= 0.5);
-        }
-        whole
-    }
-
-    fn build(geometry: Geometry, places: Vec<(u32, &Reference)>) -> Self {
-        let mut whole = Self::default();
-        for &(element, reference) in &places {
-            let (first_point, first_shape) =
-                whole.patches.last().map_or((0, 0), |last| (last.points.end, last.shape_range().end));
-            let first_node = whole.nodes.len();
-            whole.nodes.extend(geometry.mesh.element(element));
-            let points = first_point..first_point + reference.0.len();
-            whole.patches.push(Patch { element, points, nodes: first_node..whole.nodes.len(), first_shape });
-        }
-        whole.shapes = vec![[0.0; 4]; whole.patches.last().map_or(0, |last| last.shape_range().end)];
-        let mut rest = &mut whole.shapes[..];
-        let shapes: Vec<_> =
-            whole.patches.iter().filter_map(|patch| rest.split_off_mut(..patch.shape_range().len())).collect();
-        let evaluate = |((element, reference), shapes): ((u32, &Reference), &mut [ShapeValue])| {
-            let nodes = geometry.mesh.coordinates(element);
-            let at_points = reference.0.iter().zip(shapes.chunks_mut(nodes.len()));
-            let point = |((rule, reference), shapes): (&(RulePoint, Vec<ShapeValue>), &mut [ShapeValue])| {
-                shapes.copy_from_slice(reference);
-                geometry.point(element, &nodes, rule, shapes)
-            };
-            at_points.map(point).collect::<Vec<_>>()
-        };
-        let points: Vec<(Point, Option<Vector>)> = places.into_par_iter().zip(shapes).flat_map_iter(evaluate).collect();
-        whole.normals = points.iter().filter_map(|point| point.1).collect();
-        whole.points = points.into_iter().map(|point| point.0).collect();
-        whole
-    }
-
-    #[inline]
-    pub fn nodes(&self, patch: &Patch) -> &[u32] {
-        &self.nodes[patch.nodes.clone()]
-    }
-
-    /// The chosen patches alone, and the index that each of their points has here.
-    pub fn select(&self, chosen: impl Fn(&Patch) -> bool) -> (Self, Vec<usize>) {
-        let (mut part, mut origins) = (Self::default(), Vec::new());
-        for patch in self.patches.iter().filter(|patch| chosen(patch)) {
-            let (points, nodes) = (
-                origins.len()..origins.len() + patch.points.len(),
-                part.nodes.len()..part.nodes.len() + patch.nodes.len(),
-            );
-            part.patches.push(Patch { element: patch.element, points, nodes, first_shape: part.shapes.len() });
-            part.points.extend(&self.points[patch.points.clone()]);
-            part.nodes.extend(self.nodes(patch));
-            part.shapes.extend(&self.shapes[patch.shape_range()]);
-            origins.extend(patch.points.clone());
-        }
-        (part, origins)
-    }
-
-    /// Those of some consecutive patches, one after the other.
-    pub fn nodes_of(&self, patches: &[Patch]) -> &[u32] {
-        &self.nodes[patches[0].nodes.start..patches[patches.len() - 1].nodes.end]
-    }
-
-    #[inline]
-    pub fn shapes(&self, patch: &Patch, point: usize) -> &[ShapeValue] {
-        &self.shapes[patch.first_shape + (point - patch.points.start) * patch.nodes.len()..][..patch.nodes.len()]
-    }
-
-    /// Each point's index, with its patch.
-    pub fn each_point(&self) -> impl Iterator<Item = (&Patch, usize)> {
-        self.patches.iter().flat_map(|patch| patch.points.clone().map(move |point| (patch, point)))
-    }
 }
 
 impl Patch {
@@ -158,26 +28,162 @@ impl Patch {
     }
 }
 
-impl Geometry<'_> {
-    fn point(
-        &self,
-        element: u32,
-        nodes: &[Vector],
-        rule: &RulePoint,
-        shapes: &mut [ShapeValue],
-    ) -> (Point, Option<Vector>) {
-        let (position, cofactors, determinant) = physical_shapes(self.mesh.kind(element), nodes, shapes);
-        // Nanson's formula.
-        let area = rule.normal.map(|normal| cofactors.map(|row| dot3(row, normal)));
-        let measure = area.map_or(determinant, |area| dot3(area, area).sqrt());
-        let mut depth = self.thickness;
-        if self.kinematics == Kinematics::Axisymmetric {
-            depth = TAU * position[0].max(0.0);
-            shapes
-                .iter_mut()
-                .for_each(|shape| shape[3] = if position[0] > 0.0 { shape[0] / position[0] } else { shape[1] });
+/// The integration points of some elements or faces, patch after patch.
+#[derive(Clone, Debug, Default)]
+pub struct Quadrature {
+    /// One patch per element or face, in the order in which those were given.
+    pub patches: Vec<Patch>,
+    pub points: Vec<Point>,
+    /// The outward unit normal at each point of faces. It is empty on elements, and in a restricted operator.
+    pub normals: Vec<Vector>,
+    /// The nodes of each patch's element. A patch on a face has all of them too.
+    nodes: Vec<u32>,
+    /// For each point, the shape function of each node of its patch.
+    shapes: Vec<ShapeValue>,
+}
+
+/// A point of a rule on a reference element, with the shape functions there.
+struct ReferencePoint {
+    rule: RulePoint,
+    shapes: Vec<ShapeValue>,
+}
+
+fn reference_points(kind: Kind, rule: Vec<RulePoint>) -> Vec<ReferencePoint> {
+    rule.into_iter().map(|point| ReferencePoint { rule: point, shapes: kind.shapes(point.at) }).collect()
+}
+
+/// One side of one kind of element. All such faces share their reference points.
+#[derive(PartialEq, Eq, Hash)]
+struct ReferenceSide {
+    kind_index: usize,
+    side: u8,
+}
+
+/// A patch that is yet to be made: its element, and the rule to map into that.
+struct PatchRule<'a> {
+    element: u32,
+    points: &'a [ReferencePoint],
+}
+
+impl PatchRule<'_> {
+    /// Maps the rule into the body, and fills `shapes` with the physical shape functions, point after point.
+    fn map(&self, geometry: Geometry, shapes: &mut [ShapeValue]) -> Vec<MappedPoint> {
+        let coordinates = geometry.mesh.coordinates(self.element);
+        let mut mapped = Vec::with_capacity(self.points.len());
+        for (reference, shapes) in self.points.iter().zip(shapes.chunks_mut(coordinates.len())) {
+            shapes.copy_from_slice(&reference.shapes);
+            mapped.push(geometry.map_point(self.element, &coordinates, &reference.rule, shapes));
         }
-        let weight = rule.weight * measure * depth * self.weights.get(element as usize).unwrap_or(&1.0);
-        (Point { element, weight, position }, area.map(|area| area.map(|c| c / measure.max(f64::MIN_POSITIVE))))
+        mapped
+    }
+}
+
+impl Quadrature {
+    /// The points within these elements. `single_point` lets elements of constant strain use their centre alone.
+    pub fn on_elements(geometry: Geometry, elements: &[u32], single_point: bool) -> Self {
+        let references = Kind::ALL.map(|kind| reference_points(kind, kind.volume_rule(single_point)));
+        let rule_of = |&element: &u32| PatchRule { element, points: &references[geometry.mesh.kind(element) as usize] };
+        Self::from_rules(geometry, elements.iter().map(rule_of).collect())
+    }
+
+    /// The points on these faces. Where both sides of an inner face are listed, each counts half.
+    pub fn on_faces(geometry: Geometry, faces: &[Face]) -> Self {
+        let mesh = geometry.mesh;
+        let side_of = |face: &Face| ReferenceSide { kind_index: mesh.kind(face.element) as usize, side: face.side };
+        let mut references = HashMap::new();
+        for face in faces {
+            let kind = mesh.kind(face.element);
+            references.entry(side_of(face)).or_insert_with(|| reference_points(kind, kind.side_rule(face.side.into())));
+        }
+        let rule_of = |face: &Face| PatchRule { element: face.element, points: &references[&side_of(face)] };
+        let mut quadrature = Self::from_rules(geometry, faces.iter().map(rule_of).collect());
+
+        for (patch, is_listed_twice) in quadrature.patches.iter().zip(mesh.doubled(faces)) {
+            if is_listed_twice {
+                for point in &mut quadrature.points[patch.points.clone()] {
+                    point.weight *= 0.5;
+                }
+            }
+        }
+        quadrature
+    }
+
+    /// Lays the patches out one after the other, and then maps their points in parallel.
+    fn from_rules(geometry: Geometry, rules: Vec<PatchRule>) -> Self {
+        let mut quadrature = Self::default();
+        for rule in &rules {
+            quadrature.push_patch(rule.element, geometry.mesh.element(rule.element), rule.points.len());
+        }
+        quadrature.shapes = vec![[0.0; 4]; quadrature.shape_count()];
+
+        let mut remaining = &mut quadrature.shapes[..];
+        let shapes_by_patch: Vec<&mut [ShapeValue]> = quadrature
+            .patches
+            .iter()
+            .map(|patch| remaining.split_off_mut(..patch.shape_range().len()).expect("the patches share the shapes out"))
+            .collect();
+        let mapped: Vec<MappedPoint> =
+            rules.into_par_iter().zip(shapes_by_patch).flat_map_iter(|(rule, shapes)| rule.map(geometry, shapes)).collect();
+        quadrature.normals = mapped.iter().filter_map(|mapped| mapped.normal).collect();
+        quadrature.points = mapped.into_iter().map(|mapped| mapped.point).collect();
+        quadrature
+    }
+
+    /// Appends a patch with its nodes. The caller supplies its points and shape functions.
+    fn push_patch(&mut self, element: u32, nodes: &[u32], point_count: usize) {
+        let first_point = self.patches.last().map_or(0, |last| last.points.end);
+        let first_node = self.nodes.len();
+        self.nodes.extend(nodes);
+        self.patches.push(Patch {
+            element,
+            points: first_point..first_point + point_count,
+            nodes: first_node..self.nodes.len(),
+            first_shape: self.shape_count(),
+        });
+    }
+
+    /// The count of shape functions that the patches have at all their points.
+    fn shape_count(&self) -> usize {
+        self.patches.last().map_or(0, |last| last.shape_range().end)
+    }
+
+    /// The quadrature of some of its patches, in the given order.
+    pub(super) fn select(&self, patches: &[&Patch]) -> Self {
+        let mut selection = Self::default();
+        for patch in patches {
+            selection.push_patch(patch.element, self.nodes(patch), patch.points.len());
+            selection.points.extend(&self.points[patch.points.clone()]);
+            selection.shapes.extend(&self.shapes[patch.shape_range()]);
+        }
+        selection
+    }
+
+    /// The nodes of a patch's element.
+    #[inline]
+    pub fn nodes(&self, patch: &Patch) -> &[u32] {
+        &self.nodes[patch.nodes.clone()]
+    }
+
+    /// The nodes of some consecutive patches, one patch after the other. There must be at least one patch.
+    pub(super) fn nodes_of(&self, patches: &[Patch]) -> &[u32] {
+        &self.nodes[patches[0].nodes.start..patches[patches.len() - 1].nodes.end]
+    }
+
+    /// The shape function of each of a patch's nodes at one of its points, as `[N, ∂N/∂x, ∂N/∂y, ∂N/∂z]`. In
+    /// axisymmetry the last entry is the hoop factor `N / r`. `point` is an index into [`points`](Self::points).
+    #[inline]
+    pub fn shapes(&self, patch: &Patch, point: usize) -> &[ShapeValue] {
+        &self.shapes[patch.first_shape + (point - patch.points.start) * patch.nodes.len()..][..patch.nodes.len()]
+    }
+
+    /// Each of a patch's nodes, with the value `N` of its shape function at one of the patch's points.
+    #[inline]
+    pub fn shape_values(&self, patch: &Patch, point: usize) -> impl Iterator<Item = (u32, f64)> {
+        self.nodes(patch).iter().zip(self.shapes(patch, point)).map(|(&node, &[value, ..])| (node, value))
+    }
+
+    /// The index of each point in turn, with the patch that it belongs to.
+    pub fn each_point(&self) -> impl Iterator<Item = (&Patch, usize)> {
+        self.patches.iter().flat_map(|patch| patch.points.clone().map(move |point| (patch, point)))
     }
 }

@@ -1,134 +1,101 @@
-//! Places where fields are read or loads are put, each a weighted sum over nodes and over volume points.
+//! Sites: the places where fields are read or loads act.
+//!
+//! A nodal field's value at a site is a weighted sum over nodes. Stresses and strains are known only at the volume's
+//! quadrature points, so theirs is a weighted sum over those.
 
 use std::collections::HashMap;
 
-use super::{Geometry, Quadrature};
+use super::{Geometry, Quadrature, Rows};
 use crate::element::Kind;
-use crate::mesh::{Face, Mesh, sorted};
+use crate::mesh::{Face, Mesh};
 use crate::tensor::Vector;
 
-/// A sparse matrix by rows.
-#[derive(Clone, Debug, Default)]
-pub struct Rows {
-    ends: Vec<usize>,
-    columns: Vec<u32>,
-    values: Vec<f64>,
-}
-
-impl Rows {
-    pub fn push(&mut self, row: impl IntoIterator<Item = (u32, f64)>) {
-        for (column, value) in row.into_iter().filter(|entry| entry.1.abs() > 1e-14) {
-            self.columns.push(column);
-            self.values.push(value);
-        }
-        self.ends.push(self.columns.len());
-    }
-
-    /// The count of rows.
-    pub fn count(&self) -> usize {
-        self.ends.len()
-    }
-
-    #[inline]
-    pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
-        let range = row.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[row];
-        self.columns[range.clone()].iter().zip(&self.values[range]).map(|(&column, &value)| (column as usize, value))
-    }
-
-    #[inline]
-    pub fn combine(&self, row: usize, value: impl Fn(usize) -> f64) -> f64 {
-        self.row(row).map(|(column, weight)| weight * value(column)).sum()
-    }
-
-    pub fn transposed_times(&self, weights: &[f64], columns: usize) -> Vec<f64> {
-        let mut sums = vec![0.0; columns];
-        for (row, weight) in weights.iter().enumerate() {
-            self.row(row).for_each(|(column, share)| sums[column] += weight * share);
-        }
-        sums
-    }
-
-    pub fn renumber(&mut self, new: impl Fn(u32) -> u32) {
-        self.columns.iter_mut().for_each(|column| *column = new(*column));
-    }
-
-    /// Numbers the columns that are used from zero, and returns what they were.
-    pub fn compact(&mut self) -> Vec<u32> {
-        let used = sorted(self.columns.clone());
-        self.renumber(|column| used.partition_point(|&other| other < column) as u32);
-        used
-    }
-}
-
+/// Some places in the body, with the weights of a sum over them and the means to interpolate there.
 #[derive(Clone, Debug, Default)]
 pub struct Sites {
+    /// Each site's weight in a sum over the sites. As they are made it is the volume or area that the site stands for,
+    /// and 1 for a node or a single position.
     pub weights: Vec<f64>,
     pub positions: Vec<Vector>,
-    /// The outward unit normals, on faces.
+    /// The outward unit normal at each site on faces. It is empty for other sites.
     pub normals: Vec<Vector>,
+    /// A row for each site, which interpolates from the nodes.
     pub nodes: Rows,
-    /// Empty rows unless the sites were made with the volume's points.
+    /// A row for each site, which recovers from the volume's points. The rows are empty unless the sites were made with
+    /// the volume's quadrature.
     pub points: Rows,
+}
+
+/// A place in a reference element.
+#[derive(PartialEq, Eq, Hash)]
+struct ReferencePlace {
+    kind_index: usize,
+    coordinate_bits: [u64; 3],
 }
 
 /// Carries values from the volume's points to other places in their elements.
 struct Recovery<'a> {
     mesh: &'a Mesh,
+    /// The quadrature on all elements of the mesh, in their order.
     volume: &'a Quadrature,
-    known: HashMap<(usize, [u64; 3]), Vec<f64>>,
+    /// The weights at each place that was asked for, since all elements of one kind share them.
+    cache: HashMap<ReferencePlace, Vec<f64>>,
 }
 
-impl Recovery<'_> {
-    fn row(&mut self, element: u32, at: Vector) -> impl Iterator<Item = (u32, f64)> {
-        let (kind, points) = (self.mesh.kind(element), &self.volume.patches[element as usize].points);
-        let weights = self
-            .known
-            .entry((kind as usize, at.map(f64::to_bits)))
-            .or_insert_with(|| kind.recovery(points.len() == 1, at));
+impl<'a> Recovery<'a> {
+    fn new(mesh: &'a Mesh, volume: &'a Quadrature) -> Self {
+        Self { mesh, volume, cache: HashMap::new() }
+    }
+
+    /// The element's points, each with its weight in the value at these reference coordinates.
+    fn row(&mut self, element: u32, coordinates: Vector) -> impl Iterator<Item = (u32, f64)> {
+        let kind = self.mesh.kind(element);
+        let points = &self.volume.patches[element as usize].points;
+        let place = ReferencePlace { kind_index: kind as usize, coordinate_bits: coordinates.map(f64::to_bits) };
+        let weights = self.cache.entry(place).or_insert_with(|| kind.recovery(points.len() == 1, coordinates));
         (points.start as u32..).zip(weights.iter().copied())
     }
 }
 
 impl Sites {
+    /// A site at each point of the full quadrature rule in these elements. Given the `volume`, which is the quadrature
+    /// on the entire mesh, the sites can read stresses and strains too.
     pub fn on_elements(geometry: Geometry, elements: &[u32], volume: Option<&Quadrature>) -> Self {
         let rules = Kind::ALL.map(Kind::rule);
-        let places = elements
-            .iter()
-            .flat_map(|&element| rules[geometry.mesh.kind(element) as usize].iter().map(|point| point.at));
-        Self::new(geometry.mesh, &Quadrature::on_elements(geometry, elements, false), places, volume)
+        let rule_points = elements.iter().flat_map(|&element| &rules[geometry.mesh.kind(element) as usize]);
+        let quadrature = Quadrature::on_elements(geometry, elements, false);
+        Self::on_quadrature(geometry.mesh, &quadrature, rule_points.map(|point| point.at), volume)
     }
 
+    /// A site at each quadrature point on these faces. `volume` is as for [`on_elements`](Self::on_elements).
     pub fn on_faces(geometry: Geometry, faces: &[Face], volume: Option<&Quadrature>) -> Self {
-        let places = faces
-            .iter()
-            .flat_map(|face| geometry.mesh.kind(face.element).side_rule(face.side.into()))
-            .map(|point| point.at);
-        Self::new(geometry.mesh, &Quadrature::on_faces(geometry, faces), places, volume)
+        let rule_points = faces.iter().flat_map(|face| geometry.mesh.kind(face.element).side_rule(face.side.into()));
+        let quadrature = Quadrature::on_faces(geometry, faces);
+        Self::on_quadrature(geometry.mesh, &quadrature, rule_points.map(|point| point.at), volume)
     }
 
-    fn new(
+    /// A site at each point of a quadrature, whose points have these coordinates in their reference elements.
+    fn on_quadrature(
         mesh: &Mesh,
         quadrature: &Quadrature,
-        places: impl Iterator<Item = Vector>,
+        reference_coordinates: impl Iterator<Item = Vector>,
         volume: Option<&Quadrature>,
     ) -> Self {
         let mut sites = Self { normals: quadrature.normals.clone(), ..Self::default() };
-        let mut recovery = volume.map(|volume| Recovery { mesh, volume, known: HashMap::new() });
-        for ((patch, point), at) in quadrature.each_point().zip(places) {
+        let mut recovery = volume.map(|volume| Recovery::new(mesh, volume));
+        for ((patch, point), coordinates) in quadrature.each_point().zip(reference_coordinates) {
             sites.weights.push(quadrature.points[point].weight);
             sites.positions.push(quadrature.points[point].position);
-            sites.nodes.push(
-                quadrature
-                    .nodes(patch)
-                    .iter()
-                    .zip(quadrature.shapes(patch, point))
-                    .map(|(&node, shape)| (node, shape[0])),
-            );
-            sites.points.push(recovery.iter_mut().flat_map(|recovery| recovery.row(patch.element, at)));
+            sites.nodes.push(quadrature.shape_values(patch, point));
+            match &mut recovery {
+                Some(recovery) => sites.points.push(recovery.row(patch.element, coordinates)),
+                None => sites.points.push([]),
+            }
         }
         sites
     }
 
+    /// A site at each of these nodes. Such sites read nodal fields alone.
     pub fn on_nodes(mesh: &Mesh, nodes: &[u32]) -> Self {
         let mut sites = Self { weights: vec![1.0; nodes.len()], ..Self::default() };
         for &node in nodes {
@@ -139,45 +106,51 @@ impl Sites {
         sites
     }
 
-    /// One site for each place: the mean over the elements that hold it, given with its reference coordinates in each.
-    pub fn averaged(
-        mesh: &Mesh,
-        volume: &Quadrature,
-        places: impl IntoIterator<Item = (Vector, Vec<(u32, Vector)>)>,
-    ) -> Self {
-        let (mut sites, mut recovery) = (Self::default(), Recovery { mesh, volume, known: HashMap::new() });
-        for (position, holders) in places {
-            let share = |(column, weight): (u32, f64)| (column, weight / holders.len() as f64);
-            let shapes =
-                |&(element, at): &(u32, Vector)| mesh.element(element).iter().zip(mesh.kind(element).shapes(at));
-            let points: Vec<_> =
-                holders.iter().flat_map(|&(element, at)| recovery.row(element, at).collect::<Vec<_>>()).collect();
-            sites.weights.push(1.0);
-            sites.positions.push(position);
-            sites.nodes.push(holders.iter().flat_map(shapes).map(|(&node, shape)| (node, shape[0])).map(share));
-            sites.points.push(points.into_iter().map(share));
+    /// One site at a position. Stresses jump between elements, so it reads the mean over the elements that hold the
+    /// position. `holders` lists those, each with the position's reference coordinates in it.
+    pub fn at_position(mesh: &Mesh, volume: &Quadrature, position: Vector, holders: &[(u32, Vector)]) -> Self {
+        let holder_count = holders.len() as f64;
+        let mut recovery = Recovery::new(mesh, volume);
+        let mut node_row = Vec::new();
+        let mut point_row = Vec::new();
+        for &(element, coordinates) in holders {
+            for (&node, [value, ..]) in mesh.element(element).iter().zip(mesh.kind(element).shapes(coordinates)) {
+                node_row.push((node, value / holder_count));
+            }
+            for (point, weight) in recovery.row(element, coordinates) {
+                point_row.push((point, weight / holder_count));
+            }
         }
+        let mut sites = Self { weights: vec![1.0], positions: vec![position], ..Self::default() };
+        sites.nodes.push(node_row);
+        sites.points.push(point_row);
         sites
     }
 
+    /// The count of sites.
     pub fn count(&self) -> usize {
         self.weights.len()
     }
 
-    /// The nodal forces of the given forces at the sites, all along one axis.
-    pub fn nodal_forces(&self, forces: &[f64], nodes: usize, axis: usize, dimension: usize) -> Vec<f64> {
-        let by_node = self.nodes.transposed_times(forces, nodes);
-        (0..nodes * dimension).map(|k| if k % dimension == axis { by_node[k / dimension] } else { 0.0 }).collect()
+    /// The nodal forces of one force at each site, all along one axis. The result has `dimension` entries for each of
+    /// `node_count` nodes.
+    pub fn nodal_forces(&self, forces: &[f64], node_count: usize, axis: usize, dimension: usize) -> Vec<f64> {
+        assert!(axis < dimension);
+        let mut nodal_forces = vec![0.0; node_count * dimension];
+        for (node, force) in self.nodes.transposed_times(forces, node_count).into_iter().enumerate() {
+            nodal_forces[node * dimension + axis] = force;
+        }
+        nodal_forces
     }
 
-    /// Some of the sites, with new weights.
+    /// Some of the sites, each given by its index and its new weight. The selection has no normals.
     pub fn select(&self, chosen: &[(usize, f64)]) -> Self {
         let mut sites = Self::default();
         for &(site, weight) in chosen {
             sites.weights.push(weight);
             sites.positions.push(self.positions[site]);
-            sites.nodes.push(self.nodes.row(site).map(|(column, value)| (column as u32, value)));
-            sites.points.push(self.points.row(site).map(|(column, value)| (column as u32, value)));
+            sites.nodes.push(self.nodes.row(site).map(|(node, share)| (node as u32, share)));
+            sites.points.push(self.points.row(site).map(|(point, share)| (point as u32, share)));
         }
         sites
     }

@@ -224,7 +224,7 @@ fn sites(
             let region = if over.names.is_empty() { "the mesh" } else { "that region" };
             refuse!("{}: the point {} is not in {region}", over.place, brief_point(position));
         }
-        return Ok(Sites::averaged(mesh, &equations.volume, [(position, holders)]));
+        return Ok(Sites::at_position(mesh, &equations.volume, position, &holders));
     }
     let volume = (!quantity.is_nodal()).then_some(&*equations.volume);
     let is_region = over.names.iter().any(|name| mesh.group(name).is_ok_and(|group| !group.elements.is_empty()));
