@@ -10,7 +10,8 @@ use super::{Operator, Patch};
 use crate::element::ShapeValue;
 use crate::tensor::{Tangent, Tensor, apply_transposed, plus, scaled, unit};
 
-/// The count of patches that one thread takes at a time. It is fixed, so that sums do not depend on the count of threads.
+/// The count of patches that one thread takes at a time. It is fixed, so that sums do not depend on the count of
+/// threads.
 const CHUNK: usize = 256;
 
 /// `B x`.
@@ -93,8 +94,8 @@ struct ChunkForces<const C: usize> {
 
 /// `Bᵀ σ`.
 impl Operator {
-    /// Adds `Σ Bᵀ σ` over the points to `forces`. `weighted_stress` gives each point's stress or flux `σ`, which must be
-    /// multiplied by the point's weight already.
+    /// Adds `Σ Bᵀ σ` over the points to `forces`. `weighted_stress` gives each point's stress or flux `σ`, which must
+    /// be multiplied by the point's weight already.
     pub fn add_transposed(&self, weighted_stress: &(dyn Fn(usize) -> Tensor + Sync), forces: &mut [f64]) {
         assert!(forces.len() >= self.unknowns(), "the forces lack some of the operator's unknowns");
         match self.components() {

@@ -120,10 +120,15 @@ impl Quadrature {
         let shapes_by_patch: Vec<&mut [ShapeValue]> = quadrature
             .patches
             .iter()
-            .map(|patch| remaining.split_off_mut(..patch.shape_range().len()).expect("the patches share the shapes out"))
+            .map(|patch| {
+                remaining.split_off_mut(..patch.shape_range().len()).expect("the patches share the shapes out")
+            })
             .collect();
-        let mapped: Vec<MappedPoint> =
-            rules.into_par_iter().zip(shapes_by_patch).flat_map_iter(|(rule, shapes)| rule.map(geometry, shapes)).collect();
+        let mapped: Vec<MappedPoint> = rules
+            .into_par_iter()
+            .zip(shapes_by_patch)
+            .flat_map_iter(|(rule, shapes)| rule.map(geometry, shapes))
+            .collect();
         quadrature.normals = mapped.iter().filter_map(|mapped| mapped.normal).collect();
         quadrature.points = mapped.into_iter().map(|mapped| mapped.point).collect();
         quadrature

@@ -1,141 +1,254 @@
 //! The classical estimates of a cell's effective properties, from its volume fractions alone.
+//!
+//! Each scheme assumes a uniform strain `A_r ε₀` in each phase `r`, for some `ε₀` that all share. With the fractions
+//! `c_r` and the moduli `C_r`, the effective stiffness is `(Σ c_r C_r A_r) (Σ c_r A_r)⁻¹`. Heat is treated in the same
+//! way, with gradients for strains and conductivities for moduli.
 
 use std::array::from_fn;
 
-use super::cell::{means, volume};
-use super::{Discretization, Physics};
+use rom_algebra::Matrix;
+
+use super::{Discretization, Physics, cell};
 use crate::Result;
 use crate::expression::Scope;
 use crate::kinematics::Kinematics;
 use crate::material::Step;
 use crate::problem::Effective;
 use crate::tensor::{FROM_MANDEL, Tangent, Tensor, add_outer, isotropic, scaled, unit};
-use rom_algebra::Matrix;
 
+/// The names of the estimates, in the order in which [`Discretization::classical_estimates`] returns them.
 pub const CLASSICAL_NAMES: [&str; 4] = ["Voigt", "Reuss", "Hashin–Shtrikman, stiff", "Hashin–Shtrikman, soft"];
 
-/// A material's share of the cell, its modulus, and the stress that holds it against a degree of heating.
+/// A share of the cell that the elements leave empty is the rounding of their volumes, if it is no more than this.
+const NEGLIGIBLE_POROSITY: f64 = 1e-9;
+
+/// The indices of the components xx, yy and xy in a [`Tensor`].
+const XX: usize = 0;
+const YY: usize = 1;
+const XY: usize = 3;
+
+/// One material of the cell, or its pores.
 struct Phase {
+    /// Its share of the cell's volume.
     fraction: f64,
+    /// Its stiffness or its conductivity.
     modulus: Tangent,
+    /// `C α`: the opposite of the stress that holds it at zero strain against one degree of heating.
     thermal_stress: Tensor,
 }
 
-/// Hill's tensor of a sphere, or of a cylinder along z, in an isotropic medium. The medium has the extreme moduli of
-/// the phases; `extreme` picks the larger or the smaller.
-fn polarisation(
-    physics: Physics,
-    kinematics: Kinematics,
-    phases: &[Phase],
-    extreme: fn(f64, f64) -> f64,
-) -> (Tangent, Tangent) {
-    let pick = |modulus: &dyn Fn(&Tangent) -> f64| {
-        phases.iter().map(|phase| modulus(&phase.modulus)).reduce(extreme).unwrap_or(1.0)
-    };
-    let dimension = kinematics.dimension();
-    if physics == Physics::Heat {
-        let conductivity = pick(&|modulus| modulus[0][0]);
-        return (
-            from_fn(|k| scaled(conductivity, &unit(k))),
-            from_fn(|k| scaled(f64::from(k < dimension) / (dimension as f64 * conductivity), &unit(k))),
-        );
+/// A rule for the strain concentration `A` in a phase of modulus `C`.
+#[derive(Clone, Copy)]
+enum Scheme<'a> {
+    /// All phases have the same strain: `A = I`.
+    Voigt,
+    /// All phases have the same stress: `A = C⁻¹`.
+    Reuss,
+    /// Each phase is an inclusion in a reference medium `C₀` with Hill's tensor `P`: `A = (I + P (C − C₀))⁻¹`.
+    HashinShtrikman(&'a Medium),
+}
+
+/// An isotropic reference medium.
+struct Medium {
+    modulus: Tangent,
+    /// Hill's polarisation tensor of a sphere in this medium, or in 2D of a cylinder along z.
+    polarisation: Tangent,
+}
+
+impl Medium {
+    /// The medium with the extreme moduli of the phases. `extreme` picks the larger of two numbers, or the smaller.
+    fn bounding(phases: &[Phase], physics: Physics, kinematics: Kinematics, extreme: fn(f64, f64) -> f64) -> Self {
+        let extreme_of = |property: fn(&Tangent) -> f64| {
+            phases.iter().map(|phase| property(&phase.modulus)).reduce(extreme).unwrap_or(1.0)
+        };
+        if physics == Physics::Heat {
+            return Self::conducting(extreme_of(|modulus| modulus[XX][XX]), kinematics.dimension());
+        }
+        // An isotropic stiffness has Lamé's `λ` at [XX][YY], and `2 G` at [XY][XY].
+        let shear = extreme_of(|modulus| 0.5 * modulus[XY][XY]);
+        let bulk = if matches!(kinematics, Kinematics::Spatial | Kinematics::GeneralizedPlaneStrain) {
+            extreme_of(|modulus| modulus[XX][YY] + modulus[XY][XY] / 3.0)
+        } else {
+            // A plane problem is bounded by way of its area modulus, `λ + G = K + G / 3`.
+            extreme_of(|modulus| modulus[XX][YY] + modulus[XY][XY] / 2.0) - shear / 3.0
+        };
+        let polarisation = if kinematics.dimension() == 2 {
+            cylinder_polarisation(bulk, shear)
+        } else {
+            sphere_polarisation(bulk, shear)
+        };
+        Self { modulus: isotropic(bulk, shear), polarisation }
     }
-    let shear = pick(&|modulus| 0.5 * modulus[3][3]);
-    let bulk = if matches!(kinematics, Kinematics::Spatial | Kinematics::GeneralizedPlaneStrain) {
-        pick(&|modulus| modulus[0][1] + modulus[3][3] / 3.0)
-    } else {
-        pick(&|modulus| modulus[0][1] + modulus[3][3] / 2.0) - shear / 3.0
-    };
-    let longitudinal = 3.0 * bulk + 4.0 * shear;
-    let mut hill = isotropic(1.0 / (3.0 * longitudinal), 0.3 * (bulk + 2.0 * shear) / (shear * longitudinal));
-    if dimension == 2 {
-        let (area, deviatoric) = (1.5 / longitudinal, (3.0 * bulk + 7.0 * shear) / (4.0 * shear * longitudinal));
-        hill = [[0.0; 6]; 6];
-        for (factor, [xx, yy, xy]) in
-            [(0.5 * area, [1.0, 1.0, 0.0]), (0.5 * deviatoric, [1.0, -1.0, 0.0]), (deviatoric, [0.0, 0.0, 1.0])]
-        {
-            add_outer(&mut hill, factor, &[xx, yy, 0.0, xy, 0.0, 0.0], &[xx, yy, 0.0, xy, 0.0, 0.0]);
+
+    /// A medium of conductivity `k`. In `d` dimensions it has `P = I / (d k)`.
+    fn conducting(conductivity: f64, dimension: usize) -> Self {
+        let mut polarisation = [[0.0; 6]; 6];
+        for (axis, row) in polarisation.iter_mut().enumerate().take(dimension) {
+            row[axis] = 1.0 / (dimension as f64 * conductivity);
+        }
+        Self { modulus: from_fn(|k| scaled(conductivity, &unit(k))), polarisation }
+    }
+}
+
+/// Hill's tensor of a sphere. Its eigenvalues are `1 / (3K + 4G)` for a change of volume, and
+/// `3 (K + 2G) / (5 G (3K + 4G))` for a distortion.
+fn sphere_polarisation(bulk: f64, shear: f64) -> Tangent {
+    let denominator = 3.0 * bulk + 4.0 * shear;
+    // `isotropic` takes a third of the first eigenvalue, and half of the second.
+    isotropic(1.0 / (3.0 * denominator), 0.3 * (bulk + 2.0 * shear) / (shear * denominator))
+}
+
+/// Hill's tensor of a cylinder along z, for strains within the plane. Its eigenvalues are `3 / (2 (3K + 4G))` for a
+/// change of area, and `(3K + 7G) / (4 G (3K + 4G))` for either distortion.
+fn cylinder_polarisation(bulk: f64, shear: f64) -> Tangent {
+    const DILATATION: Tensor = [1.0, 1.0, 0.0, 0.0, 0.0, 0.0];
+    const ELONGATION: Tensor = [1.0, -1.0, 0.0, 0.0, 0.0, 0.0];
+    let denominator = 3.0 * bulk + 4.0 * shear;
+    let of_area = 1.5 / denominator;
+    let of_distortion = (3.0 * bulk + 7.0 * shear) / (4.0 * shear * denominator);
+    let mut polarisation = [[0.0; 6]; 6];
+    add_outer(&mut polarisation, 0.5 * of_area, &DILATATION, &DILATATION);
+    add_outer(&mut polarisation, 0.5 * of_distortion, &ELONGATION, &ELONGATION);
+    add_outer(&mut polarisation, of_distortion, &unit(XY), &unit(XY));
+    polarisation
+}
+
+/// The phases of a cell, and the components of its mean strain or gradient, to which all matrices here are confined.
+struct Composite {
+    phases: Vec<Phase>,
+    components: &'static [usize],
+}
+
+/// The sums over the phases that a scheme's estimates are made of.
+struct PhaseSums {
+    /// `Σ c A`.
+    strain: Matrix,
+    /// `Σ c C A`.
+    stress: Matrix,
+    /// `Σ c Aᵀ C α`, as one column. By Levin's formula it gives the effective thermal stress.
+    thermal_stress: Matrix,
+}
+
+impl Composite {
+    /// One scheme's estimate. There is none if a matrix is singular, or if the cell lacks the component.
+    fn estimate(&self, scheme: Scheme, effective: Effective) -> Option<f64> {
+        let sums = self.sums(scheme)?;
+        let stiffness = sums.stress.times(&inverse(&sums.strain)?);
+        let compliance = inverse(&stiffness)?;
+        let index = |component: usize| self.components.iter().position(|&other| other == component);
+        Some(match effective {
+            Effective::Conductivity(i, j) => stiffness[(index(i)?, index(j)?)],
+            Effective::Compliance(i, j) => compliance[(index(i)?, index(j)?)] * FROM_MANDEL[i] * FROM_MANDEL[j],
+            Effective::Young(axis) => compliance[(index(axis)?, index(axis)?)].recip(),
+            Effective::Expansion(i) => {
+                let thermal_stress = sums.strain.transposed().solve(&sums.thermal_stress)?;
+                compliance.times(&thermal_stress).values()[index(i)?] * FROM_MANDEL[i]
+            }
+        })
+    }
+
+    fn sums(&self, scheme: Scheme) -> Option<PhaseSums> {
+        let size = self.components.len();
+        let mut sums = PhaseSums {
+            strain: Matrix::zeros(size, size),
+            stress: Matrix::zeros(size, size),
+            thermal_stress: Matrix::zeros(size, 1),
+        };
+        for phase in &self.phases {
+            let modulus = self.confined(&phase.modulus);
+            let concentration = self.concentration(scheme, &modulus)?;
+            let thermal_stress = Matrix::from_fn(size, 1, |i, _| phase.thermal_stress[self.components[i]]);
+            sums.strain.add_product(phase.fraction, &Matrix::identity(size), &concentration);
+            sums.stress.add_product(phase.fraction, &modulus, &concentration);
+            sums.thermal_stress.add_product(phase.fraction, &concentration.transposed(), &thermal_stress);
+        }
+        Some(sums)
+    }
+
+    /// The strain concentration `A` in a phase of this modulus.
+    fn concentration(&self, scheme: Scheme, modulus: &Matrix) -> Option<Matrix> {
+        let identity = Matrix::identity(self.components.len());
+        match scheme {
+            Scheme::Voigt => Some(identity),
+            Scheme::Reuss => inverse(modulus),
+            Scheme::HashinShtrikman(medium) => {
+                let polarisation = self.confined(&medium.polarisation);
+                let mut inverse_concentration = identity;
+                inverse_concentration.add_product(1.0, &polarisation, modulus);
+                inverse_concentration.add_product(-1.0, &polarisation, &self.confined(&medium.modulus));
+                inverse(&inverse_concentration)
+            }
         }
     }
-    (isotropic(bulk, shear), hill)
+
+    /// The rows and columns of a map that belong to the cell's components.
+    fn confined(&self, map: &Tangent) -> Matrix {
+        let components = self.components;
+        Matrix::from_fn(components.len(), components.len(), |i, j| map[components[i]][components[j]])
+    }
+}
+
+fn inverse(matrix: &Matrix) -> Option<Matrix> {
+    matrix.solve(&Matrix::identity(matrix.rows()))
 }
 
 impl Discretization {
-    fn phases(&self, physics: Physics, parameters: &[f64], heated: bool) -> Result<Vec<Phase>> {
-        let (equations, cell) = (&self.equations, volume(self.geometry()));
-        let mut shares = vec![(0.0, [0.0; 3]); equations.materials.len()];
-        for point in &equations.volume.points {
-            let share = &mut shares[equations.material_of[point.element as usize] as usize];
-            *share = (share.0 + point.weight / cell, point.position);
+    /// The classical estimates of one of a cell's effective properties, in the order of [`CLASSICAL_NAMES`]. Each
+    /// material counts as uniform. With pores the two soft estimates do not exist.
+    pub fn classical_estimates(&self, effective: Effective, parameters: &[f64]) -> Result<[Option<f64>; 4]> {
+        let kinematics = self.equations.kinematics;
+        let physics = if matches!(effective, Effective::Conductivity(..)) { Physics::Heat } else { Physics::Mechanics };
+        // A material need not have an expansion unless that is asked for.
+        let heating = if matches!(effective, Effective::Expansion(_)) { 1.0 } else { 0.0 };
+        let mut phases = self.material_phases(physics, parameters, heating)?;
+        let stiffest = Medium::bounding(&phases, physics, kinematics, f64::max);
+        let softest = Medium::bounding(&phases, physics, kinematics, f64::min);
+
+        let porosity = 1.0 - phases.iter().map(|phase| phase.fraction).sum::<f64>();
+        let has_pores = porosity > NEGLIGIBLE_POROSITY;
+        if has_pores {
+            phases.push(Phase { fraction: porosity, modulus: [[0.0; 6]; 6], thermal_stress: [0.0; 6] });
         }
-        let phase = |index: usize| {
-            let (material, (fraction, position)) = (&equations.materials[index], shares[index]);
-            let scope = Scope::new(parameters, self.problem.end_time()).at(position);
-            if physics == Physics::Heat {
-                return Ok(Phase {
-                    fraction,
-                    modulus: material.conduction(physics.conductivity(material)?, &scope)?[0],
-                    thermal_stress: [0.0; 6],
-                });
-            }
-            let held = material.update_in(
-                equations.kinematics,
-                &[0.0; 6],
-                &Step { heating: f64::from(heated), ..Step::at(scope) },
-                &[],
-                &mut [],
-            )?;
-            Ok(Phase { fraction, modulus: held.tangent, thermal_stress: scaled(-1.0, &held.stress) })
-        };
-        equations.materials_in_use().map(phase).collect()
+        let composite = Composite { phases, components: cell::mean_components(physics, kinematics) };
+        let soft_estimate = |scheme| if has_pores { None } else { composite.estimate(scheme, effective) };
+        Ok([
+            composite.estimate(Scheme::Voigt, effective),
+            soft_estimate(Scheme::Reuss),
+            composite.estimate(Scheme::HashinShtrikman(&stiffest), effective),
+            soft_estimate(Scheme::HashinShtrikman(&softest)),
+        ])
     }
 
-    /// In the order of `CLASSICAL_NAMES`. Each material counts as uniform. With pores the two soft ones do not exist.
-    pub fn classical_estimates(&self, effective: Effective, parameters: &[f64]) -> Result<[Option<f64>; 4]> {
-        let physics = if matches!(effective, Effective::Conductivity(..)) { Physics::Heat } else { Physics::Mechanics };
-        let (kinematics, mut phases) = (
-            self.equations.kinematics,
-            self.phases(physics, parameters, matches!(effective, Effective::Expansion(_)))?,
-        );
-        let media = [f64::max, f64::min].map(|extreme| polarisation(physics, kinematics, &phases, extreme));
-        let pores = 1.0 - phases.iter().map(|phase| phase.fraction).sum::<f64>();
-        if pores > 1e-9 {
-            phases.push(Phase { fraction: pores, modulus: [[0.0; 6]; 6], thermal_stress: [0.0; 6] });
+    /// A phase for each material in use, with the properties that it has at the last of its points.
+    fn material_phases(&self, physics: Physics, parameters: &[f64], heating: f64) -> Result<Vec<Phase>> {
+        let equations = &self.equations;
+        let cell_volume = cell::volume(self.geometry());
+        let mut fractions = vec![0.0; equations.materials.len()];
+        let mut positions = vec![[0.0; 3]; equations.materials.len()];
+        for point in &equations.volume.points {
+            let index = equations.material_of[point.element as usize] as usize;
+            fractions[index] += point.weight / cell_volume;
+            positions[index] = point.position;
         }
-        let kept = means(physics, kinematics);
-        let (size, place) = (kept.len(), |component: usize| kept.iter().position(|&own| own == component));
-        let matrix = |map: &Tangent| Matrix::from_fn(size, size, |i, j| map[kept[i]][kept[j]]);
-        let identity = matrix(&from_fn(unit));
-        // Each scheme is a rule for the strain in a phase; Levin's formula then gives the thermal stress.
-        let estimate = |scheme: usize| {
-            let (mut total, mut stiffness, mut thermal) =
-                (Matrix::zeros(size, size), Matrix::zeros(size, size), Matrix::zeros(size, 1));
-            for phase in &phases {
-                let mut resistance = if scheme == 1 { matrix(&phase.modulus) } else { identity.clone() };
-                if let Some((medium, hill)) = scheme.checked_sub(2).map(|k| &media[k]) {
-                    resistance.add_product(1.0, &matrix(hill), &matrix(&phase.modulus));
-                    resistance.add_product(-1.0, &matrix(hill), &matrix(medium));
-                }
-                let strain = resistance.solve(&identity).filter(|_| pores <= 1e-9 || scheme.is_multiple_of(2))?;
-                total.add_product(phase.fraction, &identity, &strain);
-                stiffness.add_product(phase.fraction, &matrix(&phase.modulus), &strain);
-                thermal.add_product(
-                    phase.fraction,
-                    &strain.transposed(),
-                    &Matrix::from_fn(size, 1, |i, _| phase.thermal_stress[kept[i]]),
-                );
+
+        let mut phases = Vec::new();
+        for index in equations.materials_in_use() {
+            let material = &equations.materials[index];
+            let fraction = fractions[index];
+            let scope = Scope::new(parameters, self.problem.end_time()).at(positions[index]);
+            if physics == Physics::Heat {
+                let [conductivity, _] = material.conduction(physics.conductivity(material)?, &scope)?;
+                phases.push(Phase { fraction, modulus: conductivity, thermal_stress: [0.0; 6] });
+            } else {
+                let step = Step { heating, ..Step::at(scope) };
+                let clamped = material.update_in(equations.kinematics, &[0.0; 6], &step, &[], &mut [])?;
+                phases.push(Phase {
+                    fraction,
+                    modulus: clamped.tangent,
+                    thermal_stress: scaled(-1.0, &clamped.stress),
+                });
             }
-            let stiffness = stiffness.times(&total.solve(&identity)?);
-            let compliance = stiffness.solve(&identity)?;
-            Some(match effective {
-                Effective::Conductivity(i, j) => stiffness[(place(i)?, place(j)?)],
-                Effective::Compliance(i, j) => compliance[(place(i)?, place(j)?)] * FROM_MANDEL[i] * FROM_MANDEL[j],
-                Effective::Young(i) => compliance[(place(i)?, place(i)?)].recip(),
-                Effective::Expansion(i) => {
-                    compliance.times(&total.transposed().solve(&thermal)?)[(place(i)?, 0)] * FROM_MANDEL[i]
-                }
-            })
-        };
-        Ok([0, 1, 2, 3].map(estimate))
+        }
+        Ok(phases)
     }
 }

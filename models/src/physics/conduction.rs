@@ -1,37 +1,93 @@
 //! Steady conduction of heat or of current.
+//!
+//! The residual of a field `u` is `f + Σ w N s − Σ w Bᵀ k B u − Σ w N h (u − T∞)`. Here `f` holds the loads, `s` is a
+//! source, `k` the conductivity and `w` a point's weight. The last sum is over the faces that have convection.
+
+use std::iter::once;
 
 use rayon::prelude::*;
 
-use super::{Equations, Field, Loading, Physics};
+use super::{Equations, Field, Film, Load, Loading, Physics};
 use crate::Result;
 use crate::discrete::Operator;
 use crate::expression::Scope;
 use crate::newton::{Balance, TangentTerm};
-use crate::tensor::{Tangent, Tensor, apply, contract, scaled, unit};
+use crate::tensor::{Tangent, Tensor, Vector, apply, contract, scaled, unit};
 
+/// The equations of the potential or of the temperature at one instant.
+///
+/// Where the data of heat conduction depend on the temperature, their derivatives are the tangent's remainder.
 pub struct Conduction<'a> {
     equations: &'a Equations,
     physics: Physics,
     field: &'a Field,
     loading: &'a Loading,
     scope: Scope<'a>,
-    /// The nodal temperature that an electric conductivity sees.
+    /// The nodal temperature at which an electric conductivity is taken.
     temperature: &'a [f64],
-    /// Joule heat per volume, at each point; empty for none.
+    /// The source `s` at each point, which is the Joule heat per volume. It is empty if there is none.
     pub source: Vec<f64>,
-    /// Whether the data are taken at one fixed temperature, for a first guess.
+    /// A uniform temperature at which to take all data, which makes the equations linear, for a first guess.
     pub frozen_at: Option<f64>,
-    /// For the volume, then for each film.
-    moduli: Vec<Vec<Tangent>>,
-    /// The derivative of each point's flux in the temperature, beyond what the modulus gives.
-    slopes: Vec<Vec<Tensor>>,
+    /// The derivatives of the volume's term, and then those of each film's.
+    terms: Vec<TermDerivatives>,
+    /// For each load, the derivative of its density in the temperature at each of its sites.
     load_slopes: Vec<Vec<f64>>,
-    /// Gradient times flux, at each volume point.
+    /// The gradient times the flux at each volume point, from the last residual. For the potential it is the Joule
+    /// heat.
     pub power: Vec<f64>,
+    /// The conductivity times the gradient at each volume point, from the last residual.
     pub fluxes: Vec<Tensor>,
 }
 
+/// What the law of conduction or of convection gives at one point.
+struct PointResponse {
+    flux: Tensor,
+    /// The derivative of the flux in the operator's result, with the data held.
+    modulus: Tangent,
+    /// The derivative of the flux in the temperature, through the data.
+    slope: Tensor,
+}
+
+/// The modulus and the slope of a [`PointResponse`] at each point of the volume, or of one film.
+struct TermDerivatives {
+    moduli: Vec<Tangent>,
+    slopes: Vec<Tensor>,
+}
+
+/// The responses at each point of the volume, or of one film.
+struct TermResponse {
+    fluxes: Vec<Tensor>,
+    derivatives: TermDerivatives,
+}
+
+impl TermResponse {
+    /// Evaluates a law at each of an operator's points, and takes the internal forces `Σ w Bᵀ flux` from the residual.
+    fn evaluate(
+        operator: &Operator,
+        law: impl Fn(usize) -> Result<PointResponse> + Sync,
+        residual: &mut [f64],
+    ) -> Result<Self> {
+        let points = &operator.quadrature.points;
+        let mut fluxes = vec![[0.0; 6]; points.len()];
+        let mut moduli = vec![[[0.0; 6]; 6]; points.len()];
+        let mut slopes = vec![[0.0; 6]; points.len()];
+        let results = (&mut fluxes, &mut moduli, &mut slopes).into_par_iter();
+        results.enumerate().try_for_each(|(q, (flux, modulus, slope))| -> Result<()> {
+            let response = law(q)?;
+            *flux = response.flux;
+            *modulus = response.modulus;
+            *slope = response.slope;
+            Ok(())
+        })?;
+        operator.add_transposed(&|q| scaled(-points[q].weight, &fluxes[q]), residual);
+        Ok(Self { fluxes, derivatives: TermDerivatives { moduli, slopes } })
+    }
+}
+
 impl<'a> Conduction<'a> {
+    /// The equations of a conduction field under its loading of this index, with no source. Only the electric field
+    /// reads the nodal `temperature`, which may be empty.
     pub fn new(
         equations: &'a Equations,
         physics: Physics,
@@ -49,101 +105,113 @@ impl<'a> Conduction<'a> {
             temperature,
             source: Vec::new(),
             frozen_at: None,
-            moduli: Vec::new(),
-            slopes: Vec::new(),
+            terms: Vec::new(),
             load_slopes: Vec::new(),
             power: Vec::new(),
             fluxes: Vec::new(),
         }
     }
 
+    /// The operator of each of the `terms`.
     fn operators(&self) -> impl Iterator<Item = &'a Operator> + use<'a> {
-        [&self.field.operator].into_iter().chain(self.field.films.iter().map(|film| &film.operator))
+        once(&self.field.operator).chain(self.field.films.iter().map(|film| &film.operator))
     }
 
-    fn scope_at(&self, position: [f64; 3], nodal_temperature: f64) -> Result<Scope<'a>> {
-        self.equations.temperatures.scope_at(self.scope, position, self.frozen_at.unwrap_or(nodal_temperature))
+    /// The scope of the data at a position where the nodes give this temperature.
+    fn scope_at(&self, position: Vector, nodal_part: f64) -> Result<Scope<'a>> {
+        self.equations.temperatures.scope_at(self.scope, position, self.frozen_at.unwrap_or(nodal_part))
     }
-}
 
-impl Equations {
-    /// Whether any datum of a conduction field depends on the temperature.
-    pub fn depends_on_temperature(&self, physics: Physics) -> bool {
-        let Some(field) = &self.fields[physics] else { return false };
-        let conductivities = self.materials_in_use().flat_map(|index| physics.conductivity(&self.materials[index]));
-        let films = field.films.iter().flat_map(|film| [&film.coefficient, &film.ambient]);
-        let loads = field.loadings[0].loads.iter().map(|load| &load.density);
-        conductivities
-            .flat_map(|property| property.data())
-            .chain(films)
-            .chain(loads)
-            .any(|datum| datum.expr.uses_temperature())
+    /// Fourier's or Ohm's law at one of the volume's points: `flux = k(T) gradient`.
+    #[inline]
+    fn conduction_law(&self, point: usize, gradient: &Tensor, temperature: f64) -> Result<PointResponse> {
+        let material = self.equations.material_at(point);
+        let scope = self.scope_at(self.equations.volume.points[point].position, temperature)?;
+        let [conductivity, conductivity_slope] = material.conduction(self.physics.conductivity(material)?, &scope)?;
+        Ok(PointResponse {
+            flux: apply(&conductivity, gradient),
+            modulus: conductivity,
+            slope: apply(&conductivity_slope, gradient),
+        })
+    }
+
+    /// Newton's law of cooling at one of a film's points: `flux = h(T) (T − T∞(T))`, held in the first component.
+    #[inline]
+    fn convection_law(&self, film: &Film, point: usize, &[temperature, ..]: &Tensor) -> Result<PointResponse> {
+        let scope = self.scope_at(film.operator.quadrature.points[point].position, temperature)?;
+        let (coefficient, coefficient_slope) = film.coefficient.with_slope(&scope)?;
+        let (ambient, ambient_slope) = film.ambient.with_slope(&scope)?;
+        let excess = temperature - ambient;
+        let mut modulus = [[0.0; 6]; 6];
+        modulus[0][0] = coefficient;
+        Ok(PointResponse {
+            flux: scaled(coefficient * excess, &unit(0)),
+            modulus,
+            slope: scaled(coefficient_slope * excess - coefficient * ambient_slope, &unit(0)),
+        })
+    }
+
+    /// Takes the volume's internal forces from the residual, and keeps the fluxes and their power.
+    fn conduct(&mut self, field: &[f64], nodal_temperature: &[f64], residual: &mut [f64]) -> Result<TermDerivatives> {
+        let needs_temperature = self.equations.depends_on_temperature(self.physics);
+        let temperatures = self.equations.at_points(if needs_temperature { nodal_temperature } else { &[] });
+        let gradients = self.field.operator.apply(field);
+        let law = |q: usize| self.conduction_law(q, &gradients[q], temperatures[q]);
+        let response = TermResponse::evaluate(&self.field.operator, law, residual)?;
+        self.power = gradients.iter().zip(&response.fluxes).map(|(gradient, flux)| contract(gradient, flux)).collect();
+        self.fluxes = response.fluxes;
+        Ok(response.derivatives)
+    }
+
+    /// Takes the heat that leaves through one film from the residual.
+    fn convect(&self, film: &Film, temperature: &[f64], residual: &mut [f64]) -> Result<TermDerivatives> {
+        let at_points = film.operator.apply(temperature);
+        let law = |q: usize| self.convection_law(film, q, &at_points[q]);
+        Ok(TermResponse::evaluate(&film.operator, law, residual)?.derivatives)
+    }
+
+    fn add_source(&self, residual: &mut [f64]) {
+        if self.source.is_empty() {
+            return;
+        }
+        let points = &self.equations.volume.points;
+        assert_eq!(self.source.len(), points.len());
+        self.field.operator.values().add_transposed(&|q| scaled(points[q].weight * self.source[q], &unit(0)), residual);
+    }
+
+    /// The derivative of a load's density in the temperature, at each of its sites.
+    fn density_slopes(&self, load: &Load, temperature: &[f64]) -> Result<Vec<f64>> {
+        let at_site = |site: usize| {
+            let nodal_part = load.sites.nodes.combine(site, |node| temperature[node]);
+            let (_, slope) = load.density.with_slope(&self.scope_at(load.sites.positions[site], nodal_part)?)?;
+            Ok(slope)
+        };
+        (0..load.sites.count()).map(at_site).collect()
     }
 }
 
 impl Balance for Conduction<'_> {
     fn residual(&mut self, field: &[f64]) -> Result<Vec<f64>> {
-        let (equations, volume) = (self.equations, &self.field.operator);
-        let nodal = if self.physics == Physics::Heat { field } else { self.temperature };
-        let mut forces =
-            self.loading.forces(volume, nodal, |position, temperature| self.scope_at(position, temperature))?;
-        let temperatures =
-            equations.at_points(if equations.depends_on_temperature(self.physics) { nodal } else { &[] });
-        let (mut all_moduli, mut all_slopes) = (Vec::new(), Vec::new());
-        for (index, operator) in self.operators().enumerate() {
-            let (gradients, points) = (operator.apply(field), &operator.quadrature.points);
-            let law = |q: usize| {
-                let Some(film) = index.checked_sub(1).map(|film| &self.field.films[film]) else {
-                    let (material, scope) =
-                        (equations.material_at(q), self.scope_at(points[q].position, temperatures[q])?);
-                    let [modulus, slope] = material.conduction(self.physics.conductivity(material)?, &scope)?;
-                    return Ok((apply(&modulus, &gradients[q]), (modulus, apply(&slope, &gradients[q]))));
-                };
-                let scope = self.scope_at(points[q].position, gradients[q][0])?;
-                let ((coefficient, rise), (ambient, drift)) =
-                    (film.coefficient.with_slope(&scope)?, film.ambient.with_slope(&scope)?);
-                let (excess, mut modulus) = (gradients[q][0] - ambient, [[0.0; 6]; 6]);
-                modulus[0][0] = coefficient;
-                Ok((
-                    scaled(coefficient * excess, &unit(0)),
-                    (modulus, scaled(rise * excess - coefficient * drift, &unit(0))),
-                ))
-            };
-            let (mut fluxes, mut moduli, mut slopes) =
-                (vec![[0.0; 6]; points.len()], vec![[[0.0; 6]; 6]; points.len()], vec![[0.0; 6]; points.len()]);
-            (&mut fluxes, &mut moduli, &mut slopes).into_par_iter().enumerate().try_for_each(
-                |(q, (flux, modulus, slope))| {
-                    (*flux, (*modulus, *slope)) = law(q)?;
-                    Ok(())
-                },
-            )?;
-            operator.add_transposed(&|q| scaled(-points[q].weight, &fluxes[q]), &mut forces);
-            if index == 0 {
-                self.power = gradients.iter().zip(&fluxes).map(|(gradient, flux)| contract(gradient, flux)).collect();
-                self.fluxes = fluxes;
-            }
-            all_moduli.push(moduli);
-            all_slopes.push(slopes);
+        let temperature = if self.physics == Physics::Heat { field } else { self.temperature };
+        let scope_at = |position, nodal_part| self.scope_at(position, nodal_part);
+        let mut residual = self.loading.forces(&self.field.operator, temperature, scope_at)?;
+
+        let mut terms = vec![self.conduct(field, temperature, &mut residual)?];
+        for film in &self.field.films {
+            terms.push(self.convect(film, field, &mut residual)?);
         }
-        (self.moduli, self.slopes) = (all_moduli, all_slopes);
-        if !self.source.is_empty() {
-            let heat = |q: usize| scaled(equations.volume.points[q].weight * self.source[q], &unit(0));
-            volume.values().add_transposed(&heat, &mut forces);
-        }
+        self.terms = terms;
+        self.add_source(&mut residual);
         if self.has_remainder() {
-            let of_load = |load: &super::Load| {
-                let scope = |site| {
-                    self.scope_at(load.sites.positions[site], load.sites.nodes.combine(site, |node| field[node]))
-                };
-                (0..load.sites.count()).map(|site| Ok(load.density.with_slope(&scope(site)?)?.1)).collect()
-            };
-            self.load_slopes = self.loading.loads.iter().map(of_load).collect::<Result<_>>()?;
+            let loads = self.loading.loads.iter();
+            self.load_slopes = loads.map(|load| self.density_slopes(load, temperature)).collect::<Result<_>>()?;
         }
-        Ok(forces)
+        Ok(residual)
     }
 
     fn tangent_terms(&self) -> Vec<TangentTerm<'_>> {
-        self.operators().zip(&self.moduli).map(|(operator, moduli)| TangentTerm { operator, moduli }).collect()
+        let terms = self.operators().zip(&self.terms);
+        terms.map(|(operator, term)| TangentTerm { operator, moduli: &term.moduli }).collect()
     }
 
     fn has_remainder(&self) -> bool {
@@ -156,14 +224,17 @@ impl Balance for Conduction<'_> {
         if !self.has_remainder() {
             return;
         }
-        for (operator, slopes) in self.operators().zip(&self.slopes) {
-            let (values, points) = (operator.values().apply(change), &operator.quadrature.points);
-            operator.add_transposed(&|q| scaled(points[q].weight * values[q][0], &slopes[q]), forces);
+        for (operator, term) in self.operators().zip(&self.terms) {
+            let changes = operator.values().apply(change);
+            let flux_change = |q: usize| {
+                let [temperature_change, ..] = changes[q];
+                scaled(operator.quadrature.points[q].weight * temperature_change, &term.slopes[q])
+            };
+            operator.add_transposed(&flux_change, forces);
         }
         for (load, slopes) in self.loading.loads.iter().zip(&self.load_slopes) {
             let density = |site: usize| Ok(-slopes[site] * load.sites.nodes.combine(site, |node| change[node]));
-            // This density cannot fail.
-            _ = load.spread(1, density, forces);
+            load.spread(self.field.operator.components(), density, forces).expect("this density cannot fail");
         }
     }
 }

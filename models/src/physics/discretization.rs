@@ -1,64 +1,77 @@
-//! A problem on its whole mesh, checked and ready to solve.
+//! A problem on its entire mesh, checked and ready to solve by finite elements.
 
 use std::sync::{Arc, OnceLock};
 
-use super::loading::Binder;
-use super::{
-    Equations, FullSpace, Measure, Observer, Output, Physics, Reading, Solver, Spaces, State, outputs, support,
-};
+use super::binding::{bind_outputs, check_supports};
+use super::{Equations, FullSpace, MAIN_LOADING, Measure, Observer, Output, Physics, Reading, Solver, Spaces, State};
 use crate::discrete::{Dofs, Geometry};
+use crate::element::Kind;
 use crate::kinematics::Kinematics;
-use crate::mesh::Mesh;
+use crate::mesh::{Mesh, sorted};
 use crate::newton::Space;
 use crate::problem::{Problem, Quantity};
-use crate::{Error, Result};
+use crate::{Error, Result, memory};
 
+/// A solve holds about this many bytes for each volume point: a tangent of 288, and a dozen tensors of 48 in its states
+/// and its work arrays.
+const BYTES_PER_POINT: usize = 1000;
+/// A solve holds each internal variable up to three times: at the start of the step, in the trial state and in the
+/// state that an observer keeps.
+const BYTES_PER_INTERNAL_VARIABLE: usize = 3 * size_of::<f64>();
+
+/// The full-order model: a problem with its mesh, its equations and its outputs.
 #[derive(Clone)]
 pub struct Discretization {
     pub problem: Arc<Problem>,
     pub mesh: Arc<Mesh>,
     pub equations: Equations,
+    /// The problem's outputs, in the file's order.
     pub outputs: Vec<Output>,
-    /// Ordered and analysed when first needed, once for all solves.
+    /// The numbering of each field's equations. It is made when first needed, once for all solves and all clones.
     dofs: Arc<[OnceLock<Result<Dofs>>; 3]>,
 }
 
+/// Making one.
 impl Discretization {
+    /// Binds a problem to a mesh. It is an input error if they do not fit, or if some part of the body is not held.
     pub fn new(problem: impl Into<Arc<Problem>>, mesh: impl Into<Arc<Mesh>>) -> Result<Self> {
-        let (problem, mesh) = (problem.into(), mesh.into());
+        let problem = problem.into();
+        let mesh = mesh.into();
         let equations = Equations::new(&problem, &mesh)?;
         for physics in Physics::ALL {
-            let check = |field| support::check(&mesh, physics, field).map_err(|error| error.at(&problem.source.name));
-            equations.fields[physics].iter().try_for_each(check)?;
+            if let Some(field) = &equations.fields[physics] {
+                check_supports(&mesh, physics, field).map_err(|error| error.at(&problem.source.name))?;
+            }
         }
         let mut discretization = Self { problem, mesh, equations, outputs: Vec::new(), dofs: Arc::default() };
-        discretization.outputs = outputs::bind(
-            &discretization.problem,
-            &discretization.equations,
-            &Binder::new(discretization.geometry(), false),
-        )?;
+        discretization.outputs =
+            bind_outputs(&discretization.problem, &discretization.equations, discretization.geometry())?;
         Ok(discretization)
     }
 
-    /// The same with the fine material in the chosen elements and the base one elsewhere.
-    pub fn with_fine(&self, chosen: impl Fn(usize) -> bool) -> Result<Self> {
-        Ok(Self { equations: self.equations.with_fine(chosen)?, ..self.clone() })
+    /// The same model with the fine material in the chosen elements and the base one elsewhere.
+    pub fn with_fine(&self, is_chosen: impl Fn(usize) -> bool) -> Result<Self> {
+        Ok(Self { equations: self.equations.with_fine(is_chosen)?, ..self.clone() })
     }
 
-    /// The conduction problems alone, and the indices here of the outputs that they answer.
+    /// The conduction problems alone, and for each of their outputs its index in this model.
     pub fn without_mechanics(&self) -> (Self, Vec<usize>) {
-        let is_conducted = |&index: &usize| match &self.outputs[index].measure {
+        let needs_no_mechanics = |&index: &usize| match &self.outputs[index].measure {
             Measure::Field(functional, _) => matches!(functional.quantity, Quantity::Temperature | Quantity::Potential),
             Measure::Cell(entry) => entry.physics == Physics::Heat,
             Measure::Reaction(_) => false,
         };
-        let kept: Vec<usize> = (0..self.outputs.len()).filter(is_conducted).collect();
-        let mut rest =
-            Self { outputs: kept.iter().map(|&index| self.outputs[index].clone()).collect(), ..self.clone() };
-        rest.equations.fields[Physics::Mechanics] = None;
-        (rest, kept)
+        let kept: Vec<usize> = (0..self.outputs.len()).filter(needs_no_mechanics).collect();
+        let outputs = kept.iter().map(|&index| self.outputs[index].clone()).collect();
+        let mut conduction = Self { outputs, ..self.clone() };
+        conduction.equations.fields[Physics::Mechanics] = None;
+        (conduction, kept)
     }
+}
 
+/// What it consists of.
+impl Discretization {
+    /// The body that the mesh stands for.
     pub fn geometry(&self) -> Geometry<'_> {
         Geometry {
             mesh: &self.mesh,
@@ -68,95 +81,139 @@ impl Discretization {
         }
     }
 
+    /// The physics that have a field, in the order in which they are solved.
     pub fn physics(&self) -> impl Iterator<Item = Physics> {
         Physics::ALL.into_iter().filter(|&physics| self.equations.fields[physics].is_some())
     }
 
+    /// The numbering of a field's equations. The first call orders them and analyses their matrix, which takes time.
     pub fn dofs(&self, physics: Physics) -> Result<&Dofs> {
-        let field = self.equations.fields[physics].as_ref();
-        let field = field.ok_or_else(|| Error::input(format!("the problem has no {}", physics.field_name())))?;
+        let Some(field) = &self.equations.fields[physics] else {
+            return Err(Error::input(format!("the problem has no {}", physics.field_name())));
+        };
         // Nothing here hands work to other threads, so a parallel caller cannot deadlock.
         self.dofs[physics].get_or_init(|| Dofs::new(&field.operator, &field.constraints)).as_ref().map_err(Clone::clone)
     }
 
-    /// The count of a field's free unknowns.
+    /// The count of a field's free unknowns. It is zero if there is no such field.
     pub fn unknowns(&self, physics: Physics) -> usize {
         self.equations.fields[physics].as_ref().map_or(0, |field| field.constraints.free_count())
     }
 
+    /// The count of the free unknowns of all fields.
     pub fn total_unknowns(&self) -> usize {
         self.physics().map(|physics| self.unknowns(physics)).sum()
     }
 
-    /// How many solves fit side by side into the threads, and into a budget of bytes or else the memory that is free.
+    /// How many solves fit side by side into the threads, and into a `budget` of bytes. The default budget is three
+    /// quarters of the memory that is free. The answer is at least 1.
     pub fn solves_at_once(&self, budget: Option<usize>) -> Result<usize> {
-        let factors: usize =
-            self.physics().map(|physics| Ok(self.dofs(physics)?.method().solver_bytes())).sum::<Result<_>>()?;
-        let (points, internal) = (self.equations.volume.points.len(), self.equations.state_starts.last().unwrap_or(&0));
-        let one = factors * if self.equations.has_memory() { 5 } else { 3 } / 2 + 1000 * points + 24 * internal;
-        Ok((budget.unwrap_or(crate::memory::available() / 4 * 3) / one).clamp(1, rayon::current_num_threads()))
+        let bytes_per_solve = self.bytes_per_solve()?;
+        let budget = budget.unwrap_or_else(|| memory::available() / 4 * 3);
+        Ok((budget / bytes_per_solve).clamp(1, rayon::current_num_threads()))
     }
 
+    /// An estimate of the most memory that one solve holds.
+    fn bytes_per_solve(&self) -> Result<usize> {
+        let mut factor_bytes = 0;
+        for physics in self.physics() {
+            factor_bytes += self.dofs(physics)?.method().solver_bytes();
+        }
+        // Materials with memory need a tangent's factor beside the elastic one. Half a factor is for work space.
+        let kept_factors = if self.equations.has_memory() { 2 } else { 1 };
+        Ok(kept_factors * factor_bytes
+            + factor_bytes / 2
+            + BYTES_PER_POINT * self.equations.volume.points.len()
+            + BYTES_PER_INTERNAL_VARIABLE * self.equations.internal_count())
+    }
+
+    /// What the user should know of the mesh: what its reader approximated, and whether its elements lock.
     pub fn warnings(&self) -> Vec<String> {
-        let equations = &self.equations;
-        let flows = |element: &u32| equations.materials[equations.material_of[*element as usize] as usize].is_plastic();
-        let stiff = |element: &u32| {
-            self.mesh.kind(*element).has_constant_strain() || self.mesh.kind(*element) == crate::element::Kind::Wedge6
-        };
-        let locking = self.mesh.all_elements().into_iter().filter(flows).find(stiff).filter(|_| equations.has_memory());
-        let warning = locking.filter(|_| equations.kinematics != Kinematics::PlaneStress).map(|element| {
-            let name = self.mesh.kind(element).name();
-            format!("the {name} locks in plastic flow and overestimates loads; use quadratic elements, quadrilaterals or hexahedra")
-        });
-        self.mesh.warnings.iter().cloned().chain(warning).collect()
+        let mut warnings = self.mesh.warnings.clone();
+        if let Some(kind) = self.locking_kind() {
+            warnings.push(format!(
+                "the {} locks in plastic flow and overestimates loads; use quadratic elements, quadrilaterals or hexahedra",
+                kind.name()
+            ));
+        }
+        warnings
     }
 
-    /// The outputs, by finite elements.
+    /// The kind of the first plastic element that is too stiff for flow at constant volume, and that B-bar cannot help.
+    /// In plane stress the thickness is free to change, so nothing locks.
+    fn locking_kind(&self) -> Option<Kind> {
+        if !self.equations.has_memory() || self.equations.kinematics == Kinematics::PlaneStress {
+            return None;
+        }
+        (0..self.mesh.element_count() as u32)
+            .filter(|&element| self.equations.element_material(element).is_plastic())
+            .map(|element| self.mesh.kind(element))
+            .find(|&kind| kind.has_constant_strain() || kind == Kind::Wedge6)
+    }
+}
+
+/// Solving it.
+impl Discretization {
+    /// The value of each output at these parameters, by finite elements.
     pub fn solve(&self, parameters: &[f64]) -> Result<Vec<f64>> {
         self.solve_observed(parameters, false, &mut |_| Ok(()))
     }
 
-    /// The observer sees each step that is solved, and after a failure the last state reached. Without `every_step`,
-    /// steps that no output depends on are left out.
+    /// As [`solve`](Self::solve). The observer sees each step that is solved under the main loading, and after a
+    /// failure the last state reached. Without `every_step`, the steps that no output depends on are left out.
     pub fn solve_observed(&self, parameters: &[f64], every_step: bool, observe: Observer) -> Result<Vec<f64>> {
+        // A cell's loadings share the spaces, and so one factorisation.
         let mut spaces = [None, None, None];
         for physics in self.physics() {
             spaces[physics] = Some(FullSpace::new(self.dofs(physics)?));
         }
-        let loadings =
-            |physics: Physics| self.equations.fields[physics].as_ref().map_or(0, |field| field.loadings.len());
         let mut values = vec![0.0; self.outputs.len()];
-        for loading in crate::mesh::sorted(self.outputs.iter().map(Output::loading).chain([0]).collect()) {
-            let mut active: Spaces = spaces.each_mut().map(|space| space.as_mut().map(|space| space as &mut dyn Space));
-            Physics::ALL
-                .into_iter()
-                .filter(|&physics| loadings(physics) <= loading)
-                .for_each(|physics| active[physics] = None);
-            self.follow(Solver::new(&self.equations, active, parameters, loading), every_step, &mut |state| {
+        for loading in sorted(self.outputs.iter().map(Output::loading).chain([MAIN_LOADING]).collect()) {
+            let solver = Solver::new(&self.equations, self.spaces_under(loading, &mut spaces), parameters, loading);
+            self.follow(solver, every_step, &mut |state| {
                 self.read_outputs(parameters, state, loading, &mut values)?;
-                if loading == 0 { observe(state) } else { Ok(()) }
+                if loading == MAIN_LOADING { observe(state) } else { Ok(()) }
             })?;
         }
         Ok(values)
     }
 
-    /// Runs a solver through the problem's times.
-    pub fn follow(&self, solver: Solver, every_step: bool, observe: Observer) -> Result<()> {
-        let times =
-            if every_step || self.equations.has_memory() { &self.problem.times } else { &self.problem.output_times() };
-        solver.follow(times, observe)
+    /// The spaces of those fields that have a loading of this index.
+    fn spaces_under<'s>(&self, loading: usize, spaces: &'s mut [Option<FullSpace>; 3]) -> Spaces<'s> {
+        let mut loaded: Spaces = [None, None, None];
+        for (physics, space) in Physics::ALL.into_iter().zip(spaces) {
+            if self.equations.fields[physics].as_ref().is_some_and(|field| loading < field.loadings.len()) {
+                loaded[physics] = space.as_mut().map(|space| space as &mut dyn Space);
+            }
+        }
+        loaded
     }
 
-    /// Fills in the values of the outputs that are taken from this state.
+    /// Runs a solver through the problem's times. Unless `every_step` is set or the materials have memory, it visits
+    /// only the times of outputs and the end.
+    pub fn follow(&self, solver: Solver, every_step: bool, observe: Observer) -> Result<()> {
+        if every_step || self.equations.has_memory() {
+            solver.follow(&self.problem.times, observe)
+        } else {
+            solver.follow(&self.problem.output_times(), observe)
+        }
+    }
+
+    /// Evaluates the outputs that are read at this state's time and under this loading. `values` has an entry for each
+    /// output, and the others keep theirs.
     pub fn read_outputs(&self, parameters: &[f64], state: &State, loading: usize, values: &mut [f64]) -> Result<()> {
-        let mut due = self
-            .outputs
-            .iter()
-            .zip(values)
-            .filter(|(output, _)| output.time == state.time && output.loading() == loading)
-            .peekable();
-        let plastic_strain = due.peek().map(|_| state.points.plastic_strains(&self.equations)).unwrap_or_default();
+        assert_eq!(values.len(), self.outputs.len());
+        let is_due = |output: &Output| output.time == state.time && output.loading() == loading;
+        if !self.outputs.iter().any(is_due) {
+            return Ok(());
+        }
+        let plastic_strain = state.points.plastic_strains(&self.equations);
         let reading = Reading::new(&self.equations, parameters, state, &plastic_strain);
-        due.try_for_each(|(output, value)| output.evaluate(state, &reading).map(|found| *value = found))
+        for (output, value) in self.outputs.iter().zip(values) {
+            if is_due(output) {
+                *value = output.evaluate(state, &reading)?;
+            }
+        }
+        Ok(())
     }
 }

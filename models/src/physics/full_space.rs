@@ -9,7 +9,10 @@ use crate::{Error, Result};
 
 /// Each Krylov iteration is orthogonalised against all before it, so beyond this many a new matrix is cheaper anyway.
 const MOST_KRYLOV_ITERATIONS: usize = 30;
+/// The count of numbers that one thread hashes at a time. It is fixed, so that a hash does not depend on the threads.
+const HASH_CHUNK: usize = 1 << 14;
 
+/// A matrix that is ready for solves, and the [`fingerprint`] by which it is known again.
 struct PreparedMatrix {
     fingerprint: u64,
     solver: Box<dyn LinearSolver>,
@@ -17,53 +20,74 @@ struct PreparedMatrix {
 
 /// All fields that meet the constraints. It keeps two matrices ready: the initial one, and the latest tangent.
 pub struct FullSpace {
+    /// The numbering of the equations, which is the order of a tested residual.
     pub dofs: Dofs,
-    /// Indexed by [`Stiffness`].
-    prepared: [Option<PreparedMatrix>; 2],
-    /// The one of those that solves use.
-    current: usize,
+    initial: Option<PreparedMatrix>,
+    tangent: Option<PreparedMatrix>,
+    /// Which of the two matrices the solves use.
+    current: Stiffness,
 }
 
 /// A hash of a tangent's moduli. Equal moduli give equal matrices, which need not be prepared again.
 pub fn fingerprint(balance: &dyn Balance) -> u64 {
-    let mix = |hash: u64, word: u64| (hash.rotate_left(23) ^ word).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    let of_chunk = |chunk: &[f64]| chunk.iter().fold(1, |hash, value| mix(hash, value.to_bits()));
-    let of_moduli = |moduli: &[f64]| moduli.par_chunks(1 << 14).map(of_chunk).collect::<Vec<_>>();
-    balance.tangent_terms().iter().flat_map(|term| of_moduli(term.moduli.as_flattened().as_flattened())).fold(1, mix)
+    let hash_of_chunk = |chunk: &[f64]| hash(chunk.iter().map(|value| value.to_bits()));
+    let mut chunk_hashes: Vec<u64> = Vec::new();
+    for term in balance.tangent_terms() {
+        chunk_hashes.par_extend(term.moduli.as_flattened().as_flattened().par_chunks(HASH_CHUNK).map(hash_of_chunk));
+    }
+    hash(chunk_hashes.into_iter())
+}
+
+/// A multiplicative hash by 2⁶⁴ over the golden ratio. The rotation brings the well-mixed high bits down.
+fn hash(words: impl Iterator<Item = u64>) -> u64 {
+    words.fold(1, |hash: u64, word| (hash.rotate_left(23) ^ word).wrapping_mul(0x9E37_79B9_7F4A_7C15))
 }
 
 impl FullSpace {
     /// A space with no matrix prepared yet.
     pub fn new(dofs: &Dofs) -> Self {
-        Self { dofs: dofs.clone(), prepared: [None, None], current: 0 }
+        Self { dofs: dofs.clone(), initial: None, tangent: None, current: Stiffness::Initial }
     }
 
     /// The solver of the matrix that was prepared last.
     pub fn solver(&self) -> &dyn LinearSolver {
-        &*self.prepared[self.current].as_ref().expect("a matrix is prepared before it is solved with").solver
+        &*self.prepared(self.current).expect("a matrix is prepared before it is solved with").solver
     }
 
-    /// As [`Space::prepare`], for a matrix that the caller assembles. One with the same `fingerprint` is used again.
+    fn prepared(&self, stiffness: Stiffness) -> Option<&PreparedMatrix> {
+        match stiffness {
+            Stiffness::Initial => self.initial.as_ref(),
+            Stiffness::Tangent => self.tangent.as_ref(),
+        }
+    }
+
+    /// As [`Space::prepare`], for a matrix whose values `assemble` adds to zeros, in the order of the pattern. If one
+    /// of the matrices that are kept has the same `fingerprint`, that is used and nothing is assembled.
     pub fn prepare_with(
         &mut self,
         fingerprint: u64,
         stiffness: Stiffness,
         assemble: impl FnOnce(&mut [f64]),
     ) -> Result<()> {
-        let is_same = |slot: &Option<PreparedMatrix>| slot.as_ref().is_some_and(|kept| kept.fingerprint == fingerprint);
-        if let Some(slot) = self.prepared.iter().position(is_same) {
-            self.current = slot;
-            return Ok(());
+        for kept in [Stiffness::Initial, Stiffness::Tangent] {
+            if self.prepared(kept).is_some_and(|matrix| matrix.fingerprint == fingerprint) {
+                self.current = kept;
+                return Ok(());
+            }
         }
-        self.current = stiffness as usize;
+        self.current = stiffness;
         let mut values = self.dofs.pattern().zeros();
         assemble(&mut values);
-        let spent = self.prepared[self.current].take().map(|spent| spent.solver);
+        let slot = match stiffness {
+            Stiffness::Initial => &mut self.initial,
+            Stiffness::Tangent => &mut self.tangent,
+        };
+        let spent = slot.take().map(|spent| spent.solver);
         let solver = self.dofs.method().prepare(&values, spent).map_err(|cause| match stiffness {
             Stiffness::Initial => singular(),
             Stiffness::Tangent => Error::computation(format!("the tangent matrix is not positive: {cause}")),
         })?;
-        self.prepared[self.current] = Some(PreparedMatrix { fingerprint, solver });
+        *slot = Some(PreparedMatrix { fingerprint, solver });
         Ok(())
     }
 }

@@ -1,25 +1,32 @@
-//! Conditions, bound to the nodes, faces and elements of a mesh.
+//! What drives a field: loads and prescribed values, and their evaluation at an instant.
+//!
+//! For a conduction field a "force" is a flow of heat or of current, and the field has the one component 0.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use super::{Field, Film};
-use crate::discrete::{Constraints, Geometry, Operator, PrescribedValue, Quadrature, Sites};
+use rom_algebra::add_scaled;
+
+use crate::Result;
+use crate::discrete::{Operator, PrescribedValue, Sites};
 use crate::expression::{Datum, Scope};
-use crate::mesh::{Face, Group, Mesh, Sides, sorted};
-use crate::problem::{Condition, Effect, GroupNames};
-use crate::tensor::{AXIS_NAMES, Vector};
-use crate::{Result, refuse};
+use crate::tensor::Vector;
 
+/// The direction in which a load acts.
 #[derive(Clone, Copy, Debug)]
 pub enum Direction {
+    /// Along this axis.
     Component(usize),
+    /// Against each face's outward normal, as a pressure does.
     Inward,
 }
 
+/// A force that is distributed over some sites.
 #[derive(Clone)]
 pub struct Load {
+    /// The points of the faces or elements that it acts on, or its nodes.
     pub sites: Arc<Sites>,
     pub direction: Direction,
+    /// The force per area, per volume or per node.
     pub density: Datum,
     /// Whether it acts on nodes, and so belongs to no element.
     pub is_nodal: bool,
@@ -32,6 +39,7 @@ pub struct SupportedUnknown {
     pub position: Vector,
 }
 
+/// One support: the unknowns that it holds, and the formula that gives their values.
 #[derive(Clone)]
 pub struct Prescribed {
     pub unknowns: Vec<SupportedUnknown>,
@@ -45,28 +53,30 @@ pub struct MeanForce {
     pub force: f64,
 }
 
-/// Everything that drives a field. No unknown is prescribed twice, and a fixed one that is not prescribed is zero.
+/// Everything that drives a field in one load case.
 #[derive(Clone, Default)]
 pub struct Loading {
     pub loads: Vec<Load>,
+    /// The supports. No unknown is in two of them, and a fixed unknown that is in none is zero.
     pub prescribed: Vec<Prescribed>,
-    /// In a cell: a force on one of the mean unknowns.
+    /// The force that puts a cell under a unit mean stress.
     pub mean_force: Option<MeanForce>,
-    /// In a cell: whether it is one degree above the stress-free temperature.
+    /// Whether a cell is one degree above its stress-free temperature.
     pub heated: bool,
 }
 
 impl Load {
-    /// A field's component in this load's direction, at a site.
+    /// The part along this load's direction of a field with `components` unknowns per node, at a site.
     pub fn along(&self, site: usize, components: usize, field: &[f64]) -> f64 {
-        let component = |own: usize| self.sites.nodes.combine(site, |node| field[node * components + own]);
+        let value_along = |axis: usize| self.sites.nodes.combine(site, |node| field[node * components + axis]);
         match self.direction {
-            Direction::Component(own) => component(own),
-            Direction::Inward => (0..components).map(|own| -self.sites.normals[site][own] * component(own)).sum(),
+            Direction::Component(axis) => value_along(axis),
+            Direction::Inward => (0..components).map(|axis| -self.sites.normals[site][axis] * value_along(axis)).sum(),
         }
     }
 
-    /// Adds the nodal forces of a density given by site.
+    /// Adds the consistent nodal forces `Σ weight · density(site) · N` to `forces`, which has `components` entries per
+    /// node. The caller's `density` takes the place of the load's formula.
     pub fn spread(
         &self,
         components: usize,
@@ -74,14 +84,12 @@ impl Load {
         forces: &mut [f64],
     ) -> Result<()> {
         for site in 0..self.sites.count() {
-            let amount = self.sites.weights[site] * density(site)?;
+            let force = self.sites.weights[site] * density(site)?;
             for (node, share) in self.sites.nodes.row(site) {
-                let own = &mut forces[node * components..][..components];
+                let at_node = &mut forces[node * components..][..components];
                 match self.direction {
-                    Direction::Component(component) => own[component] += amount * share,
-                    Direction::Inward => {
-                        rom_algebra::add_scaled(own, -amount * share, &self.sites.normals[site][..components])
-                    }
+                    Direction::Component(axis) => at_node[axis] += force * share,
+                    Direction::Inward => add_scaled(at_node, -force * share, &self.sites.normals[site][..components]),
                 }
             }
         }
@@ -90,7 +98,10 @@ impl Load {
 }
 
 impl Loading {
-    /// `scope_at` is given a place, and the part of its temperature that comes from `nodal_temperature`.
+    /// The external force on each of the operator's unknowns.
+    ///
+    /// `scope_at` makes the scope of the data from a position and the value of `nodal_temperature` there. That field is
+    /// empty if there is none.
     pub fn forces<'a>(
         &self,
         operator: &Operator,
@@ -99,145 +110,39 @@ impl Loading {
     ) -> Result<Vec<f64>> {
         let mut forces = vec![0.0; operator.unknowns()];
         for load in &self.loads {
-            let heeds = load.density.expr.uses_temperature() && !nodal_temperature.is_empty();
-            let nodal = |site| if heeds { load.sites.nodes.combine(site, |node| nodal_temperature[node]) } else { 0.0 };
-            let density = |site| load.density.value(&scope_at(load.sites.positions[site], nodal(site))?);
+            let needs_temperature = load.density.expr.uses_temperature() && !nodal_temperature.is_empty();
+            let density = |site: usize| {
+                let temperature = if needs_temperature {
+                    load.sites.nodes.combine(site, |node| nodal_temperature[node])
+                } else {
+                    0.0
+                };
+                load.density.value(&scope_at(load.sites.positions[site], temperature)?)
+            };
             load.spread(operator.components(), density, &mut forces)?;
         }
-        self.mean_force.iter().for_each(|&MeanForce { unknown, force }| forces[unknown] += force);
+        if let Some(MeanForce { unknown, force }) = self.mean_force {
+            forces[unknown] += force;
+        }
         Ok(forces)
     }
 
+    /// The value of each supported unknown, in a field with `components` unknowns per node. The other arguments are as
+    /// for [`forces`](Self::forces).
     pub fn values<'a>(
         &self,
         components: usize,
         nodal_temperature: &[f64],
         scope_at: impl Fn(Vector, f64) -> Result<Scope<'a>>,
     ) -> Result<Vec<PrescribedValue>> {
-        let each = self
-            .prescribed
-            .iter()
-            .flat_map(|prescribed| prescribed.unknowns.iter().map(move |place| (&prescribed.value, place)));
-        let nodal = |unknown: u32| nodal_temperature.get(unknown as usize / components).copied().unwrap_or(0.0);
-        each.map(|(value, &SupportedUnknown { unknown, position })| {
-            Ok(PrescribedValue { unknown, value: value.value(&scope_at(position, nodal(unknown))?)? })
-        })
-        .collect()
-    }
-}
-
-/// Looks groups up for the use that is made of them.
-pub(super) struct Binder<'a> {
-    pub geometry: Geometry<'a>,
-    may_be_empty: bool,
-    sides: OnceLock<Sides>,
-}
-
-impl<'a> Binder<'a> {
-    pub fn new(geometry: Geometry<'a>, may_be_empty: bool) -> Self {
-        Self { geometry, may_be_empty, sides: OnceLock::new() }
-    }
-
-    fn gather<T: Ord>(&self, on: &GroupNames, what: &str, members: impl Fn(&Mesh, &Group) -> Vec<T>) -> Result<Vec<T>> {
-        let mut all = Vec::new();
-        for name in &on.names {
-            let group = self.geometry.mesh.group(name).map_err(|error| error.at(&on.place))?;
-            let found = members(self.geometry.mesh, &group);
-            if found.is_empty() && !self.may_be_empty {
-                refuse!(
-                    "{}: this needs {what}, and the group `{name}` has none; `rom info MESH` lists what each group holds",
-                    on.place
-                );
+        let mut values = Vec::new();
+        for support in &self.prescribed {
+            for &SupportedUnknown { unknown, position } in &support.unknowns {
+                let temperature = nodal_temperature.get(unknown as usize / components).copied().unwrap_or(0.0);
+                values
+                    .push(PrescribedValue { unknown, value: support.value.value(&scope_at(position, temperature)?)? });
             }
-            all.extend(found);
         }
-        Ok(sorted(all))
-    }
-
-    pub fn elements(&self, on: &GroupNames) -> Result<Vec<u32>> {
-        self.gather(on, "elements of the body", |_, group| group.elements.clone())
-    }
-
-    pub fn nodes(&self, on: &GroupNames) -> Result<Vec<u32>> {
-        self.gather(on, "nodes", Mesh::group_nodes)
-    }
-
-    pub fn faces(&self, on: &GroupNames) -> Result<Vec<Face>> {
-        // A piece's cut is no boundary; its groups were given their faces on the whole mesh.
-        self.gather(on, "boundary faces", |mesh, group| {
-            if self.may_be_empty || !group.faces.is_empty() {
-                group.faces.clone()
-            } else {
-                self.sides.get_or_init(|| Sides::new(mesh)).of_group(mesh, group)
-            }
-        })
-    }
-
-    pub fn field(&self, operator: Operator, conditions: &[Condition]) -> Result<Field> {
-        let (geometry, mesh, components) = (self.geometry, self.geometry.mesh, operator.components());
-        let mut is_prescribed = vec![false; operator.unknowns()];
-        let mut films = Vec::new();
-        let mut loading = Loading::default();
-        // Backwards, so that the later of two conditions on a node is the one that holds.
-        for Condition { on, effect } in conditions.iter().rev() {
-            if let Effect::Prescribed(axis, datum)
-            | Effect::PerArea(axis, datum)
-            | Effect::PerVolume(axis, datum)
-            | Effect::PerNode(axis, datum) = effect
-                && *axis >= components
-            {
-                refuse!("{}: a 2D problem has no component {}", datum.place, AXIS_NAMES[*axis]);
-            }
-            let (sites, direction, density) = match effect {
-                Effect::PerArea(axis, density) => {
-                    (Sites::on_faces(geometry, &self.faces(on)?, None), Direction::Component(*axis), density)
-                }
-                Effect::PerVolume(axis, density) => {
-                    (Sites::on_elements(geometry, &self.elements(on)?, None), Direction::Component(*axis), density)
-                }
-                Effect::PerNode(axis, density) => {
-                    (Sites::on_nodes(mesh, &self.nodes(on)?), Direction::Component(*axis), density)
-                }
-                Effect::Pressure(density) => {
-                    let faces = self.faces(on)?;
-                    if let Some((face, _)) = faces.iter().zip(mesh.doubled(&faces)).find(|(_, doubled)| *doubled) {
-                        refuse!(
-                            "{}: a pressure needs an outside, but a face of {} is within the body",
-                            on.place,
-                            mesh.describe_element(face.element)
-                        );
-                    }
-                    (Sites::on_faces(geometry, &faces, None), Direction::Inward, density)
-                }
-                Effect::Prescribed(axis, value) => {
-                    if components == 1 && value.expr.uses_temperature() {
-                        refuse!("{} is prescribed, so it cannot depend on T", value.place);
-                    }
-                    let place = |node: u32| SupportedUnknown {
-                        unknown: node * components as u32 + *axis as u32,
-                        position: mesh.nodes[node as usize],
-                    };
-                    let mut unknowns: Vec<_> = self.nodes(on)?.into_iter().map(place).collect();
-                    unknowns.retain(|held| !std::mem::replace(&mut is_prescribed[held.unknown as usize], true));
-                    loading.prescribed.push(Prescribed { unknowns, value: value.clone() });
-                    continue;
-                }
-                Effect::Convection { coefficient, ambient } => {
-                    let quadrature = Arc::new(Quadrature::on_faces(geometry, &self.faces(on)?));
-                    let operator = Operator { quadrature, ..operator.values() };
-                    if coefficient.expr.constant() != Some(0.0) {
-                        films.push(Film { operator, coefficient: coefficient.clone(), ambient: ambient.clone() });
-                    }
-                    continue;
-                }
-            };
-            loading.loads.push(Load {
-                sites: Arc::new(sites),
-                direction,
-                density: density.clone(),
-                is_nodal: matches!(effect, Effect::PerNode(..)),
-            });
-        }
-        Ok(Field { operator, films, constraints: Constraints::of_supports(&is_prescribed), loadings: vec![loading] })
+        Ok(values)
     }
 }

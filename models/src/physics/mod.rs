@@ -1,32 +1,48 @@
 //! Electric conduction, heat and mechanics on a mesh, and their solution by finite elements.
+//!
+//! Start at [`Discretization`], which is a problem on its mesh, ready to solve. The parts, in the order of a solve:
+//!
+//! - `binding` joins a problem to a mesh, and `cell` does the same for homogenization. They make the [`Equations`],
+//!   which have a [`Field`] for each [`Physics`] and a [`Loading`] that drives it.
+//! - [`Conduction`] and [`Equilibrium`] give one field's residual and tangent to Newton's method, and [`FullSpace`]
+//!   solves with that tangent.
+//! - `history` steps the fields through time, and yields a [`State`] at the end of each step.
+//! - An [`Output`] is a number read from a state, and `sensitivity` has its derivatives.
 
-mod adjoint;
+mod binding;
 mod cell;
 mod classical;
 mod conduction;
 mod discretization;
 mod equations;
-mod fields;
+mod equilibrium;
+mod field;
+mod field_arrays;
+mod field_writer;
 mod full_space;
 mod history;
+mod instant;
+mod kind;
 mod loading;
-mod mechanics;
 mod outputs;
 mod replay;
 mod sensitivity;
-mod support;
+mod state;
 mod temperature;
 
-pub use adjoint::{Adjoint, Tape};
 pub use classical::CLASSICAL_NAMES;
 pub use conduction::Conduction;
 pub use discretization::Discretization;
-pub use equations::{Equations, Field, Film, Physics, TemperatureTable};
-pub use fields::FieldWriter;
+pub use equations::Equations;
+pub use equilibrium::Equilibrium;
+pub use field::{Field, Film, MAIN_LOADING};
+pub use field_writer::FieldWriter;
 pub use full_space::{FullSpace, fingerprint};
-pub use history::{Frame, Observer, Solver, Spaces, State};
+pub use history::{Observer, Solver, Spaces};
+pub use instant::Instant;
+pub use kind::Physics;
 pub use loading::{Direction, Load, Loading, MeanForce, Prescribed, SupportedUnknown};
-pub use mechanics::{Equilibrium, Instant, PointStates};
 pub use outputs::{CellEntry, Functional, Measure, Output, Reading};
-pub use sensitivity::Sensitivity;
-pub use temperature::Temperatures;
+pub use sensitivity::{Adjoint, Sensitivity, Tape};
+pub use state::{Frame, PointStates, State};
+pub use temperature::{TemperatureTable, Temperatures};

@@ -1,0 +1,116 @@
+//! The conditions on a cell's fluctuation: the periodic pairing of opposite faces, or clamped faces.
+
+use crate::discrete::{Constraints, Dependency, Operator, WeightedUnknown};
+use crate::error::brief_point;
+use crate::mesh::{Mesh, Partition, PointSearch, marks};
+use crate::physics::Physics;
+use crate::problem::CellBoundary;
+use crate::tensor::AXIS_NAMES;
+use crate::{Result, refuse};
+
+/// Nodes this close, as a share of the cell's diagonal, are on a face or opposite each other. It allows for coordinates
+/// that a file gives to eight digits, and lies far below the size of any element.
+const MATCHING_TOLERANCE: f64 = 1e-7;
+
+/// What the boundary conditions ask of the fluctuation at each node.
+pub(super) struct Fluctuation {
+    /// For each node, the node whose value it takes. That is itself unless it is a periodic image of another.
+    leaders: Vec<u32>,
+    /// For each node, whether its fluctuation is zero. Only leaders are held.
+    is_held: Vec<bool>,
+}
+
+impl Fluctuation {
+    /// It is an input error if the faces of a periodic cell do not pair.
+    pub fn new(mesh: &Mesh, boundary: CellBoundary) -> Result<Self> {
+        let node_count = mesh.nodes.len();
+        Ok(match boundary {
+            // A periodic fluctuation is known only up to a constant, so the first node is held.
+            CellBoundary::Periodic => Self { leaders: periodic_leaders(mesh)?, is_held: marks(node_count, &[0]) },
+            CellBoundary::Kinematic => {
+                let on_faces: Vec<u32> = CellFace::all(mesh).iter().flat_map(|face| face.nodes(mesh)).collect();
+                Self { leaders: (0..node_count as u32).collect(), is_held: marks(node_count, &on_faces) }
+            }
+        })
+    }
+
+    /// The constraints of one of the cell's fields, whose operator has its mean unknowns.
+    pub fn constraints(&self, physics: Physics, operator: &Operator) -> Constraints {
+        let mut is_prescribed = vec![false; operator.unknowns()];
+        let mut dependencies = Vec::new();
+        for (node, &leader) in self.leaders.iter().enumerate() {
+            if leader as usize == node {
+                is_prescribed[operator.unknowns_at(node)].fill(self.is_held[node]);
+                continue;
+            }
+            for (dependent, leading) in operator.unknowns_at(node).zip(operator.unknowns_at(leader as usize)) {
+                let terms = vec![WeightedUnknown { unknown: leading as u32, weight: 1.0 }];
+                dependencies.push(Dependency { dependent: dependent as u32, terms });
+            }
+        }
+        // With the mean gradient prescribed, a conductivity is a reaction and needs no inversion of a bounded matrix.
+        is_prescribed[operator.nodal_unknowns()..].fill(physics == Physics::Heat);
+        Constraints::new(&is_prescribed, dependencies)
+            .expect("a leader follows no other node, and only leaders are held")
+    }
+}
+
+/// One face of the cell's bounding box.
+#[derive(Clone, Copy)]
+struct CellFace {
+    /// The axis that is normal to it.
+    axis: usize,
+    /// Its coordinate along that axis.
+    level: f64,
+    /// The coordinate of the opposite face.
+    opposite_level: f64,
+}
+
+impl CellFace {
+    fn all(mesh: &Mesh) -> Vec<Self> {
+        let [low, high] = mesh.bounding_box();
+        let mut faces = Vec::new();
+        for axis in 0..mesh.dimension {
+            let lower = Self { axis, level: low[axis], opposite_level: high[axis] };
+            faces.extend([lower, lower.opposite()]);
+        }
+        faces
+    }
+
+    fn opposite(self) -> Self {
+        Self { axis: self.axis, level: self.opposite_level, opposite_level: self.level }
+    }
+
+    fn nodes(self, mesh: &Mesh) -> Vec<u32> {
+        let tolerance = MATCHING_TOLERANCE * mesh.size();
+        let is_on_face = |&node: &u32| (mesh.nodes[node as usize][self.axis] - self.level).abs() <= tolerance;
+        (0..mesh.nodes.len() as u32).filter(is_on_face).collect()
+    }
+}
+
+/// Pairs each node on a face with the one opposite, and gives one leader to all that are so joined. A node on an edge
+/// or at a corner has several images.
+fn periodic_leaders(mesh: &Mesh) -> Result<Vec<u32>> {
+    let mut images = Partition::new(mesh.nodes.len());
+    for face in CellFace::all(mesh) {
+        let opposite_nodes = face.opposite().nodes(mesh).into_iter().map(|node| (node, mesh.nodes[node as usize]));
+        let search = PointSearch::new(opposite_nodes, MATCHING_TOLERANCE * mesh.size());
+        for node in face.nodes(mesh) {
+            let mut image = mesh.nodes[node as usize];
+            image[face.axis] = face.opposite_level;
+            match search.nearest(image) {
+                Some(partner) => images.join(node, partner),
+                // In a mesh that was made from a picture, material on one face may lie opposite a pore.
+                None if mesh.image_extent.is_some() => {}
+                None => refuse!(
+                    "the {} faces of the periodic cell do not pair: {} has no partner at {}; \
+                     mesh opposite faces alike (Gmsh: Periodic), or use boundary = \"kinematic\"",
+                    AXIS_NAMES[face.axis],
+                    mesh.describe_node(node),
+                    brief_point(image)
+                ),
+            }
+        }
+    }
+    Ok((0..mesh.nodes.len() as u32).map(|node| images.root(node)).collect())
+}

@@ -1,0 +1,34 @@
+//! One unknown field on a mesh: its operator, its constraints and what drives it.
+
+use super::Loading;
+use crate::discrete::{Constraints, Operator};
+use crate::expression::Datum;
+
+/// The index of the loading that every field has. Outside a cell it is the only one.
+pub const MAIN_LOADING: usize = 0;
+
+/// The potential, the temperature or the displacement, with its conditions bound to a mesh.
+#[derive(Clone)]
+pub struct Field {
+    /// The gradient or the strain at the volume's points.
+    pub operator: Operator,
+    /// The convection conditions. Only heat has any.
+    pub films: Vec<Film>,
+    /// Which unknowns are free, under every loading alike.
+    pub constraints: Constraints,
+    /// The load cases. There is one, except in a cell, which has one for each drive that its outputs need.
+    pub loadings: Vec<Loading>,
+}
+
+/// A convection condition, under which the heat flux `h (T − T∞)` leaves some faces.
+///
+/// It is assembled like one more region, whose "gradient" is the temperature on the faces and whose modulus is `h`.
+#[derive(Clone)]
+pub struct Film {
+    /// The temperature at the faces' points.
+    pub operator: Operator,
+    /// The film coefficient `h`.
+    pub coefficient: Datum,
+    /// The ambient temperature `T∞`.
+    pub ambient: Datum,
+}

@@ -1,0 +1,110 @@
+//! The displacement at the end of one time step: an elastic predictor, and Newton's method from there.
+
+use rom_algebra::{add_scaled, dot, norm};
+
+use crate::Result;
+use crate::newton::{self, Balance, Converged, Space, Stiffness};
+use crate::physics::{Equations, Equilibrium, Field, Instant, Physics, State};
+
+/// The loading goes on as before if the cosine between two successive elastic increments is above this. This and the
+/// next constant shape only the first guess, and so not the answer.
+const SAME_DIRECTION_COSINE: f64 = 0.9;
+/// The last step's inelastic increment is extrapolated by this factor at most, which is how fast a cut step grows
+/// again.
+const MOST_EXTRAPOLATION: f64 = 2.0;
+/// The share of the predictor's residual that counts towards the scale of the forces. Some must count, since all stress
+/// may vanish in free expansion. Little may count, since jumps at prescribed nodes inflate that residual.
+const PREDICTOR_RESIDUAL_SHARE: f64 = 1e-3;
+
+/// The change of the displacement in one step, in two parts.
+struct Increment {
+    /// What the elastic predictor gave.
+    elastic: Vec<f64>,
+    /// What plastic flow added to that.
+    inelastic: Vec<f64>,
+}
+
+impl Increment {
+    /// Where the loading goes on as before, so will the flow. This adds the inelastic part to the next step's guess, in
+    /// proportion to that step's elastic increment.
+    fn extrapolate(&self, next_elastic: &[f64], displacement: &mut [f64]) {
+        let size = norm(&self.elastic);
+        let next_size = norm(next_elastic);
+        if dot(&self.elastic, next_elastic) > SAME_DIRECTION_COSINE * size * next_size {
+            add_scaled(displacement, (next_size / size).min(MOST_EXTRAPOLATION), &self.inelastic);
+        }
+    }
+}
+
+/// Solves the displacement, step after step.
+pub(super) struct MechanicsStepper<'a, 's> {
+    equations: &'a Equations,
+    field: &'a Field,
+    loading: usize,
+    space: &'s mut dyn Space,
+    /// The largest force of the steps that converged, against which imbalances are measured.
+    force_scale: f64,
+    /// The increment of the last step. There is none after Newton's method failed.
+    last_increment: Option<Increment>,
+}
+
+impl<'a, 's> MechanicsStepper<'a, 's> {
+    /// There is a stepper if the equations have a displacement and a space is given for it.
+    pub fn new(equations: &'a Equations, loading: usize, space: Option<&'s mut dyn Space>) -> Option<Self> {
+        let field = equations.fields[Physics::Mechanics].as_ref()?;
+        Some(Self { equations, field, loading, space: space?, force_scale: 0.0, last_increment: None })
+    }
+
+    /// Fills in the mechanics of the `new` state, which holds the step's temperature and a first displacement already.
+    pub fn solve(&mut self, old: &State, new: &mut State, instant: Instant<'a>) -> Result<()> {
+        let mut displacement = std::mem::take(&mut new.nodal[Physics::Mechanics]);
+        let temperature = &new.nodal[Physics::Heat];
+        let mut balance =
+            Equilibrium::new(self.equations, self.field, self.loading, instant, temperature, &old.points.internal)?;
+        self.space.impose(&mut displacement, &balance.prescribed);
+        let converged = if self.equations.has_memory() {
+            self.solve_inelastic(&mut balance, &old.nodal[Physics::Mechanics], &mut displacement)?
+        } else {
+            newton::solve_linear(&mut balance, self.space, &mut displacement)?
+        };
+        new.points = balance.trial;
+        new.external = balance.external;
+        new.accept(Physics::Mechanics, displacement, converged);
+        Ok(())
+    }
+
+    fn solve_inelastic(
+        &mut self,
+        balance: &mut Equilibrium,
+        old_displacement: &[f64],
+        displacement: &mut [f64],
+    ) -> Result<Converged> {
+        let predictor_residual = self.predict_elastically(balance, displacement)?;
+        let predicted = displacement.to_vec();
+        let mut elastic = predicted.clone();
+        add_scaled(&mut elastic, -1.0, old_displacement);
+        if let Some(last_increment) = self.last_increment.take() {
+            last_increment.extrapolate(&elastic, displacement);
+        }
+
+        let mut force_scale =
+            self.force_scale.max(norm(&balance.external)).max(PREDICTOR_RESIDUAL_SHARE * predictor_residual);
+        let converged = newton::solve(balance, self.space, displacement, &mut force_scale)?;
+        self.force_scale = force_scale;
+
+        let mut inelastic = displacement.to_vec();
+        add_scaled(&mut inelastic, -1.0, &predicted);
+        self.last_increment = Some(Increment { elastic, inelastic });
+        Ok(converged)
+    }
+
+    /// Solves the step with plastic flow held back, and returns the norm of the residual that it started from. Every
+    /// step starts so, because Newton's method from a plastic tangent diverges at a reversal of the load.
+    fn predict_elastically(&mut self, balance: &mut Equilibrium, displacement: &mut [f64]) -> Result<f64> {
+        balance.frozen = true;
+        let residual = balance.residual(displacement)?;
+        add_scaled(displacement, 1.0, &self.space.correction(balance, &residual, Stiffness::Initial)?);
+        balance.frozen = false;
+        Ok(norm(&residual))
+    }
+}
