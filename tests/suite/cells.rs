@@ -1,90 +1,120 @@
-//! Effective properties against exact relations.
+//! The effective properties of cells, against exact relations.
 
 use rom_models::element::Kind;
 use rom_models::mesh::{Draft, Mesh};
 
 use crate::support::*;
 
-const PHASES: &str = "[materials.a]\nyoung = 300\npoisson = 0.2\nexpansion = 4e-6\nconductivity = 30\n\
-                      [materials.b]\nyoung = 7\npoisson = 0.35\nexpansion = 50e-6\nconductivity = 1\n";
-
-fn effective(mesh: &Mesh, kinematics: &str, materials: &str, boundary: &str, names: &[&str]) -> Vec<f64> {
-    let outputs: String =
-        names.iter().enumerate().map(|(k, name)| format!("o{k} = {{ effective = '{name}' }}\n")).collect();
-    let kinematics = if mesh.dimension == 2 { format!("kinematics = '{kinematics}'\n") } else { String::new() };
-    values(
-        &problem(
-            mesh,
-            &format!("{kinematics}{materials}[homogenization]\nboundary = '{boundary}'\n[outputs]\n{outputs}"),
-        ),
-        &[],
-    )
+/// An isotropic material of a cell.
+struct Phase {
+    young: f64,
+    poisson: f64,
+    expansion: f64,
+    conductivity: f64,
 }
 
+/// The material of the region `a`.
+const STIFF: Phase = Phase { young: 300.0, poisson: 0.2, expansion: 4e-6, conductivity: 30.0 };
+/// The material of the region `b`.
+const SOFT: Phase = Phase { young: 7.0, poisson: 0.35, expansion: 50e-6, conductivity: 1.0 };
+
+impl Phase {
+    fn bulk(&self) -> f64 {
+        self.young / (3.0 * (1.0 - 2.0 * self.poisson))
+    }
+
+    /// Its table in a problem file, under this name.
+    fn table(&self, name: &str) -> String {
+        let Self { young, poisson, expansion, conductivity } = self;
+        format!(
+            "[materials.{name}]\nyoung = {young}\npoisson = {poisson}\nexpansion = {expansion}\nconductivity = {conductivity}\n"
+        )
+    }
+}
+
+fn both_phases() -> String {
+    STIFF.table("a") + &SOFT.table("b")
+}
+
+/// The effective properties of these names. `kinematics` counts only if the mesh is 2D.
+fn effective(mesh: &Mesh, kinematics: &str, materials: &str, boundary: &str, names: &[&str]) -> Vec<f64> {
+    let mut text = if mesh.dimension == 2 { format!("kinematics = '{kinematics}'\n") } else { String::new() };
+    text += &format!("{materials}[homogenization]\nboundary = '{boundary}'\n[outputs]\n");
+    for (index, name) in names.iter().enumerate() {
+        text += &format!("o{index} = {{ effective = '{name}' }}\n");
+    }
+    values(&problem(mesh, &text), &[])
+}
+
+/// Levin's relation gives the expansion of a cell of two phases from its compliance `S`:
+/// `α_ij = α_b δ_ij + (α_a − α_b) (3 S_ijkk − δ_ij / K_b) / (1 / K_a − 1 / K_b)`.
 #[test]
 fn levins_relation_holds_on_any_mesh() {
-    let (bulk_a, bulk_b) = (300.0 / (3.0 * 0.6), 7.0 / (3.0 * 0.3));
+    let is_stiff = |[i, j, k]: [usize; 3]| (i + j) % 4 == 0 || i + 2 * j + k == 3;
     for kind in [Kind::Triangle3, Kind::Quadrilateral8, Kind::Tetrahedron4, Kind::Hexahedron8] {
-        let mesh = grid(
-            kind,
-            &[5, 4, 3],
-            |[i, j, k]| (i + j) % 4 == 0 || i + 2 * j + k == 3,
-            |[x, y, z]| [2.0 * x - 7.0, y, z],
-        );
-        for (boundary, pair) in [("periodic", "xx"), ("kinematic", "zz"), ("periodic", "xy")] {
+        let mesh = grid(kind, &[5, 4, 3], is_stiff, |[x, y, z]| [2.0 * x - 7.0, y, z]);
+        for (boundary, ij) in [("periodic", "xx"), ("kinematic", "zz"), ("periodic", "xy")] {
             let names = [
-                format!("expansion.{pair}"),
-                format!("compliance.{pair}xx"),
-                format!("compliance.{pair}yy"),
-                format!("compliance.{pair}zz"),
+                format!("expansion.{ij}"),
+                format!("compliance.{ij}xx"),
+                format!("compliance.{ij}yy"),
+                format!("compliance.{ij}zz"),
             ];
-            let found =
-                effective(&mesh, "generalized-plane-strain", PHASES, boundary, &names.each_ref().map(String::as_str));
-            let normal = f64::from(pair != "xy");
-            let levin = normal * 50e-6
-                + (4e-6 - 50e-6) * (3.0 * found[1..].iter().sum::<f64>() - normal / bulk_b)
-                    / (1.0 / bulk_a - 1.0 / bulk_b);
-            assert_close(&found[..1], &[levin], 1e-9);
+            let names = names.each_ref().map(String::as_str);
+            let properties = effective(&mesh, "generalized-plane-strain", &both_phases(), boundary, &names);
+            let (&expansion, compliances) = properties.split_first().unwrap();
+
+            let delta = if ij == "xy" { 0.0 } else { 1.0 };
+            let excess_compliance = 3.0 * compliances.iter().sum::<f64>() - delta / SOFT.bulk();
+            let compliance_contrast = 1.0 / STIFF.bulk() - 1.0 / SOFT.bulk();
+            let levin =
+                delta * SOFT.expansion + (STIFF.expansion - SOFT.expansion) * excess_compliance / compliance_contrast;
+            assert_close(&[expansion], &[levin], 1e-9);
         }
     }
 }
 
 #[test]
 fn a_uniform_cell_has_its_materials_properties() {
-    let material = "[materials.m]\nregions = 'all'\nyoung = 8\npoisson = 0.25\nexpansion = 2\nconductivity = 3\n";
+    let phase = Phase { young: 8.0, poisson: 0.25, expansion: 2.0, conductivity: 3.0 };
+    let material = phase.table("m") + "regions = 'all'\n";
+    let Phase { young, poisson, expansion, conductivity } = phase;
+
     let names = ["expansion.yy", "young.x", "compliance.xyxy", "conductivity.yy"];
+    let shear_compliance = (1.0 + poisson) / (2.0 * young);
+    let free_along_z = [expansion, young, shear_compliance, conductivity];
+    let held_along_z = [(1.0 + poisson) * expansion, young / (1.0 - poisson * poisson), shear_compliance, conductivity];
     for boundary in ["periodic", "kinematic"] {
-        let of = |kind, kinematics| effective(&unit_grid(kind, 2), kinematics, material, boundary, &names);
-        assert_close(&of(Kind::Triangle6, "plane-strain"), &[2.5, 8.0 / 0.9375, 1.25 / 16.0, 3.0], 1e-12);
-        for found in [
-            of(Kind::Triangle6, "plane-stress"),
-            of(Kind::Quadrilateral4, "generalized-plane-strain"),
-            of(Kind::Tetrahedron10, ""),
-        ] {
-            assert_close(&found, &[2.0, 8.0, 1.25 / 16.0, 3.0], 1e-12);
-        }
+        let properties = |kind, kinematics| effective(&unit_grid(kind, 2), kinematics, &material, boundary, &names);
+        assert_close(&properties(Kind::Triangle6, "plane-strain"), &held_along_z, 1e-12);
+        assert_close(&properties(Kind::Triangle6, "plane-stress"), &free_along_z, 1e-12);
+        assert_close(&properties(Kind::Quadrilateral4, "generalized-plane-strain"), &free_along_z, 1e-12);
+        assert_close(&properties(Kind::Tetrahedron10, ""), &free_along_z, 1e-12);
     }
 }
 
 #[test]
-fn layers_conduct_in_series_and_in_parallel_and_pores_count() {
+fn layers_conduct_in_series_and_in_parallel() {
+    // One of four layers, which are stacked along x, is stiff.
     let layers = grid(Kind::Quadrilateral4, &[4, 1], |[i, ..]| i == 1, |point| point);
+    let in_series = 1.0 / (0.25 / STIFF.conductivity + 0.75 / SOFT.conductivity);
+    let in_parallel = 0.25 * STIFF.conductivity + 0.75 * SOFT.conductivity;
     let names = ["conductivity.xx", "conductivity.yy", "conductivity.zz"];
+    let conductivities = effective(&layers, "generalized-plane-strain", &both_phases(), "periodic", &names);
+    assert_close(&conductivities, &[in_series, in_parallel, in_parallel], 1e-12);
+}
+
+#[test]
+fn pores_count_in_the_cells_volume() {
+    // The middle one of nine boxes is empty.
+    let unless_middle = |cell| (cell != [1, 1, 0]).then_some((Kind::Triangle3, "b"));
+    let porous = Draft::grid(&[3, 3], unless_middle, |point| point).finish().unwrap();
+    let solid_fraction = 8.0 / 9.0;
+    let names = ["young.z", "conductivity.zz", "expansion.xx"];
+    let properties = effective(&porous, "generalized-plane-strain", &SOFT.table("b"), "periodic", &names);
     assert_close(
-        &effective(&layers, "generalized-plane-strain", PHASES, "periodic", &names),
-        &[1.0 / (0.25 / 30.0 + 0.75), 8.25, 8.25],
+        &properties,
+        &[solid_fraction * SOFT.young, solid_fraction * SOFT.conductivity, SOFT.expansion],
         1e-12,
     );
-    let porous = Draft::grid(&[3, 3], |cell| (cell != [1, 1, 0]).then_some((Kind::Triangle3, "b")), |point| point)
-        .finish()
-        .unwrap();
-    let solid = &PHASES[PHASES.find("[materials.b]").unwrap()..];
-    let found = effective(
-        &porous,
-        "generalized-plane-strain",
-        solid,
-        "periodic",
-        &["young.z", "conductivity.zz", "expansion.xx"],
-    );
-    assert_close(&found, &[7.0 * 8.0 / 9.0, 8.0 / 9.0, 50e-6], 1e-12);
 }
