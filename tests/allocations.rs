@@ -22,6 +22,7 @@ fn a_certified_query_allocates_nothing() {
 
 #[test]
 fn a_material_update_allocates_nothing() {
+    // Data that depend on the parameter `stress` must be evaluated within the update.
     let laws = [
         "plasticity = { yield = 'stress', voce = { saturation = 50, rate = 9 }, rate = { reference = 1, exponent = 5 } }",
         "plasticity = { surface = 'hill', ratios = [1, 1.1, 0.9, 1, 1, 1], yield = 100, angle = 'stress' }",
@@ -33,14 +34,13 @@ fn a_material_update_allocates_nothing() {
             "[parameters]\nstress.range = [1, 200]\n[material]\nyoung = 7e4\npoisson = 0.3\n{law}\n[time]\npoints = [1]\n[path]\ntemperature = 0"
         );
         let material = PointProblem::parse(&Source { text, ..Source::default() }, None).unwrap().material;
-        let (old, mut new) = (vec![0.0; material.state_size()], vec![0.0; material.state_size()]);
-        let (step, strain) =
-            (Step { duration: 1.0, ..Step::at(Scope::new(&[90.0], 1.0)) }, [0.01, 0.0, 0.002, 0.004, 0.0, 0.001]);
+        let old = vec![0.0; material.state_size()];
+        let mut new = old.clone();
+        let step = Step { duration: 1.0, ..Step::at(Scope::new(&[90.0], 1.0)) };
+        let strain = [0.01, 0.0, 0.002, 0.004, 0.0, 0.001];
         let updates = || {
-            _ = black_box((
-                material.update(&strain, &step, &old, &mut new).unwrap(),
-                material.update_plane_stress(&strain, &step, &old, &mut new).unwrap(),
-            ))
+            black_box(material.update(&strain, &step, &old, &mut new).unwrap());
+            black_box(material.update_plane_stress(&strain, &step, &old, &mut new).unwrap());
         };
         assert_eq!(measure(updates).count_total, 0, "{law}");
     }

@@ -2,14 +2,28 @@
 
 use std::array::from_fn;
 
-use super::{Material, Response, Step};
+use super::{Material, Response, Step, ZZ, norm};
 use crate::kinematics::Kinematics;
 use crate::line_search::line_search;
-use crate::tensor::{Tangent, Tensor, add_outer, apply, contract, plus, positive_inverse};
+use crate::tensor::{Tangent, Tensor, add_outer, apply, contract, plus, positive_inverse, unit};
 use crate::{Error, Result};
 
+const MOST_ITERATIONS: usize = 100;
+/// The stress residual at convergence, relative to the stresses of the step. It is a few hundred rounding errors.
+const TOLERANCE: f64 = 1e-13;
+/// The share of the elastic stiffness that is added to the tangent, since a perfectly plastic tangent may be singular
+/// in the free components.
+const REGULARISATION: f64 = 1e-10;
+/// Strains are pure numbers, so a Newton correction beyond this means that the stress is past the limit load.
+const LARGEST_STRAIN_CORRECTION: f64 = 1e3;
+/// The target stresses of plane stress: zero for zz, and none for the rest.
+const PLANE_STRESS: [Option<f64>; 6] = [None, None, Some(0.0), None, None, None];
+
 impl Material {
-    /// Finds the strains of the components that have a `target` stress, starting from an elastic predictor.
+    /// Updates a point under mixed control, by Newton's method with a line search from an elastic predictor.
+    ///
+    /// The strains of the components that have a `target` stress are solved for, starting from `guess`. The other
+    /// components keep the strain that `guess` gives them.
     pub fn update_mixed(
         &self,
         guess: &Tensor,
@@ -18,32 +32,30 @@ impl Material {
         old: &[f64],
         new: &mut [f64],
     ) -> Result<Response> {
-        let lack = |response: &Response| -> Tensor {
-            from_fn(|k| target[k].map_or(0.0, |stress| stress - response.stress[k]))
-        };
-        let size = |tensor: &Tensor| contract(tensor, tensor).sqrt();
         let mut response = self.update(guess, &Step { frozen: true, ..*step }, old, new)?;
-        let elastic = response.tangent;
-        let scale = size(&response.stress) + size(&lack(&response)) + size(&apply(&elastic, guess));
-        for iteration in 0..100 {
-            let residual = lack(&response);
-            if iteration > 0 && size(&residual) <= 1e-13 * scale {
+        let elastic_tangent = response.tangent;
+        let stress_scale =
+            norm(&response.stress) + norm(&stress_residual(target, &response)) + norm(&apply(&elastic_tangent, guess));
+        for iteration in 0..MOST_ITERATIONS {
+            // The predictor ignores plastic flow, so it is no solution however small its residual is.
+            let is_predictor = iteration == 0;
+            let residual = stress_residual(target, &response);
+            if !is_predictor && norm(&residual) <= TOLERANCE * stress_scale {
                 return Ok(response);
             }
-            // A perfectly plastic tangent may be singular in the free components; a trace of stiffness mends that.
-            let entry = |i: usize, j: usize| response.tangent[i][j] + 1e-10 * elastic[i][j];
-            let free: Tangent = from_fn(|i| {
-                from_fn(|j| if target[i].and(target[j]).is_some() { entry(i, j) } else { f64::from(i == j) })
-            });
-            let Some(inverse) = positive_inverse(&free) else { break };
-            let (start, change) = (response.strain, apply(&inverse, &residual));
-            if size(&change) > 1e3 {
+            let Some(inverse) = positive_inverse(&free_tangent(target, &response.tangent, &elastic_tangent)) else {
+                break;
+            };
+            let correction = apply(&inverse, &residual);
+            if norm(&correction) > LARGEST_STRAIN_CORRECTION {
                 break;
             }
-            let initial_work = if iteration == 0 { f64::INFINITY } else { contract(&change, &residual) };
+            let start = response.strain;
+            // An infinite initial work makes the line search accept the predictor's full step.
+            let initial_work = if is_predictor { f64::INFINITY } else { contract(&correction, &residual) };
             line_search(initial_work, |length| {
-                response = self.update(&plus(&start, length, &change), step, old, new)?;
-                Ok(contract(&change, &lack(&response)))
+                response = self.update(&plus(&start, length, &correction), step, old, new)?;
+                Ok(contract(&correction, &stress_residual(target, &response)))
             })?;
         }
         Err(Error::computation(format!(
@@ -52,7 +64,7 @@ impl Material {
         )))
     }
 
-    /// The update in a body with these kinematics. Only plane stress differs from [`update`](Self::update).
+    /// Updates a point of a body with these kinematics. Only plane stress differs from [`update`](Self::update).
     #[inline]
     pub fn update_in(
         &self,
@@ -68,23 +80,46 @@ impl Material {
         }
     }
 
-    /// The update with no stress zz. The tangent is condensed, and has no row or column zz.
+    /// Updates a point whose stress zz is zero. The tangent is condensed, so that its row and column zz vanish.
     pub fn update_plane_stress(&self, strain: &Tensor, step: &Step, old: &[f64], new: &mut [f64]) -> Result<Response> {
-        let linear = !self.is_plastic() || step.frozen;
-        let mut response = if linear {
+        let is_linear = step.frozen || self.law.as_ref().is_none_or(|law| law.model.is_linear());
+        let mut response = if is_linear {
             self.update(strain, step, old, new)?
         } else {
-            self.update_mixed(strain, &[None, None, Some(0.0), None, None, None], step, old, new)?
+            self.update_mixed(strain, &PLANE_STRESS, step, old, new)?
         };
-        let column = response.tangent[2];
-        let thinning = -response.stress[2] / column[2];
-        response.strain[2] += thinning;
-        if linear && !new.is_empty() {
+        // One Newton step in the strain zz is exact for a linear law, and removes the last residual of any other.
+        let column = response.tangent[ZZ];
+        let correction = -response.stress[ZZ] / column[ZZ];
+        response.strain[ZZ] += correction;
+        if is_linear && !new.is_empty() {
+            // The state must belong to the corrected strain.
             self.update(&response.strain, step, old, new)?;
         }
-        response.stress = plus(&response.stress, thinning, &column);
-        response.stress[2] = 0.0;
-        add_outer(&mut response.tangent, -1.0 / column[2], &column, &column);
+        response.stress = plus(&response.stress, correction, &column);
+        response.stress[ZZ] = 0.0;
+        add_outer(&mut response.tangent, -1.0 / column[ZZ], &column, &column);
         Ok(response)
     }
+}
+
+/// Returns the target less the stress, and zero for the components that have no target.
+#[inline]
+fn stress_residual(target: &[Option<f64>; 6], response: &Response) -> Tensor {
+    from_fn(|k| target[k].map_or(0.0, |stress| stress - response.stress[k]))
+}
+
+/// Returns the regularised tangent among the components that have a target stress. The others get the rows and columns
+/// of the identity, so that a Newton step leaves their strains as they are.
+#[inline]
+fn free_tangent(target: &[Option<f64>; 6], tangent: &Tangent, elastic_tangent: &Tangent) -> Tangent {
+    let mut matrix: Tangent = from_fn(unit);
+    for i in 0..6 {
+        for j in 0..6 {
+            if target[i].is_some() && target[j].is_some() {
+                matrix[i][j] = tangent[i][j] + REGULARISATION * elastic_tangent[i][j];
+            }
+        }
+    }
+    matrix
 }

@@ -1,88 +1,120 @@
-//! The `conditions` of the physics sections.
+//! The `conditions` of the physics sections: supports, loads and sources on named groups of the mesh.
 
-use super::document::{Node, Section};
+use super::document::{Entry, Node, Section};
 use crate::Result;
 use crate::expression::{Allowed, Datum};
 use crate::tensor::AXIS_NAMES;
 
+/// The keys that give a condition of `[electric]` its effects.
+pub(super) const ELECTRIC: &[&str] = &["potential"];
+/// The keys that give a condition of `[heat]` its effects.
+pub(super) const HEAT: &[&str] = &["temperature", "flux", "convection", "source", "nodal_flux"];
+/// The keys that give a condition of `[mechanics]` its effects.
+pub(super) const MECHANICS: &[&str] = &["displacement", "traction", "body_force", "force", "pressure"];
+
 /// Groups of the mesh, as the file names them.
 #[derive(Clone, Debug)]
 pub struct GroupNames {
+    /// One or more names.
     pub names: Vec<String>,
+    /// The file, line and key that give the names, for messages.
     pub place: String,
 }
 
-/// What a condition does to one component of a field; a scalar field has the one component 0.
+/// What a condition does. The first four kinds hold a component of the field, and then the value for that component.
+/// A scalar field has the one component 0.
 #[derive(Clone, Debug)]
 pub enum Effect {
+    /// The field itself is given: a potential, a temperature or a displacement.
     Prescribed(usize, Datum),
+    /// A load per unit of area: a heat flux or a traction.
     PerArea(usize, Datum),
+    /// A load per unit of volume: a heat source or a body force.
     PerVolume(usize, Datum),
+    /// A load on each node: a heat flow or a force.
     PerNode(usize, Datum),
+    /// A traction against the outward normal.
     Pressure(Datum),
+    /// A heat flux into the body of `coefficient * (ambient − T)`.
     Convection { coefficient: Datum, ambient: Datum },
 }
 
+/// One effect on some groups. An entry of the file that has several effects or components makes a condition for each.
 #[derive(Clone, Debug)]
 pub struct Condition {
+    /// Where it acts.
     pub on: GroupNames,
+    /// What it does.
     pub effect: Effect,
 }
 
-pub(super) const ELECTRIC: &[&str] = &["on", "potential"];
-pub(super) const HEAT: &[&str] = &["on", "temperature", "flux", "convection", "source", "nodal_flux"];
-pub(super) const MECHANICS: &[&str] = &["on", "displacement", "traction", "body_force", "force", "pressure"];
-
 impl GroupNames {
+    /// Reads one name, or a list of them.
     pub(super) fn read(node: &Node) -> Result<Self> {
-        let names: Vec<String> = node.one_or_many()?.iter().map(Node::name).collect::<Result<_>>()?;
+        let names: Vec<String> = node.one_or_many()?.iter().map(Node::group_name).collect::<Result<_>>()?;
         if names.is_empty() {
-            Err(node.fault("name at least one group"))
-        } else {
-            Ok(Self { names, place: node.place() })
+            return Err(node.fault("name at least one group"));
         }
+        Ok(Self { names, place: node.place() })
     }
 }
 
-pub(super) fn read(section: &Section, keys: &[&str]) -> Result<Vec<Condition>> {
+/// Reads the `conditions` of a physics `section`. Each has the key `on`, and at least one of the `effect_keys`.
+pub(super) fn read(section: &Section, effect_keys: &[&str]) -> Result<Vec<Condition>> {
+    let keys = [&["on"], effect_keys].concat();
     let mut conditions = Vec::new();
     for item in section.optional("conditions", Node::one_or_many)?.unwrap_or_default() {
-        let entry = item.section(keys)?;
-        let on = GroupNames::read(entry.require("on")?)?;
-        if entry.entries.len() == 1 {
-            return Err(item.fault(format!("the condition does nothing; add one of: {}", keys[1..].join(", "))));
+        let table = item.section(&keys)?;
+        let on = GroupNames::read(table.require("on")?)?;
+        if !effect_keys.iter().any(|key| table.has(key)) {
+            return Err(item.fault(format!("the condition does nothing; add one of: {}", effect_keys.join(", "))));
         }
-        for (key, node) in entry.entries.iter().filter(|(key, _)| *key != "on") {
-            conditions.extend(effects(key, node)?.into_iter().map(|effect| Condition { on: on.clone(), effect }));
+        for entry in table.entries.iter().filter(|entry| entry.key != "on") {
+            for effect in effects(entry)? {
+                conditions.push(Condition { on: on.clone(), effect });
+            }
         }
     }
     Ok(conditions)
 }
 
-fn effects(key: &str, node: &Node) -> Result<Vec<Effect>> {
-    let scalar = |effect: fn(usize, Datum) -> Effect| Ok(vec![effect(0, node.datum(Allowed::Any)?)]);
-    let vector = |effect: fn(usize, Datum) -> Effect| {
-        if !node.is_table() || node.entries()?.is_empty() {
-            return Err(node.fault(format!("give components, as in {key} = {{ x = 0, y = 0 }}")));
+/// Reads the effects of one key of a condition.
+fn effects(entry: &Entry) -> Result<Vec<Effect>> {
+    match entry.key {
+        "potential" | "temperature" => scalar_effect(entry, Effect::Prescribed),
+        "flux" => scalar_effect(entry, Effect::PerArea),
+        "source" => scalar_effect(entry, Effect::PerVolume),
+        "nodal_flux" => scalar_effect(entry, Effect::PerNode),
+        "displacement" => vector_effects(entry, Effect::Prescribed),
+        "traction" => vector_effects(entry, Effect::PerArea),
+        "body_force" => vector_effects(entry, Effect::PerVolume),
+        "force" => vector_effects(entry, Effect::PerNode),
+        "pressure" => Ok(vec![Effect::Pressure(entry.node.datum(Allowed::Any)?)]),
+        "convection" => {
+            let [coefficient, ambient] =
+                entry.node.named_data([("coefficient", Allowed::NotNegative), ("ambient", Allowed::Any)])?;
+            Ok(vec![Effect::Convection { coefficient, ambient }])
         }
-        let components = node.section(&AXIS_NAMES)?;
-        let given = AXIS_NAMES.iter().enumerate().filter_map(|(axis, name)| Some((axis, components.get(name)?)));
-        given.map(|(axis, value)| Ok(effect(axis, value.datum(Allowed::Any)?))).collect()
-    };
-    match key {
-        "potential" | "temperature" => scalar(Effect::Prescribed),
-        "flux" => scalar(Effect::PerArea),
-        "source" => scalar(Effect::PerVolume),
-        "nodal_flux" => scalar(Effect::PerNode),
-        "displacement" => vector(Effect::Prescribed),
-        "traction" => vector(Effect::PerArea),
-        "body_force" => vector(Effect::PerVolume),
-        "force" => vector(Effect::PerNode),
-        "pressure" => Ok(vec![Effect::Pressure(node.datum(Allowed::Any)?)]),
-        _ => {
-            let film = node.section(&["coefficient", "ambient"])?;
-            let coefficient = film.datum("coefficient", Allowed::NotNegative)?;
-            Ok(vec![Effect::Convection { coefficient, ambient: film.datum("ambient", Allowed::Any)? }])
+        key => unreachable!("`{key}` is listed as an effect, but is not read"),
+    }
+}
+
+fn scalar_effect(entry: &Entry, effect: fn(usize, Datum) -> Effect) -> Result<Vec<Effect>> {
+    Ok(vec![effect(0, entry.node.datum(Allowed::Any)?)])
+}
+
+/// Reads an effect for each component that a table such as `{ x = 0, y = 0 }` gives.
+fn vector_effects(entry: &Entry, effect: fn(usize, Datum) -> Effect) -> Result<Vec<Effect>> {
+    let Entry { key, node } = entry;
+    if !node.is_table() || node.entries()?.is_empty() {
+        return Err(node.fault(format!("give components, as in {key} = {{ x = 0, y = 0 }}")));
+    }
+    let components = node.section(&AXIS_NAMES)?;
+    let mut effects = Vec::new();
+    for (axis, name) in AXIS_NAMES.iter().enumerate() {
+        if let Some(value) = components.optional_datum(name, Allowed::Any)? {
+            effects.push(effect(axis, value));
         }
     }
+    Ok(effects)
 }

@@ -1,88 +1,108 @@
-//! The keys of a material.
+//! The `[materials]` section, and the keys of one material. `laws` reads the keys of its inelastic law.
 
-use super::document::{Node, Section};
-use super::{Assignment, GroupNames};
+use super::conditions::GroupNames;
+use super::document::{Entry, Node, Section};
+use super::laws::{self, LAWS};
 use crate::Result;
-use crate::error::brief;
 use crate::expression::{Allowed, Datum, Expr};
-use crate::material::{
-    Elasticity, Hardening, Law, Material, Plasticity, Principal, PronyTerm, SurfaceData, Viscoelasticity, Wlf,
-};
+use crate::material::{Elasticity, Material, Orthotropic, Principal};
 use crate::tensor::{AXIS_NAMES, Matrix3, Vector, cross, dot3};
 
-pub(super) const KEYS: [&str; 10] = [
-    "young",
-    "poisson",
-    "shear",
-    "stiffness",
-    "expansion",
-    "conductivity",
-    "electric_conductivity",
-    "orientation",
-    "plasticity",
-    "viscoelasticity",
-];
-const PLANES: [&str; 3] = ["xy", "yz", "xz"];
-const STIFFNESSES: [&str; 9] = ["xxxx", "yyyy", "zzzz", "xyxy", "yzyz", "xzxz", "xxyy", "yyzz", "xxzz"];
+const PROPERTY_KEYS: [&str; 8] =
+    ["young", "poisson", "shear", "stiffness", "expansion", "conductivity", "electric_conductivity", "orientation"];
+/// The keys that a material has only in `[materials]`, and not in its `fine` table or in a material-point file.
+const ASSIGNMENT_KEYS: [&str; 4] = ["regions", "fine", "optional", "expansion_zero"];
+const ENGINEERING_KEYS: [&str; 3] = ["young", "poisson", "shear"];
+const PLANE_NAMES: [&str; 3] = ["xy", "yz", "xz"];
+/// Two directions count as parallel if the squared sine of their angle is at most this: an angle of a microradian.
+const PARALLEL_SINE_SQUARED: f64 = 1e-12;
+/// This is added to the square of a heating, to keep 0/0 away. It is far too small to change any other quotient.
+const TINY_SQUARED_HEATING: f64 = 1e-200;
 
-/// Also returns the number of data that had been read when the base materials were done.
-pub(super) fn read(node: &Node, stress_free: Option<&Datum>) -> Result<(Vec<Assignment>, usize)> {
+/// A material of the file, and the regions that it fills.
+#[derive(Clone, Debug)]
+pub struct Assignment {
+    /// The regions. By default there is one, with the material's name.
+    pub regions: GroupNames,
+    /// Whether its regions may be absent from the mesh, as for an inclusion that only a changed mesh has.
+    pub optional: bool,
+    /// The material of the base model.
+    pub base: Material,
+    /// The same material with the keys of its `fine` table put in, if it has one.
+    pub fine: Option<Material>,
+}
+
+/// An assignment whose `fine` table has not been read yet.
+pub(super) struct BaseAssignment<'a> {
+    assignment: Assignment,
+    section: Section<'a>,
+}
+
+/// Lists the keys that describe a material, wherever it is defined.
+pub(super) fn keys() -> Vec<&'static str> {
+    PROPERTY_KEYS.into_iter().chain(LAWS.iter().map(|law| law.key)).collect()
+}
+
+/// Reads the `[materials]` section without its `fine` tables.
+pub(super) fn read_base<'a>(node: &Node<'a>, stress_free: Option<&Datum>) -> Result<Vec<BaseAssignment<'a>>> {
+    let keys = [&keys()[..], &ASSIGNMENT_KEYS].concat();
     let mut assignments = Vec::new();
-    let mut sections = Vec::new();
-    for (name, entry) in node.entries()? {
-        let section = entry.section(&[&KEYS[..], &["regions", "fine", "optional", "expansion_zero"]].concat())?;
-        let own_name = || GroupNames { names: vec![name.to_owned()], place: entry.place() };
-        let regions = section.optional("regions", GroupNames::read)?.unwrap_or_else(own_name);
-        assignments.push(Assignment {
-            regions,
-            optional: section.optional("optional", Node::flag)? == Some(true),
-            base: rebased(material(name, &section)?, &section, stress_free)?,
-            fine: None,
-        });
-        sections.push(section);
+    for Entry { key: name, node } in node.entries()? {
+        let section = node.section(&keys)?;
+        let namesake = || GroupNames { names: vec![name.to_owned()], place: node.place() };
+        let regions = section.optional("regions", GroupNames::read)?.unwrap_or_else(namesake);
+        let optional = section.optional("optional", Node::flag)?.unwrap_or(false);
+        let mut base = material(name, &section)?;
+        apply_expansion_zero(&mut base, &section, stress_free)?;
+        assignments.push(BaseAssignment { assignment: Assignment { regions, optional, base, fine: None }, section });
     }
-    let base_data = node.data_count();
-    for (assignment, section) in assignments.iter_mut().zip(sections) {
-        let name = &assignment.base.name;
-        assignment.fine = section.optional("fine", |fine| {
-            rebased(material(name, &section.overlaid(fine.section(&KEYS)?))?, &section, stress_free)
-        })?;
-    }
-    Ok((assignments, base_data))
+    Ok(assignments)
 }
 
-/// A secant expansion that is measured from `expansion_zero` gives the thermal strain
-/// `α(T) (T − zero) − α(T₀) (T₀ − zero)`. This turns it into the secant from the stress-free temperature `T₀`.
-fn rebased(mut material: Material, section: &Section, stress_free: Option<&Datum>) -> Result<Material> {
-    let (Some(zero), Some(start)) =
-        (section.optional_datum("expansion_zero", Allowed::Any)?, stress_free.map(|own| &own.expr))
-    else {
-        return Ok(material);
-    };
-    for datum in
-        material.expansion.iter_mut().flat_map(Principal::data_mut).filter(|datum| datum.expr.uses_temperature())
-    {
-        let (heating, rise) = (Expr::TEMPERATURE - start, &datum.expr - datum.expr.with_temperature(start));
-        // This is 1 / heating, but finite where there is none.
-        datum.expr = &datum.expr + rise * (start - &zero.expr) * &heating / (&heating * &heating + 1e-200);
+/// Completes the assignments with their `fine` tables.
+pub(super) fn add_fine(bases: Vec<BaseAssignment>, stress_free: Option<&Datum>) -> Result<Vec<Assignment>> {
+    let mut assignments = Vec::new();
+    for BaseAssignment { mut assignment, section } in bases {
+        if let Some(node) = section.get("fine") {
+            let mut fine = material(&assignment.base.name, &section.overlaid(node.section(&keys())?))?;
+            apply_expansion_zero(&mut fine, &section, stress_free)?;
+            assignment.fine = Some(fine);
+        }
+        assignments.push(assignment);
     }
-    Ok(material)
+    Ok(assignments)
 }
 
+/// Turns a secant expansion `α` that is measured from `expansion_zero` into the one from the stress-free temperature
+/// `T₀`.
+///
+/// The thermal strain is `α(T) (T − zero) − α(T₀) (T₀ − zero)`, so the new secant is
+/// `α(T) + (α(T) − α(T₀)) (T₀ − zero) / (T − T₀)`.
+fn apply_expansion_zero(material: &mut Material, section: &Section, stress_free: Option<&Datum>) -> Result<()> {
+    let Some(zero) = section.optional_datum("expansion_zero", Allowed::Any)? else { return Ok(()) };
+    let (Some(stress_free), Some(expansion)) = (stress_free, &mut material.expansion) else { return Ok(()) };
+    let heating = Expr::TEMPERATURE - &stress_free.expr;
+    for secant in expansion.data_mut() {
+        if secant.expr.uses_temperature() {
+            let rise = &secant.expr - secant.expr.with_temperature(&stress_free.expr);
+            let strain_offset = rise * (&stress_free.expr - &zero.expr);
+            // This divides by the heating, but stays finite where there is none.
+            secant.expr = &secant.expr + strain_offset * &heating / (&heating * &heating + TINY_SQUARED_HEATING);
+        }
+    }
+    Ok(())
+}
+
+/// Reads a material from a section that has its [`keys`].
 pub(super) fn material(name: &str, section: &Section) -> Result<Material> {
     let axes = section.optional("orientation", orientation)?;
     let elasticity = elasticity(section)?;
-    let law = match (section.get("plasticity"), section.get("viscoelasticity")) {
-        (None, None) => Law::Elastic,
-        (Some(node), None) => Law::Plastic(Box::new(plasticity(node, axes)?)),
-        (None, Some(node)) => Law::Viscoelastic(Box::new(viscoelasticity(node)?)),
-        (Some(_), Some(node)) => return Err(node.fault("a material is plastic or viscoelastic, not both")),
-    };
+    let law = laws::read(section, axes)?;
     let expansion = section.optional("expansion", |node| principal(node, Allowed::Any))?;
-    let directed =
-        matches!(expansion, Some(Principal::ByAxis(_))) || !matches!(elasticity, Some(Elasticity::Isotropic { .. }));
-    if let (true, Some(node)) = (directed, section.get("viscoelasticity")) {
-        return Err(node.fault("a viscoelastic material needs isotropic `young`, `poisson` and `expansion`"));
+    let is_isotropic =
+        matches!(elasticity, Some(Elasticity::Isotropic { .. })) && !matches!(expansion, Some(Principal::ByAxis(_)));
+    if !is_isotropic {
+        laws::forbid_isotropic_laws(section)?;
     }
     Ok(Material {
         name: name.to_owned(),
@@ -96,164 +116,71 @@ pub(super) fn material(name: &str, section: &Section) -> Result<Material> {
     })
 }
 
-fn components<const N: usize>(node: &Node, keys: [&str; N], allowed: impl Fn(usize) -> Allowed) -> Result<[Datum; N]> {
-    let section = node.section(&keys)?;
-    let mut data = std::array::from_fn(|_| Datum::fixed(0.0));
-    for (k, key) in keys.iter().enumerate() {
-        data[k] = section.datum(key, allowed(k))?;
-    }
-    Ok(data)
-}
-
+/// Whether a value is a table such as `{ x = …, y = …, z = … }`, and not a tabulated function.
 fn is_by_axis(node: &Node) -> bool {
     node.is_table() && !node.has("values") && !node.has("T") && !node.has("t")
 }
 
+/// Reads a table that has a datum for each of three axes or planes.
+fn triple(node: &Node, names: [&str; 3], allowed: Allowed) -> Result<[Datum; 3]> {
+    node.named_data(names.map(|name| (name, allowed)))
+}
+
 fn principal(node: &Node, allowed: Allowed) -> Result<Principal> {
-    Ok(if is_by_axis(node) {
-        Principal::ByAxis(components(node, AXIS_NAMES, |_| allowed)?)
+    if is_by_axis(node) {
+        triple(node, AXIS_NAMES, allowed).map(Principal::ByAxis)
     } else {
-        Principal::Uniform(node.datum(allowed)?)
-    })
+        node.datum(allowed).map(Principal::Uniform)
+    }
 }
 
 fn elasticity(section: &Section) -> Result<Option<Elasticity>> {
     if let Some(node) = section.get("stiffness") {
-        section.forbid(&["young", "poisson", "shear"], "give either `stiffness` or the engineering constants")?;
-        let allowed = |k: usize| if k < 6 { Allowed::Positive } else { Allowed::Any };
-        return Ok(Some(Elasticity::Stiffness(components(node, STIFFNESSES, allowed)?)));
+        section.forbid(&ENGINEERING_KEYS, "give either `stiffness` or the engineering constants")?;
+        return Ok(Some(Elasticity::Stiffness(stiffness_components(node)?)));
     }
-    if ["young", "poisson", "shear"].iter().all(|key| section.get(key).is_none()) {
+    if !ENGINEERING_KEYS.iter().any(|key| section.has(key)) {
         return Ok(None);
     }
-    let (young, poisson) = (section.require("young")?, section.require("poisson")?);
-    if !is_by_axis(young) {
-        section
-            .forbid(&["shear"], "`shear` belongs to an orthotropic material, with young = { x = …, y = …, z = … }")?;
-        return Ok(Some(Elasticity::Isotropic {
-            young: young.datum(Allowed::Positive)?,
-            poisson: poisson.datum(Allowed::Poisson)?,
-        }));
+    let young = section.require("young")?;
+    let poisson = section.require("poisson")?;
+    if is_by_axis(young) {
+        return Ok(Some(Elasticity::Engineering(Orthotropic {
+            normal: triple(young, AXIS_NAMES, Allowed::Positive)?,
+            shear: triple(section.require("shear")?, PLANE_NAMES, Allowed::Positive)?,
+            coupling: triple(poisson, PLANE_NAMES, Allowed::Any)?,
+        })));
     }
-    let [x, y, z] = components(young, AXIS_NAMES, |_| Allowed::Positive)?;
-    let [g_xy, g_yz, g_xz] = components(section.require("shear")?, PLANES, |_| Allowed::Positive)?;
-    let [xy, yz, xz] = components(poisson, PLANES, |_| Allowed::Any)?;
-    Ok(Some(Elasticity::Engineering([x, y, z, g_xy, g_yz, g_xz, xy, yz, xz])))
+    section.forbid(&["shear"], "`shear` belongs to an orthotropic material, with young = { x = …, y = …, z = … }")?;
+    Ok(Some(Elasticity::Isotropic {
+        young: young.datum(Allowed::Positive)?,
+        poisson: poisson.datum(Allowed::Poisson)?,
+    }))
 }
 
-/// The material's axes, as rows, from its x axis and a direction in its xy plane.
+fn stiffness_components(node: &Node) -> Result<Orthotropic<Datum>> {
+    let section = node.section(&["xxxx", "yyyy", "zzzz", "xyxy", "yzyz", "xzxz", "xxyy", "yyzz", "xxzz"])?;
+    let diagonal = |key| section.datum(key, Allowed::Positive);
+    let off_diagonal = |key| section.datum(key, Allowed::Any);
+    Ok(Orthotropic {
+        normal: [diagonal("xxxx")?, diagonal("yyyy")?, diagonal("zzzz")?],
+        shear: [diagonal("xyxy")?, diagonal("yzyz")?, diagonal("xzxz")?],
+        coupling: [off_diagonal("xxyy")?, off_diagonal("yyzz")?, off_diagonal("xxzz")?],
+    })
+}
+
+/// Reads the material's axes, as rows, from its x axis and a direction in its xy plane.
 fn orientation(node: &Node) -> Result<Matrix3> {
     let section = node.section(&["x", "y"])?;
     let direction = |key| section.require(key)?.fixed_list(|item| item.number(Allowed::Any));
-    let normalised = |vector: Vector| vector.map(|c| c / dot3(vector, vector).sqrt());
+    let normalised = |vector: Vector| vector.map(|entry| entry / dot3(vector, vector).sqrt());
     let x = normalised(direction("x")?);
-    let z = cross(x, normalised(direction("y")?));
-    if dot3(z, z) > 1e-12 {
-        Ok([x, cross(normalised(z), x), normalised(z)])
+    let normal = cross(x, normalised(direction("y")?));
+    // A zero direction gives NaN, which fails this test too.
+    if dot3(normal, normal) > PARALLEL_SINE_SQUARED {
+        let z = normalised(normal);
+        Ok([x, cross(z, x), z])
     } else {
         Err(node.fault("`x` and `y` must be directions that are neither zero nor parallel"))
     }
-}
-
-fn plasticity(node: &Node, axes: Option<Matrix3>) -> Result<Plasticity> {
-    let keys =
-        ["surface", "exponent", "first", "second", "ratios", "yield", "linear", "curve", "voce", "rate", "angle"];
-    let section = node.section(&keys)?;
-    let pair = |key, names: [&str; 2], allowed: [Allowed; 2]| {
-        section.optional(key, |node| components(node, names, |k| allowed[k]))
-    };
-    let curve = section.optional("curve", |node| {
-        section.forbid(&["linear"], "give either `linear` or `curve`")?;
-        let table = node.section(&["plastic_strain", "values"])?;
-        let (knots, values) =
-            table.require("plastic_strain")?.knots_for(table.require("values")?, |v| v.datum(Allowed::NotNegative))?;
-        if knots[0] == 0.0 {
-            Ok((knots, values))
-        } else {
-            Err(node.fault("the curve must begin at a plastic strain of 0"))
-        }
-    })?;
-    let initial = match (&curve, section.get("yield")) {
-        (Some((_, values)), None) => Datum { allowed: Allowed::Positive, ..values[0].clone() },
-        _ => section.datum("yield", Allowed::Positive)?,
-    };
-    if let Some((_, values)) = &curve
-        && let (Some(start), Some(stress)) = (values[0].expr.constant(), initial.expr.constant())
-        && start != 0.0
-        && start != stress
-    {
-        return Err(node.fault(format!(
-            "`curve` begins at {} but `yield` is {}; leave `yield` out",
-            brief(start),
-            brief(stress)
-        )));
-    }
-    let hardening = Hardening {
-        initial,
-        linear: section.optional_datum("linear", Allowed::NotNegative)?,
-        curve,
-        voce: pair("voce", ["saturation", "rate"], [Allowed::NotNegative, Allowed::Positive])?,
-        rate: pair("rate", ["reference", "exponent"], [Allowed::Positive, Allowed::AtLeastOne])?,
-    };
-    Plasticity::new(node.place(), surface(&section)?, hardening, axes, section.optional_datum("angle", Allowed::Any)?)
-}
-
-fn surface(section: &Section) -> Result<SurfaceData> {
-    let names = ["von-mises", "hill", "hosford", "yld2004-18p"];
-    let name = section.optional("surface", |node| node.choice(&names.map(|name| (name, name))))?.unwrap_or(names[0]);
-    let exponent = || section.datum("exponent", Allowed::AtLeastOne);
-    let map = |key| section.require(key)?.fixed_list(|item| item.datum(Allowed::Any));
-    let (surface, unused): (_, &[&str]) = match name {
-        "hill" => {
-            let ratios = section.require("ratios")?.fixed_list(|item| item.datum(Allowed::Positive))?;
-            (SurfaceData::Hill(Box::new(ratios)), &["exponent", "first", "second"])
-        }
-        "hosford" => (SurfaceData::Hosford(exponent()?), &["first", "second", "ratios"]),
-        "yld2004-18p" => (SurfaceData::Barlat(exponent()?, Box::new([map("first")?, map("second")?])), &["ratios"]),
-        _ => (SurfaceData::VonMises, &["exponent", "first", "second", "ratios"]),
-    };
-    section.forbid(unused, &format!("this has no meaning for the surface \"{name}\""))?;
-    Ok(surface)
-}
-
-fn viscoelasticity(node: &Node) -> Result<Viscoelasticity> {
-    let section = node.section(&["rubbery", "volumetric", "deviatoric", "wlf"])?;
-    let rubbery = section.require("rubbery")?.section(&["bulk", "shear", "expansion"])?;
-    let wlf = section.optional("wlf", |node| {
-        let allowed = |k: usize| [Allowed::NotNegative, Allowed::Positive, Allowed::Any][k];
-        components(node, ["c1", "c2", "reference"], allowed).map(|[c1, c2, reference]| Wlf { c1, c2, reference })
-    })?;
-    Ok(Viscoelasticity {
-        rubbery_bulk: rubbery.datum("bulk", Allowed::NotNegative)?,
-        rubbery_shear: rubbery.datum("shear", Allowed::NotNegative)?,
-        rubbery_expansion: rubbery.optional_datum("expansion", Allowed::Any)?,
-        volumetric: spectrum(section.require("volumetric")?)?,
-        deviatoric: spectrum(section.require("deviatoric")?)?,
-        wlf,
-    })
-}
-
-fn spectrum(node: &Node) -> Result<Vec<PronyTerm>> {
-    if !node.is_text() {
-        let term = |item: &Node| {
-            let [time, weight] = item.fixed_list(|entry| Ok(entry.datum(Allowed::Any)?.expr))?;
-            prony_term(item, "a term", time, weight)
-        };
-        return node.items()?.iter().map(term).collect();
-    }
-    let rows = node.table(&["time", "weight"])?;
-    rows.iter()
-        .zip(1..)
-        .map(|(row, number)| prony_term(node, &format!("term {number}"), row[0].into(), row[1].into()))
-        .collect()
-}
-
-fn prony_term(node: &Node, which: &str, time: Expr, weight: Expr) -> Result<PronyTerm> {
-    let datum = |what: &str, expr, allowed| {
-        Datum { expr, place: format!("{}: the {what} of {which}", node.place()).into(), allowed }.checked_if_constant()
-    };
-    Ok(PronyTerm {
-        time: datum("time", time, Allowed::Positive)?,
-        weight: datum("weight", weight, Allowed::NotNegative)?,
-    })
 }

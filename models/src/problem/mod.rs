@@ -1,116 +1,86 @@
-//! The problem file, checked as far as it can be without its mesh.
+//! The problem file, read and checked as far as it can be without its mesh.
+//!
+//! `top_level` reads the file as a whole, and hands each section to the module of its name. `document` and `values`
+//! give them TOML values that know their place in the file. `point` reads the files of the material-point driver.
 
 mod conditions;
-
 mod document;
+mod laws;
 mod materials;
+mod mesh;
 mod outputs;
 mod parameters;
+mod physics;
 mod point;
-mod sections;
+mod source;
+mod time;
+mod top_level;
+mod values;
 
 use std::path::{Path, PathBuf};
 
 pub use conditions::{Condition, Effect, GroupNames};
-
+pub use materials::Assignment;
 pub use outputs::{Effective, OutputKind, OutputRequest, Quantity, Reduction};
 pub use parameters::{Parameter, describe_point};
+pub use physics::{CellBoundary, Mechanics, NodalTemperature};
 pub use point::PointProblem;
+pub use source::{Attachment, Source};
 
+use crate::Result;
 use crate::expression::Datum;
 use crate::kinematics::Kinematics;
-use crate::material::Material;
 use crate::mesh::{ImageOptions, Mesh};
-use crate::{Result, file};
 
-/// A problem's text and the tables that it names: with the mesh, all that is needed to build it again.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Source {
-    pub name: String,
-    pub text: String,
-    pub attachments: Vec<Attachment>,
-}
-
-/// A table that the problem file names, as it was read.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Attachment {
-    /// The name by which the problem file knows it.
-    pub name: String,
-    pub bytes: Vec<u8>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum CellBoundary {
-    Periodic,
-    Kinematic,
-}
-
-/// A temperature given at each node by its number in the mesh file, times a scale.
-#[derive(Clone, Debug)]
-pub struct NodalTemperature {
-    pub values: Vec<(u64, f64)>,
-    pub scale: Datum,
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct Mechanics {
-    pub stress_free_temperature: Option<Datum>,
-    pub temperature: Option<Datum>,
-    pub nodal_temperatures: Vec<NodalTemperature>,
-    pub conditions: Vec<Condition>,
-}
-
-/// A material of the file, the regions that it fills, and the same with the keys of its `fine` table.
-#[derive(Clone, Debug)]
-pub struct Assignment {
-    pub regions: GroupNames,
-    /// Whether its regions may be absent from the mesh, as for an inclusion that only a changed mesh has.
-    pub optional: bool,
-    pub base: Material,
-    pub fine: Option<Material>,
-}
-
+/// What a problem file says. Groups of the mesh are still names, since the mesh has not been read.
 #[derive(Clone, Debug)]
 pub struct Problem {
+    /// The file's text, with every table that it names.
     pub source: Source,
+    /// The path of the mesh file, joined to the folder of the problem file.
     pub mesh_file: PathBuf,
+    /// The file, line and key that name the mesh, for messages.
     pub mesh_place: String,
+    /// How the mesh is made if its file is an image.
     pub image: ImageOptions,
-    /// The elements that have their fine materials from the start.
+    /// The regions whose elements have their fine materials from the start.
     pub fine_regions: Option<GroupNames>,
-    /// Nothing where the file does not say, as for a 3D mesh.
+    /// How a 2D mesh stands for a body. It is absent where the file does not say, as for a 3D mesh.
     pub kinematics: Option<Kinematics>,
+    /// The thickness of a plane body, and otherwise 1.
     pub thickness: f64,
+    /// The quantities that a query may set, in the file's order.
     pub parameters: Vec<Parameter>,
+    /// The materials and their regions, in the file's order.
     pub materials: Vec<Assignment>,
+    /// The conditions of electric conduction, if the file has an `[electric]` section.
     pub electric: Option<Vec<Condition>>,
+    /// The conditions of heat conduction, if the file has a `[heat]` section.
     pub heat: Option<Vec<Condition>>,
+    /// The `[mechanics]` section, if there is one.
     pub mechanics: Option<Mechanics>,
+    /// The boundary condition of a cell, if `[homogenization]` stands in place of the three sections above.
     pub cell: Option<CellBoundary>,
     /// The end of each step, rising. Without `[time]` there is one step, to 1.
     pub times: Vec<f64>,
+    /// The outputs, in the file's order.
     pub outputs: Vec<OutputRequest>,
-    /// The base model's data that depend on the query alone, so that a reduced model can check them too.
+    /// The base model's data that depend on the query alone, so that a reduced model can check their ranges too.
     pub query_data: Vec<Datum>,
 }
 
-impl Source {
-    pub fn read(path: &Path) -> Result<Self> {
-        Ok(Self { name: path.display().to_string(), text: file::read_text(path)?, attachments: Vec::new() })
-    }
-}
-
 impl Problem {
+    /// Reads a problem file. The tables that it names are looked for in its folder.
     pub fn read(path: &Path) -> Result<Self> {
-        sections::problem(Source::read(path)?, path.parent())
+        top_level::read(&Source::read(path)?, path.parent())
     }
 
-    /// From a source that holds all its tables.
+    /// Reads a problem from a source that holds all its tables.
     pub fn parse(source: Source) -> Result<Self> {
-        sections::problem(source, None)
+        top_level::read(&source, None)
     }
 
-    /// The mesh that the file names, or another.
+    /// Reads the mesh that the file names, or an `other` in its place.
     pub fn read_mesh(&self, other: Option<&Path>) -> Result<Mesh> {
         match other {
             Some(path) => Mesh::read_with(path, &self.image),
@@ -118,16 +88,18 @@ impl Problem {
         }
     }
 
+    /// Returns the time at which the last step ends.
     pub fn end_time(&self) -> f64 {
         self.times[self.times.len() - 1]
     }
 
-    /// The times at which outputs are taken, and the end.
+    /// Lists the times at which outputs are taken, and the end, in rising order.
     pub fn output_times(&self) -> Vec<f64> {
-        let wanted = |time: &f64| *time == self.end_time() || self.outputs.iter().any(|output| output.time == *time);
-        self.times.iter().copied().filter(wanted).collect()
+        let is_wanted = |time: &f64| *time == self.end_time() || self.outputs.iter().any(|output| output.time == *time);
+        self.times.iter().copied().filter(is_wanted).collect()
     }
 
+    /// Whether any material has a `fine` table.
     pub fn has_fine_materials(&self) -> bool {
         self.materials.iter().any(|assignment| assignment.fine.is_some())
     }

@@ -1,8 +1,8 @@
-//! The `[parameters]` section.
+//! The `[parameters]` section: the quantities that a query may set, and their ranges.
 
 use serde::{Deserialize, Serialize};
 
-use super::document::Node;
+use super::document::{Entry, Section};
 use crate::Result;
 use crate::error::brief;
 use crate::expression::{Allowed, RESERVED_NAMES};
@@ -24,6 +24,7 @@ pub struct Parameter {
 }
 
 impl Parameter {
+    /// Makes a parameter whose default is the middle of its range.
     #[doc(hidden)]
     pub fn new(name: &str, lower: f64, upper: f64, logarithmic: bool) -> Self {
         let mut parameter = Self { name: name.to_owned(), lower, upper, logarithmic, default: lower };
@@ -33,10 +34,13 @@ impl Parameter {
 
     /// The value at a share of the range, from 0 to 1, on the parameter's own scale.
     pub fn at(&self, share: f64) -> f64 {
-        match share {
-            1.0 => self.upper,
-            _ if self.logarithmic => self.lower * (self.upper / self.lower).powf(share),
-            _ => self.lower + share * (self.upper - self.lower),
+        if share == 1.0 {
+            // The formulas below could round to a value beyond the range.
+            self.upper
+        } else if self.logarithmic {
+            self.lower * (self.upper / self.lower).powf(share)
+        } else {
+            self.lower + share * (self.upper - self.lower)
         }
     }
 
@@ -52,20 +56,23 @@ impl Parameter {
     }
 }
 
-/// `a = 1, b = 2`, for messages.
+/// Writes the `values` of the `parameters` as `a = 1, b = 2`, for messages.
 pub fn describe_point(parameters: &[Parameter], values: &[f64]) -> String {
-    let pairs: Vec<String> =
-        parameters.iter().zip(values).map(|(p, &value)| format!("{} = {}", p.name, brief(value))).collect();
-    pairs.join(", ")
+    let setting = |(parameter, &value): (&Parameter, &f64)| format!("{} = {}", parameter.name, brief(value));
+    parameters.iter().zip(values).map(setting).collect::<Vec<_>>().join(", ")
 }
 
-pub(super) fn read(node: &Node) -> Result<Vec<Parameter>> {
-    node.entries()?.iter().map(|(name, node)| parameter(name, node)).collect()
+/// Reads the parameters from the top level of a file, and lets the expressions that are read afterward use their names.
+pub(super) fn declare(root: &Section) -> Result<Vec<Parameter>> {
+    let Some(node) = root.get("parameters") else { return Ok(Vec::new()) };
+    let parameters: Vec<Parameter> = node.entries()?.iter().map(parameter).collect::<Result<_>>()?;
+    node.document.parameter_names.replace(parameters.iter().map(|parameter| parameter.name.clone()).collect());
+    Ok(parameters)
 }
 
-fn parameter(name: &str, node: &Node) -> Result<Parameter> {
-    let is_word = name.starts_with(|c: char| !c.is_numeric()) && name.chars().all(|c| c.is_alphanumeric() || c == '_');
-    if !is_word || RESERVED_NAMES.contains(&name) {
+fn parameter(entry: &Entry) -> Result<Parameter> {
+    let Entry { key: name, node } = entry;
+    if !is_free_identifier(name) {
         let reserved = RESERVED_NAMES.join(", ");
         return Err(node
             .fault(format!("name a parameter with letters, digits and `_`, no digit first, and none of {reserved}")));
@@ -75,10 +82,10 @@ fn parameter(name: &str, node: &Node) -> Result<Parameter> {
     }
     let section = node.section(&["range", "scale", "default"])?;
     let logarithmic =
-        section.optional("scale", |scale| scale.choice(&[("log", true), ("linear", false)]))? == Some(true);
+        section.optional("scale", |scale| scale.choice(&[("log", true), ("linear", false)]))?.unwrap_or(false);
+    let allowed = if logarithmic { Allowed::Positive } else { Allowed::Any };
     let range = section.require("range")?;
-    let [lower, upper] =
-        range.fixed_list(|end| end.number(if logarithmic { Allowed::Positive } else { Allowed::Any }))?;
+    let [lower, upper] = range.fixed_list(|end| end.number(allowed))?;
     if lower > upper {
         return Err(range.fault("the lower end comes first"));
     }
@@ -90,4 +97,11 @@ fn parameter(name: &str, node: &Node) -> Result<Parameter> {
         }
     }
     Ok(parameter)
+}
+
+/// Whether an expression could use this name, and it has no other meaning there.
+fn is_free_identifier(name: &str) -> bool {
+    name.starts_with(|first: char| !first.is_numeric())
+        && name.chars().all(|character| character.is_alphanumeric() || character == '_')
+        && !RESERVED_NAMES.contains(&name)
 }

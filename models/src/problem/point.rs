@@ -1,113 +1,89 @@
-//! Material-point files, and the driver that follows their paths.
+//! Material-point files, which give one material and a path for the point driver to follow.
 
 use std::path::Path;
 
-use super::document::{Document, Node};
-use super::{Parameter, Source, materials, sections};
-use crate::error::brief;
-use crate::expression::{Allowed, Datum, Scope};
-use crate::material::{Material, Response, Step};
-use crate::tensor::{FROM_MANDEL, component_named};
+use super::document::{Document, Entry, Node, Section};
+use super::outputs::COMPONENT_SPELLINGS;
+use super::{Parameter, Source, materials, parameters, time};
+use crate::expression::{Allowed, Datum};
+use crate::material::{Control, LoadPath, Material};
+use crate::tensor::component_named;
 use crate::{Result, refuse};
 
-/// One material, and a path of strains, stresses and temperature. A component that neither names has no stress.
+/// What a material-point file says.
 #[derive(Clone, Debug)]
 pub struct PointProblem {
+    /// The file's name, as messages show it.
     pub name: String,
+    /// The quantities that a run may set, in the file's order.
     pub parameters: Vec<Parameter>,
+    /// The `[material]` section.
     pub material: Material,
-    pub times: Vec<f64>,
-    strain: [Option<Datum>; 6],
-    stress: [Option<Datum>; 6],
-    temperature: Option<Datum>,
-}
-
-fn components(node: &Node) -> Result<[Option<Datum>; 6]> {
-    let mut data: [Option<Datum>; 6] = Default::default();
-    for (name, value) in node.section(&["xx", "yy", "zz", "xy", "yz", "zx", "yx", "zy", "xz"])?.entries {
-        if component_named(name).is_some_and(|k| data[k].is_some()) {
-            return Err(value.fault("this component is given twice"));
-        }
-        data[component_named(name).unwrap_or_default()] = Some(value.datum(Allowed::Any)?);
-    }
-    Ok(data)
+    /// The `[path]` and `[time]` sections.
+    pub path: LoadPath,
 }
 
 impl PointProblem {
+    /// Reads a material-point file. The tables that it names are looked for in its folder.
     pub fn read(path: &Path) -> Result<Self> {
         Self::parse(&Source::read(path)?, path.parent())
     }
 
+    /// Reads the text of a material-point file. Tables that the source does not hold are looked for in `folder`.
     pub fn parse(source: &Source, folder: Option<&Path>) -> Result<Self> {
         let document = Document::parse(source, folder)?;
         let root = document.root().section(&["material", "time", "path", "parameters"])?;
-        let parameters = sections::declare_parameters(&document, &root)?;
-        let material = materials::material("material", &root.require("material")?.section(&materials::KEYS)?)?;
-        let path = root.require("path")?.section(&["strain", "stress", "temperature"])?;
-        let (strain, stress) = (
-            path.optional("strain", components)?.unwrap_or_default(),
-            path.optional("stress", components)?.unwrap_or_default(),
-        );
-        if let Some((_, datum)) =
-            strain.iter().zip(&stress).find_map(|(strain, stress)| strain.as_ref().zip(stress.as_ref()))
-        {
-            refuse!("{}: the strain of this component is given too; control one or the other", datum.place);
-        }
-        let (temperature, times) =
-            (path.optional_datum("temperature", Allowed::Any)?, sections::times(root.require("time")?)?);
-        let shifts = matches!(&material.law, crate::material::Law::Viscoelastic(law) if law.wlf.is_some());
-        if temperature
-            .as_ref()
-            .map_or(shifts || document.data.borrow().iter().any(|datum| datum.expr.uses_temperature()), |own| {
-                own.expr.uses_temperature()
-            })
-        {
+        let parameters = parameters::declare(&root)?;
+        let material = materials::material("material", &root.require("material")?.section(&materials::keys())?)?;
+        let section = root.require("path")?.section(&["strain", "stress", "temperature"])?;
+        let path = LoadPath {
+            controls: controls(&section)?,
+            temperature: section.optional_datum("temperature", Allowed::Any)?,
+            times: time::read(root.require("time")?)?,
+        };
+        let uses_temperature = |datum: &Datum| datum.expr.uses_temperature();
+        let lacks_temperature = match &path.temperature {
+            // A temperature that depends on itself is none.
+            Some(temperature) => uses_temperature(temperature),
+            None => material.law_needs_temperature() || document.data.borrow().iter().any(uses_temperature),
+        };
+        if lacks_temperature {
             refuse!(
                 "{}: the material or the path depends on T, so [path] needs a `temperature`, which may depend on t",
                 source.name
             );
         }
-        Ok(Self { name: source.name.clone(), parameters, material, times, strain, stress, temperature })
+        Ok(Self { name: source.name.clone(), parameters, material, path })
     }
+}
 
-    pub fn scope<'a>(&self, parameters: &'a [f64], time: f64) -> Result<Scope<'a>> {
-        let scope = Scope::new(parameters, time);
-        Ok(scope.heated_to(self.temperature.as_ref().map_or(Ok(0.0), |temperature| temperature.value(&scope))?))
-    }
-
-    /// Shows `observe` the unstrained start and the end of each step: its circumstances, the response, and the old and
-    /// the new state. The temperature at t = 0 is the stress-free one.
-    pub fn drive(
-        &self,
-        parameters: &[f64],
-        mut observe: impl FnMut(&Step, &Response, [&[f64]; 2]) -> Result<()>,
-    ) -> Result<()> {
-        let (start, mut response) = (Step::at(self.scope(parameters, 0.0)?), Response::default());
-        let [mut old, mut new] = [0; 2].map(|_| vec![0.0; self.material.state_size()]);
-        observe(&start, &response, [&old, &new])?;
-        for (&time, before) in self.times.iter().zip([0.0].iter().chain(&self.times)) {
-            let scope = self.scope(parameters, time)?;
-            let step = Step {
-                scope,
-                heating: scope.temperature - start.scope.temperature,
-                duration: time - before,
-                frozen: false,
-            };
-            let (mut guess, mut target) = (response.strain, [Some(0.0); 6]);
-            for k in 0..6 {
-                let mandel = |datum: &Option<Datum>| {
-                    datum.as_ref().map(|datum| datum.value(&scope).map(|value| value / FROM_MANDEL[k])).transpose()
-                };
-                match mandel(&self.strain[k])? {
-                    Some(strain) => (guess[k], target[k]) = (strain, None),
-                    None => target[k] = Some(mandel(&self.stress[k])?.unwrap_or(0.0)),
-                }
+/// Reads the `strain` and the `stress` of a `path`. A component that neither names has no stress.
+fn controls(path: &Section) -> Result<[Control; 6]> {
+    let strains = path.optional("strain", components)?.unwrap_or_default();
+    let stresses = path.optional("stress", components)?.unwrap_or_default();
+    let mut controls: [Control; 6] = Default::default();
+    for (control, given) in controls.iter_mut().zip(strains.into_iter().zip(stresses)) {
+        *control = match given {
+            (None, None) => Control::StressFree,
+            (Some(strain), None) => Control::Strain(strain),
+            (None, Some(stress)) => Control::Stress(stress),
+            (Some(_), Some(stress)) => {
+                refuse!("{}: the strain of this component is given too; control one or the other", stress.place)
             }
-            let reached = |error: crate::Error| error.at(format!("after t = {}", brief(*before)));
-            response = self.material.update_mixed(&guess, &target, &step, &old, &mut new).map_err(reached)?;
-            observe(&step, &response, [&old, &new])?;
-            std::mem::swap(&mut old, &mut new);
-        }
-        Ok(())
+        };
     }
+    Ok(controls)
+}
+
+/// Reads a table of some components of a symmetric tensor, such as `{ xx = 1, xy = 2 }`.
+fn components(node: &Node) -> Result<[Option<Datum>; 6]> {
+    let mut data: [Option<Datum>; 6] = Default::default();
+    for Entry { key, node } in node.section(&COMPONENT_SPELLINGS)?.entries {
+        let component = component_named(key).expect("the keys are names of components");
+        if data[component].is_some() {
+            return Err(node.fault("this component is given twice"));
+        }
+        data[component] = Some(node.datum(Allowed::Any)?);
+    }
+    Ok(data)
 }

@@ -1,12 +1,12 @@
-//! `rom material`
+//! `rom material`: drives one material point along the path of its file, and verifies its material.
 
 use std::path::PathBuf;
 
-use rom::material::{Check, MaterialPoint};
+use rom::material::{Check, History, MaterialPoint};
 use rom::{Error, Result};
 use rom_models::file;
 use rom_models::table::number_line;
-use serde_json::{Map, json};
+use serde_json::{Map, Value, json};
 
 use crate::console::{self, print};
 use crate::input::Settings;
@@ -28,42 +28,57 @@ pub struct Options {
     plot: Option<PathBuf>,
 }
 
+/// Runs the command. A path that ends early or a check that fails is an error, but only after all has been written.
 pub fn run(options: &Options) -> Result<()> {
-    options.plot.iter().try_for_each(|path| crate::report::check_page(path))?;
-    let (point, settings) = (MaterialPoint::open(&options.file)?, options.settings.pairs());
+    if let Some(path) = &options.plot {
+        crate::report::check_page(path)?;
+    }
+    let point = MaterialPoint::open(&options.file)?;
+    let settings = options.settings.pairs();
     let history = point.drive(&settings)?;
     let checks = if options.verify { point.verify(&settings)? } else { Vec::new() };
     if let Some(path) = &options.plot {
         file::write_text(path, &rom::report::material_page(&point, &settings, &history, &checks)?.finish())?;
     }
     if options.json {
-        let last = history.columns.iter().zip(history.rows.last().into_iter().flatten());
-        let mut tree = json!({"outputs": last.map(|(name, value)| (name.clone(), json!({"value": value, "error": "reference"}))).collect::<Map<_, _>>()});
+        let mut tree = json!({"outputs": last_step_json(&history)});
         if options.verify {
-            tree["checks"] = checks
-                .iter()
-                .map(
-                    |own| json!({"name": own.name, "error": own.error, "allowed": own.allowed, "passed": own.passed()}),
-                )
-                .collect();
+            tree["checks"] = checks.iter().map(check_json).collect();
         }
         console::print_json(&tree)?;
     } else if options.verify {
-        let row = |own: &Check| {
-            vec![
-                own.name.to_owned(),
-                format!("{:.1e}", own.error),
-                if own.passed() { "passed" } else { "FAILED" }.to_owned(),
-            ]
-        };
-        print(console::table(&["check", "error", ""], checks.iter().map(row)))?;
+        print(console::table(&Check::HEADINGS, checks.iter().map(Check::table_row)))?;
     } else {
-        print(history.columns.join(","))?;
-        history.rows.iter().try_for_each(|row| print(number_line(row.iter().copied().map(Some))))?;
+        print_csv(&history)?;
     }
-    let failed = checks
-        .iter()
-        .find(|check| !check.passed())
-        .map(|check| Error::computation(format!("this check failed: {}", check.name)));
-    history.failure.or(failed).map_or(Ok(()), Err)
+    if let Some(failure) = history.failure {
+        return Err(failure);
+    }
+    match checks.iter().find(|check| !check.passed()) {
+        Some(check) => Err(Error::computation(format!("this check failed: {}", check.name))),
+        None => Ok(()),
+    }
+}
+
+/// Returns the values of the last step that converged, in the form of the outputs of a full solve.
+fn last_step_json(history: &History) -> Map<String, Value> {
+    let mut outputs = Map::new();
+    if let Some(row) = history.rows.last() {
+        for (name, value) in history.columns.iter().zip(row) {
+            outputs.insert(name.clone(), json!({"value": value, "error": "reference"}));
+        }
+    }
+    outputs
+}
+
+fn check_json(check: &Check) -> Value {
+    json!({"name": check.name, "error": check.error, "allowed": check.allowed, "passed": check.passed()})
+}
+
+fn print_csv(history: &History) -> Result<()> {
+    print(history.columns.join(","))?;
+    for row in &history.rows {
+        print(number_line(row.iter().copied().map(Some)))?;
+    }
+    Ok(())
 }
