@@ -2,8 +2,10 @@
 
     python benches/compare.py [SECTION ...]
 
-It needs `cargo build --release`, and `pip install . -r benches/requirements.txt`. `calculix` needs `ccx`, and `ranks`
-needs `--features mpi`. The variable ROM names another binary. With no section, all are run.
+It needs `cargo build --release`, and `pip install . -r benches/requirements.txt`. The section `calculix` needs `ccx`,
+and `ranks` needs `--features mpi`. The variable ROM names another binary. With no section, all are run.
+
+The sections run in one temporary folder. An effectivity is an estimate divided by the true error, so it is ideally 1.
 """
 
 import json
@@ -19,231 +21,367 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 ROOT = Path(__file__).resolve().parent.parent
 ROM = os.environ.get("ROM", str(ROOT / "target/release/rom"))
-UNSEEN = "--set yield_stress=283 --set drop=1.17 --set sway=0.13"
+
+# A short run is repeated, and its least time counts, because other programs can only add to it.
+REPEATS = 3
+# Values of the beam's parameters that training does not use.
+UNSEEN_BEAM_SETTINGS = "--set yield_stress=283 --set drop=1.17 --set sway=0.13"
+# An estimate covers an error that is at most this many times as large.
+COVERAGE_FACTOR = 3
+
+# The loading half of the beam example, in eight steps, for CalculiX.
+CALCULIX_BEAM_DECK = """\
+*INCLUDE, INPUT=beam/beam.inp
+*MATERIAL, NAME=S
+*ELASTIC
+210e3, 0.3
+*PLASTIC
+300, 0
+*SOLID SECTION, ELSET=BEAM, MATERIAL=S
+*STEP
+*STATIC
+0.125, 1, 1e-3, 0.125
+*BOUNDARY
+ROOT, 1, 3
+TIP, 2, 2, -1.1
+TIP, 3, 3, 0.2
+*NODE PRINT, NSET=TIP, TOTALS=ONLY
+RF
+*END STEP
+"""
 
 
 class Run(NamedTuple):
-    out: str
-    err: str
+    """What a command printed, its wall-clock time, and its peak memory."""
+
+    stdout: str
+    stderr: str
     seconds: float
     megabytes: float
 
 
 def run(command: str, threads: int | None = None, may_fall_short: bool = False) -> Run:
-    limits = dict.fromkeys(["RAYON_NUM_THREADS", "OMP_NUM_THREADS"], str(threads)) if threads else {}
+    """Run and measure a command, in which `rom` stands for the binary under test. A failure ends this script.
+
+    With `may_fall_short`, the exit code 1 is no failure. `rom` gives it when it misses a tolerance.
+    """
+    environment = dict(os.environ)
+    if threads:
+        environment["RAYON_NUM_THREADS"] = environment["OMP_NUM_THREADS"] = str(threads)
     words = [ROM if word == "rom" else word for word in command.split()]
+
+    # GNU time measures the memory, because a direct child of this process would count this process's memory too.
     started = time.perf_counter()
-    # GNU time, since a child of this process would count our own memory as its own.
-    done = subprocess.run(["time", "-f", "%M", *words], capture_output=True, text=True, env=os.environ | limits)
-    if done.returncode > may_fall_short:
-        sys.exit(f"{command}: {done.stderr}")
-    said, _, kilobytes = done.stderr.strip().rpartition("\n")
-    return Run(done.stdout, said, time.perf_counter() - started, int(kilobytes) / 1e3)
+    process = subprocess.run(["time", "-f", "%M", *words], capture_output=True, text=True, env=environment)
+    seconds = time.perf_counter() - started
+
+    highest_accepted_code = 1 if may_fall_short else 0
+    if process.returncode > highest_accepted_code:
+        sys.exit(f"{command}: {process.stderr}")
+    stderr, _, kilobytes = process.stderr.strip().rpartition("\n")
+    return Run(process.stdout, stderr, seconds, int(kilobytes) / 1e3)
 
 
-def answer(command: str) -> Any:
-    return json.loads(run(f"rom {command} --json").out)
+def rom_json(arguments: str) -> Any:
+    """Run `rom` with `--json`, and return what it printed."""
+    return json.loads(run(f"rom {arguments} --json").stdout)
 
 
-def example(name: str, folder: str = "") -> str:
-    shutil.copytree(ROOT / "examples" / name, folder or name, dirs_exist_ok=True)
-    return f"{folder or name}/problem.toml"
+def least_reported_time(arguments: str, key: str) -> float:
+    """Run `rom` several times, and return the least of the times that its JSON gives under `key`."""
+    return min(float(rom_json(arguments)[key]) for _ in range(REPEATS))
 
 
-def remeshed(name: str, *options: float) -> str:
-    folder = "-".join(map(str, [name, *options]))
-    example(name, folder)
-    subprocess.run([sys.executable, ROOT / "benches/make_meshes.py", name, folder, *map(str, options)], check=True)
+def copy_example(name: str, folder: str | None = None) -> str:
+    """Copy an example into a folder, by default of the same name, and return the path of its problem file."""
+    folder = folder or name
+    shutil.copytree(ROOT / "examples" / name, folder, dirs_exist_ok=True)
+    return f"{folder}/problem.toml"
+
+
+def copy_remeshed_example(name: str, element_scale: float) -> str:
+    """Copy an example, mesh it again with its element size scaled, and return its folder."""
+    folder = f"{name}-{element_scale}"
+    copy_example(name, folder)
+    subprocess.run([sys.executable, ROOT / "benches/make_meshes.py", name, folder, str(element_scale)], check=True)
     return folder
 
 
-def errors(found: Any, truth: Any) -> str:
-    pairs = [(name, own["value"], truth["outputs"][name]["value"]) for name, own in found["outputs"].items()]
-    return ", ".join(f"{name} {abs(value / true - 1):.2%}" for name, value, true in pairs)
+def relative_errors(answer: Any, reference: Any) -> str:
+    """List each output's error as a percentage of its value in the reference answer."""
+    errors = []
+    for name, output in answer["outputs"].items():
+        error = abs(output["value"] / reference["outputs"][name]["value"] - 1)
+        errors.append(f"{name} {error:.2%}")
+    return ", ".join(errors)
 
 
-def pymor() -> None:
+def measure_against_pymor() -> None:
+    """Compare training and queries on the composite's cell with pyMOR, and measure a sweep of a million queries."""
     import rom
 
-    example("composite")
-    peer = json.loads(run(f"{sys.executable} {ROOT}/benches/pymor_cte.py composite/cell.msh 1e-6").out)
-    training = min(run("rom train composite/cte.toml --tol 1e-6 -o cell.rom").seconds for _ in range(3))
-    query, model = answer("verify cell.rom --samples 30")["reduced_seconds"], rom.load("cell.rom")
-    from_python = min(timeit.repeat(lambda: model.solve(E_fibre=5e4), number=2000)) / 2000
+    copy_example("composite")
+    peer = json.loads(run(f"{sys.executable} {ROOT}/benches/pymor_cte.py composite/cell.msh 1e-6").stdout)
+    train_seconds = min(run("rom train composite/cte.toml --tol 1e-6 -o cell.rom").seconds for _ in range(REPEATS))
+    query_seconds = rom_json("verify cell.rom --samples 30")["reduced_seconds"]
+    model = rom.load("cell.rom")
+    call_count = 2000
+    python_query_seconds = min(timeit.repeat(lambda: model.solve(E_fibre=5e4), number=call_count)) / call_count
+
     print(f"pyMOR: training {peer['train_seconds']:.1f} s, query {peer['query_seconds'] * 1e3:.2f} ms")
-    print(f"training {training:.2f} s, {peer['train_seconds'] / training:.0f} times as fast")
-    for name, seconds in [("query", query), ("query from Python", from_python)]:
+    print(f"training {train_seconds:.2f} s, {peer['train_seconds'] / train_seconds:.0f} times as fast")
+    for name, seconds in [("query", query_seconds), ("query from Python", python_query_seconds)]:
         print(f"{name} {seconds * 1e6:.1f} us, {peer['query_seconds'] / seconds:.0f} times as fast")
-    sweep = run("rom campaign composite/cte.toml --tol 1e-6 --samples 1000000 -o million")
-    short = run("rom campaign composite/cte.toml --tol 1e-6 --samples 100000 -o tenth")
-    print(f"a million queries: {sweep.seconds:.1f} s, {sweep.megabytes:.0f} MB; a tenth: {short.megabytes:.0f} MB")
+
+    million = run("rom campaign composite/cte.toml --tol 1e-6 --samples 1000000 -o million")
+    tenth = run("rom campaign composite/cte.toml --tol 1e-6 --samples 100000 -o tenth")
+    print(f"a million queries: {million.seconds:.1f} s, {million.megabytes:.0f} MB; a tenth: {tenth.megabytes:.0f} MB")
 
 
-def scale() -> None:
-    for problem in [example("module"), remeshed("module", 0.39) + "/problem.toml"]:
-        full, training = run(f"rom solve {problem}"), run(f"rom train {problem} -o module.rom")
-        Path("many.csv").write_text(next(iter((about := answer("info module.rom"))["parameters"])) + "\n")
-        default = next(iter(about["parameters"].values()))["default"]
-        with open("many.csv", "a") as table:
-            table.write(f"{default}\n" * 50_000)
-        query = run("rom solve module.rom --params many.csv", threads=1).seconds / 50_000
-        print(f"{about['unknowns']} unknowns: a solve takes {full.seconds:.1f} s and {full.megabytes:.0f} MB")
-        print(f"  training {training.seconds:.1f} s, {training.megabytes:.0f} MB; {training.err.splitlines()[-1]}")
-        print(f"  {sum(about['bases'].values())} modes in all; a query, with its CSV row, {query * 1e6:.0f} us")
+def measure_scaling() -> None:
+    """Measure a solve, training and a query of the power module, on its own mesh and on a much finer one."""
+    query_count = 50_000
+    for problem in [copy_example("module"), copy_remeshed_example("module", 0.39) + "/problem.toml"]:
+        full = run(f"rom solve {problem}")
+        training = run(f"rom train {problem} -o module.rom")
+        info = rom_json("info module.rom")
+
+        # Every row of the table asks for the first parameter's default.
+        name, parameter = next(iter(info["parameters"].items()))
+        Path("many.csv").write_text(f"{name}\n" + f"{parameter['default']}\n" * query_count)
+        query_seconds = run("rom solve module.rom --params many.csv", threads=1).seconds / query_count
+
+        cost_note = training.stderr.splitlines()[-1]
+        mode_count = sum(info["bases"].values())
+        print(f"{info['unknowns']} unknowns: a solve takes {full.seconds:.1f} s and {full.megabytes:.0f} MB")
+        print(f"  training {training.seconds:.1f} s, {training.megabytes:.0f} MB; {cost_note}")
+        print(f"  {mode_count} modes in all; a query, with its CSV row, {query_seconds * 1e6:.0f} us")
 
 
-def pod() -> None:
+def bump(centre: float, length: int) -> NDArray[np.float64]:
+    """Return a snapshot with a narrow peak at `centre`, from 0 to 1. It takes many modes to describe a moving peak."""
+    return 1 / (1 + 900 * (np.linspace(0, 1, length) - centre) ** 2)
+
+
+def measure_pod() -> None:
+    """Compare proper orthogonal decomposition (POD) with pyMOR's, and then train from a 4 GB file of snapshots."""
+    measure_pod_in_memory()
+    measure_pod_from_file()
+
+
+def measure_pod_in_memory() -> None:
     import rom
-    from pymor.algorithms.pod import pod as their_pod
+    from pymor.algorithms.pod import pod as pymor_pod
     from pymor.basic import NumpyVectorSpace, set_log_levels
 
-    def waves(share: float, length: int) -> np.typing.NDArray[np.float64]:
-        return 1 / (1 + 900 * (np.linspace(0, 1, length) - share) ** 2)
-
     set_log_levels({"pymor": "ERROR"})
-    snapshots = np.array([waves(share, 200_000) for share in np.linspace(0, 1, 200)])
-    vectors = NumpyVectorSpace(200_000).from_numpy(snapshots.T)
-    theirs = timeit.timeit(lambda: their_pod(vectors, modes=50, method="qr_svd"), number=1)
-    ours = timeit.timeit(lambda: rom.pod(snapshots, modes=50), number=1)
-    print(f"POD of 200,000 by 200: {ours:.2f} s; pyMOR {theirs:.1f} s; {theirs / ours:.1f} times as fast")
-    shares = np.linspace(0.4, 0.6, 1000)
+    length = 200_000
+    count = 200
+    snapshots = np.array([bump(centre, length) for centre in np.linspace(0, 1, count)])
+    pymor_snapshots = NumpyVectorSpace(length).from_numpy(snapshots.T)
+    pymor_seconds = timeit.timeit(lambda: pymor_pod(pymor_snapshots, modes=50, method="qr_svd"), number=1)
+    seconds = timeit.timeit(lambda: rom.pod(snapshots, modes=50), number=1)
+    speedup = pymor_seconds / seconds
+    print(f"POD of {length:,} by {count}: {seconds:.2f} s; pyMOR {pymor_seconds:.1f} s; {speedup:.1f} times as fast")
+
+
+def measure_pod_from_file() -> None:
+    length = 500_000
+    centres = np.linspace(0.4, 0.6, 1000)
+    # The matrix is written row by row, so that it never has to fit in memory.
     with open("large.npy", "wb") as file:
-        np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (1000, 500_000)})
-        for share in shares:
-            waves(share, 500_000).tofile(file)
-    np.savetxt("large.csv", shares, header="share", comments="")
-    streamed = run("rom train --snapshots large.npy --params large.csv -o large.rom")
-    print(f"4 GB: {streamed.seconds:.0f} s, {streamed.megabytes:.0f} MB; {streamed.out.strip()}")
+        header = {"descr": "<f8", "fortran_order": False, "shape": (len(centres), length)}
+        np.lib.format.write_array_header_1_0(file, header)
+        for centre in centres:
+            bump(centre, length).tofile(file)
+    np.savetxt("large.csv", centres, header="share", comments="")
+    training = run("rom train --snapshots large.npy --params large.csv -o large.rom")
+    print(f"4 GB: {training.seconds:.0f} s, {training.megabytes:.0f} MB; {training.stdout.strip()}")
 
 
-def calculix() -> None:
-    text = Path(example("beam")).read_text()
-    Path("beam/load.toml").write_text(text.replace("end = 1.5", "end = 1").replace("steps = 12", "steps = 8"))
-    Path("job.inp").write_text(
-        "*INCLUDE, INPUT=beam/beam.inp\n*MATERIAL, NAME=S\n*ELASTIC\n210e3, 0.3\n*PLASTIC\n300, 0\n"
-        "*SOLID SECTION, ELSET=BEAM, MATERIAL=S\n*STEP\n*STATIC\n0.125, 1, 1e-3, 0.125\n*BOUNDARY\nROOT, 1, 3\n"
-        "TIP, 2, 2, -1.1\nTIP, 3, 3, 0.2\n*NODE PRINT, NSET=TIP, TOTALS=ONLY\nRF\n*END STEP\n"
-    )
-    ours, theirs = run("rom solve beam/load.toml --json", threads=2), run("ccx job", threads=2)
-    forces = json.loads(ours.out)["outputs"]["peak_force"]["value"], Path("job.dat").read_text().split()[-2]
-    print(f"{ours.seconds:.1f} s; CalculiX {theirs.seconds:.1f} s; {theirs.seconds / ours.seconds:.1f} times; {forces}")
+def measure_against_calculix() -> None:
+    """Compare the time and the tip force of a plastic finite-element solve of the beam with CalculiX."""
+    problem = Path(copy_example("beam")).read_text()
+    Path("beam/load.toml").write_text(problem.replace("end = 1.5", "end = 1").replace("steps = 12", "steps = 8"))
+    Path("job.inp").write_text(CALCULIX_BEAM_DECK)
+    solve = run("rom solve beam/load.toml --json", threads=2)
+    peer = run("ccx job", threads=2)
+
+    force = json.loads(solve.stdout)["outputs"]["peak_force"]["value"]
+    *_, peer_force_y, _peer_force_z = Path("job.dat").read_text().split()
+    speedup = peer.seconds / solve.seconds
+    print(f"{solve.seconds:.1f} s; CalculiX {peer.seconds:.1f} s; {speedup:.1f} times; {(force, peer_force_y)}")
 
 
-def reduce_beam(folder: str) -> None:
-    training = run(f"rom train {folder}/problem.toml --tol 5e-3 -o {folder}.rom")
-    print(training.out.strip(), answer(f"info {folder}.rom")["unknowns"], "unknowns")
-    for mesh in ["", f"--mesh {folder}/beam_pore.inp"]:
-        full, reduced = (
-            answer(f"solve {file} {UNSEEN} {mesh}") for file in [f"{folder}/problem.toml", f"{folder}.rom"]
-        )
-        times = (
-            f"{reduced['seconds']:.3f} s against {full['seconds']:.1f} s, {full['seconds'] / reduced['seconds']:.1f}"
-        )
-        print(f"  {'hybrid' if mesh else 'hyper-reduced'}: {times} times; {errors(reduced, full)}")
-        if folder == "beam":
-            audit = answer(f"solve beam.rom {UNSEEN} {mesh} --audit")
-            effectivities = {
-                name: round(own["audit"]["difference"] / (full["outputs"][name]["value"] - own["value"]), 3)
-                for name, own in audit["outputs"].items()
-                if "audit" in own
-            }
-            print(f"    audit: {audit['audit_seconds']:.1f} s, effectivities {effectivities}")
+def compare_reduced_beam(folder: str, with_audit: bool) -> None:
+    """Train a beam, and compare it with finite elements on its sound mesh and, by a hybrid solve, with a pore."""
+    model = f"{folder}.rom"
+    training = run(f"rom train {folder}/problem.toml --tol 5e-3 -o {model}")
+    print(training.stdout.strip(), rom_json(f"info {model}")["unknowns"], "unknowns")
+    for label, mesh_flag in [("hyper-reduced", ""), ("hybrid", f"--mesh {folder}/beam_pore.inp")]:
+        flags = f"{UNSEEN_BEAM_SETTINGS} {mesh_flag}"
+        full = rom_json(f"solve {folder}/problem.toml {flags}")
+        reduced = rom_json(f"solve {model} {flags}")
+        speedup = full["seconds"] / reduced["seconds"]
+        times = f"{reduced['seconds']:.3f} s against {full['seconds']:.1f} s, {speedup:.1f} times"
+        print(f"  {label}: {times}; {relative_errors(reduced, full)}")
+        if with_audit:
+            print_audit(rom_json(f"solve {model} {flags} --audit"), full)
 
 
-def coverage(model: str, samples: int) -> None:
-    for name, own in answer(f"verify {model} --samples {samples}")["outputs"].items():
-        true, claimed = np.array(own["errors"]), np.array(own["claims"])
-        covered, ratio = (true <= 3 * claimed).sum(), np.median(claimed) / np.median(true)
-        print(f"  {name}: {covered} of {samples} covered, ratio {ratio:.1f}, worst {own['largest_error']:.2%}")
+def print_audit(audited: Any, full: Any) -> None:
+    """Print the time of an answer's audit, and its effectivity for each output that it estimates."""
+    effectivities = {}
+    for name, output in audited["outputs"].items():
+        if "audit" in output:
+            true_error = full["outputs"][name]["value"] - output["value"]
+            effectivities[name] = round(output["audit"]["difference"] / true_error, 3)
+    print(f"    audit: {audited['audit_seconds']:.1f} s, effectivities {effectivities}")
 
 
-def beam() -> None:
-    example("beam")
-    reduce_beam("beam")
+def measure_beam() -> None:
+    """Measure hyper-reduction, the hybrid solve and the audit on the plastic beam."""
+    copy_example("beam")
+    compare_reduced_beam("beam", with_audit=True)
 
 
-def estimates() -> None:
+def measure_finer_beam() -> None:
+    """Measure hyper-reduction and the hybrid solve on a finer mesh of the beam."""
+    compare_reduced_beam(copy_remeshed_example("beam", 0.8), with_audit=False)
+
+
+def print_coverage(model: str, samples: int) -> None:
+    """Print how often each output's estimate covers its true error at random points, and the ratio of their medians."""
+    for name, output in rom_json(f"verify {model} --samples {samples}")["outputs"].items():
+        true_errors = np.array(output["errors"])
+        estimates = np.array(output["claims"])
+        covered = (true_errors <= COVERAGE_FACTOR * estimates).sum()
+        ratio = np.median(estimates) / np.median(true_errors)
+        print(f"  {name}: {covered} of {samples} covered, ratio {ratio:.1f}, worst {output['largest_error']:.2%}")
+
+
+def measure_estimates() -> None:
+    """Check the error estimates of hyper-reduced models: the beam, and the bar with each rule for its elements."""
     if not Path("beam.rom").exists():
-        run(f"rom train {example('beam')} --tol 5e-3 -o beam.rom")
-    coverage("beam.rom", 20)
+        run(f"rom train {copy_example('beam')} --tol 5e-3 -o beam.rom")
+    print_coverage("beam.rom", samples=20)
     for rule in ["cubature", "deim"]:
-        print(run(f"rom train {example('bar')} --rule {rule} -o bar.rom", may_fall_short=True).out.strip(), rule)
-        coverage("bar.rom", 40)
+        training = run(f"rom train {copy_example('bar')} --rule {rule} -o bar.rom", may_fall_short=True)
+        print(training.stdout.strip(), rule)
+        print_coverage("bar.rom", samples=40)
 
 
-def finer_beam() -> None:
-    reduce_beam(remeshed("beam", 0.8))
-
-
-def pores() -> None:
-    run(f"rom train {example('bar')} -o bar.rom")
+def measure_pores() -> None:
+    """Measure the errors of hybrid solves of the bar with pores of several sizes."""
+    run(f"rom train {copy_example('bar')} -o bar.rom")
     for radius in [0.05, 0.15, 0.3, 0.6]:
         run(f"{sys.executable} bar/make_meshes.py . {radius}")
-        hybrid, full = (
-            run("rom solve bar.rom --mesh bar_pore.msh --json"),
-            answer("solve bar/problem.toml --mesh bar_pore.msh"),
-        )
-        print(f"radius {radius}: {errors(json.loads(hybrid.out), full)}; {hybrid.err}")
+        hybrid = run("rom solve bar.rom --mesh bar_pore.msh --json")
+        full = rom_json("solve bar/problem.toml --mesh bar_pore.msh")
+        print(f"radius {radius}: {relative_errors(json.loads(hybrid.stdout), full)}; {hybrid.stderr}")
 
 
-def cms() -> None:
-    problem = example("microspring")
-    for flag in ["--even", ""]:
+def measure_component_modes() -> None:
+    """Compare even and adaptive training by component mode synthesis, and measure the adaptive model."""
+    problem = copy_example("microspring")
+    for label, flag in [("--even", "--even"), ("adaptive", "")]:
         training = run(f"rom train {problem} --method cms --tol 1e-3 {flag} -o spring.rom")
-        print(flag or "adaptive", training.out.strip())
-    for own in answer("info spring.rom")["rounds"]:
-        effectivity = own["signed_estimate"] / own["true_error"]
-        print(f"  {own['modes']} modes: error {own['true_error']:.1e}, effectivity {effectivity:.4f}")
-    result = answer("verify spring.rom --samples 10")
-    print(", ".join(f"{part} {result[part + '_seconds'] * 1e3:.0f} ms" for part in ["reduced", "estimate", "full"]))
+        print(label, training.stdout.strip())
+    for training_round in rom_json("info spring.rom")["rounds"]:
+        true_error = training_round["true_error"]
+        effectivity = training_round["signed_estimate"] / true_error
+        print(f"  {training_round['modes']} modes: error {true_error:.1e}, effectivity {effectivity:.4f}")
+    verification = rom_json("verify spring.rom --samples 10")
+    parts = ["reduced", "estimate", "full"]
+    print(", ".join(f"{part} {verification[part + '_seconds'] * 1e3:.0f} ms" for part in parts))
 
 
-def seal() -> None:
-    example("seal")
+def measure_model_error() -> None:
+    """Measure the seal's model-form estimates: their effectivities, and their cost beside solving both models."""
+    copy_example("seal")
     for name in ["problem", "viscoelastic"]:
-        both = sum(
-            min(answer(f"solve seal/{name}.toml {flag}")["seconds"] for _ in range(3)) for flag in ["", "--fine"]
-        )
+        base_seconds = least_reported_time(f"solve seal/{name}.toml", "seconds")
+        fine_seconds = least_reported_time(f"solve seal/{name}.toml --fine", "seconds")
+        both_seconds = base_seconds + fine_seconds
         for sweeps in [1, 2]:
-            command = f"model-error seal/{name}.toml --sweeps {sweeps}"
-            share = min(answer(command)["estimate_seconds"] for _ in range(3)) / both
-            found = {key: round(own["effectivity"], 5) for key, own in answer(f"{command} --exact")["outputs"].items()}
-            print(f"{name}, {sweeps} sweeps: {found}, at {share:.0%} of the {both:.2f} s of both models")
-    print(run("rom model-error seal/problem.toml --adapt 0.01").out)
+            arguments = f"model-error seal/{name}.toml --sweeps {sweeps}"
+            cost = least_reported_time(arguments, "estimate_seconds") / both_seconds
+            outputs = rom_json(f"{arguments} --exact")["outputs"]
+            effectivities = {output_name: round(output["effectivity"], 5) for output_name, output in outputs.items()}
+            print(f"{name}, {sweeps} sweeps: {effectivities}, at {cost:.0%} of the {both_seconds:.2f} s of both models")
+    print(run("rom model-error seal/problem.toml --adapt 0.01").stdout)
 
 
-def reading() -> None:
+def write_cube_mesh(path: str, side: int) -> None:
+    """Write an Abaqus mesh of a cube, with `side` hexahedra along each edge."""
+    grid_shape = (side + 1,) * 3
+    coordinates = np.array(list(np.ndindex(grid_shape)))
+    node_numbers = 1 + np.arange(len(coordinates)).reshape(grid_shape)
+    corner_offsets = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)]
+    hexahedra = np.column_stack(
+        [node_numbers[i : i + side, j : j + side, k : k + side].ravel() for i, j, k in corner_offsets]
+    )
+    with open(path, "w") as file:
+        for keyword, rows in [("*NODE", coordinates), ("*ELEMENT, TYPE=C3D8, ELSET=CUBE", hexahedra)]:
+            numbered_rows = np.c_[1 + np.arange(len(rows)), rows]
+            np.savetxt(file, numbered_rows, fmt="%d", delimiter=", ", header=keyword, comments="")
+
+
+def measure_mesh_reading() -> None:
+    """Measure reading meshes of about a hundred thousand and a million elements."""
     for side in [46, 100]:
-        index = np.arange((side + 1) ** 3).reshape([side + 1] * 3)
-        corners = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)]
-        boxes = np.column_stack([index[i : i + side, j : j + side, k : k + side].ravel() + 1 for i, j, k in corners])
-        with open("cube.inp", "w") as file:
-            for title, rows in [("*NODE", np.argwhere(index >= 0)), ("*ELEMENT, TYPE=C3D8, ELSET=CUBE", boxes)]:
-                np.savetxt(file, np.c_[1 + np.arange(len(rows)), rows], "%d", ", ", header=title, comments="")
-        read = run("rom info cube.inp")
-        print(f"{side**3} hexahedra: {read.seconds:.2f} s, {read.megabytes:.0f} MB")
+        write_cube_mesh("cube.inp", side)
+        reading = run("rom info cube.inp")
+        print(f"{side**3} hexahedra: {reading.seconds:.2f} s, {reading.megabytes:.0f} MB")
 
 
-def ranks() -> None:
-    for job in [f"sample {example('bar')} --count 24", f"train {example('bar')}"]:
-        launch = "mpirun --allow-run-as-root --oversubscribe --bind-to none -n"
-        one, two = (run(f"{launch} {count} rom {job} -o {job[:5]}{count}", threads=1).seconds for count in (1, 2))
-        print(f"{job}: {one:.1f} s on one rank, {two:.1f} s on two; efficiency {one / two / 2:.0%}")
+def seconds_on_ranks(job: str, rank_count: int, output: str) -> float:
+    """Time a command of `rom` on this many MPI processes, each with one thread."""
+    launcher = f"mpirun --allow-run-as-root --oversubscribe --bind-to none -n {rank_count}"
+    return run(f"{launcher} rom {job} -o {output}", threads=1).seconds
 
 
-SECTIONS: list[Callable[[], None]] = [
-    *[pymor, scale, pod, calculix, beam, estimates, finer_beam, pores, cms, seal, reading, ranks]
-]
+def measure_ranks() -> None:
+    """Measure how well sampling and training share their work between two MPI processes."""
+    problem = copy_example("bar")
+    for name, job in [("sample", f"sample {problem} --count 24"), ("train", f"train {problem}")]:
+        one_rank = seconds_on_ranks(job, 1, output=f"{name}1")
+        two_ranks = seconds_on_ranks(job, 2, output=f"{name}2")
+        efficiency = one_rank / two_ranks / 2
+        print(f"{job}: {one_rank:.1f} s on one rank, {two_ranks:.1f} s on two; efficiency {efficiency:.0%}")
 
-if __name__ == "__main__":
-    by_name = {section.__name__: section for section in SECTIONS}
-    if unknown := set(sys.argv[1:]) - by_name.keys():
-        sys.exit(f"unknown section {unknown.pop()}; the sections are {', '.join(by_name)}")
+
+SECTIONS: dict[str, Callable[[], None]] = {
+    "pymor": measure_against_pymor,
+    "scale": measure_scaling,
+    "pod": measure_pod,
+    "calculix": measure_against_calculix,
+    "beam": measure_beam,
+    "estimates": measure_estimates,
+    "finer_beam": measure_finer_beam,
+    "pores": measure_pores,
+    "cms": measure_component_modes,
+    "seal": measure_model_error,
+    "reading": measure_mesh_reading,
+    "ranks": measure_ranks,
+}
+
+
+def main() -> None:
+    chosen = sys.argv[1:] or list(SECTIONS)
+    for name in chosen:
+        if name not in SECTIONS:
+            sys.exit(f"unknown section {name}; the sections are {', '.join(SECTIONS)}")
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        for chosen in sys.argv[1:] or by_name:
-            print(f"== {chosen}", flush=True)
-            by_name[chosen]()
+        for name in chosen:
+            print(f"== {name}", flush=True)
+            SECTIONS[name]()
+
+
+if __name__ == "__main__":
+    main()
