@@ -1,54 +1,60 @@
-//! The page about a model-form estimate.
+//! The page about a model-form estimate, which says what the `fine` materials would change, and where.
 
 use rom_models::error::brief;
+use rom_models::physics::Discretization;
 
+use super::page::Figure;
+use super::text::brief_or_dash;
 use super::{Colouring, Page, field_figure};
 use crate::{Change, ModelError};
 
+const CHANGE_COLUMNS: [&str; 6] =
+    ["output", "base error", "base value", "estimated change", "last sweep's change", "sum of magnitudes"];
+
 impl ModelError {
-    /// One self-contained HTML page, with a map for each output.
+    /// Returns one self-contained HTML page with the estimates, and a map of the elements' shares for each output.
     pub fn report(&self) -> String {
-        let (discretization, mut page) = (
-            &self.discretization,
-            Page::new(&format!("Model-form error of {}", self.discretization.problem.source.name)),
-        );
+        let discretization = &self.discretization;
+        let mut page = Page::new(&format!("Model-form error of {}", discretization.problem.source.name));
         page.paragraph("What the fine materials would change. These are estimates, with no proof.");
-        let optional = |value: Option<f64>| value.map_or("-".to_owned(), brief);
-        let row = |own: &Change| {
-            let numbers =
-                [Some(own.base.value), own.difference, own.last_change, own.difference.map(|_| own.magnitude())];
-            [own.name.clone(), own.base.accuracy.word().to_owned()].into_iter().chain(numbers.map(optional)).collect()
-        };
-        page.table(
-            &["output", "base error", "base value", "estimated change", "last sweep's change", "sum of magnitudes"],
-            self.changes.iter().map(row),
-        );
-        let names = discretization.equations.materials.iter().enumerate().map(|(index, own)| {
-            if index < discretization.problem.materials.len() {
-                own.name.clone()
-            } else {
-                format!("{}, fine", own.name)
+        page.table(&CHANGE_COLUMNS, self.changes.iter().map(change_row));
+
+        let mut figures = vec![materials_figure(discretization)];
+        for change in &self.changes {
+            if change.difference.is_some() {
+                let caption = format!("Each element's share of the change in {}", change.name);
+                figures.push(field_figure(&discretization.mesh, &Colouring::Signed(&change.contributions), &caption));
             }
-        });
-        let names: Vec<String> =
-            names.take(discretization.equations.materials_in_use().last().unwrap_or(0) + 1).collect();
-        let maps = self.changes.iter().filter(|own| own.difference.is_some());
-        let maps = maps.map(|own| {
-            field_figure(
-                &discretization.mesh,
-                &Colouring::Signed(&own.contributions),
-                &format!("Each element's share of the change in {}", own.name),
-            )
-        });
-        page.figures(
-            [field_figure(
-                &discretization.mesh,
-                &Colouring::Classes(&discretization.equations.material_of, &names),
-                "The materials",
-            )]
-            .into_iter()
-            .chain(maps),
-        );
+        }
+        page.figures(figures);
         page.finish()
     }
+}
+
+/// One output's cells under [`CHANGE_COLUMNS`].
+fn change_row(change: &Change) -> Vec<String> {
+    let magnitude = change.difference.is_some().then(|| change.magnitude());
+    vec![
+        change.name.clone(),
+        change.base.accuracy.word().to_owned(),
+        brief(change.base.value),
+        brief_or_dash(change.difference),
+        brief_or_dash(change.last_change),
+        brief_or_dash(magnitude),
+    ]
+}
+
+/// Draws the mesh by material. The legend ends with the last material that an element has.
+fn materials_figure(discretization: &Discretization) -> Figure {
+    let equations = &discretization.equations;
+    let last_in_use = equations.materials_in_use().last().unwrap_or(0);
+    // The equations list the base materials first, and the fine ones after them.
+    let base_count = discretization.problem.materials.len();
+    let mut names = Vec::new();
+    for (index, material) in equations.materials.iter().enumerate().take(last_in_use + 1) {
+        let suffix = if index < base_count { "" } else { ", fine" };
+        names.push(format!("{}{suffix}", material.name));
+    }
+    let colouring = Colouring::Classes { class_of: &equations.material_of, names: &names };
+    field_figure(&discretization.mesh, &colouring, "The materials")
 }
