@@ -1,30 +1,35 @@
-//! `rom example`
+//! `rom example`: lists the built-in examples, or writes one into a folder.
 
 use std::path::PathBuf;
 
 use rom::Result;
 use rom::examples::{self, EXAMPLES};
 
-use crate::console::{print, table};
+use crate::console::{self, print};
 
+/// The arguments of `rom example`.
 #[derive(clap::Args)]
 pub struct Options {
-    /// The example to write; without it, they are listed
+    /// Write the example of this name. Without a name, the examples are listed.
+    #[arg(verbatim_doc_comment)]
     name: Option<String>,
-    /// The folder to write to [default: the example's name]
-    #[arg(short, long, value_name = "DIR", requires = "name")]
+
+    /// Write the files into this folder. By default it has the example's name.
+    #[arg(short, long, value_name = "DIR", requires = "name", verbatim_doc_comment)]
     output: Option<PathBuf>,
 }
 
+/// Runs `rom example`. After writing an example, it prints the path of the file to start with.
 pub fn run(options: &Options) -> Result<()> {
-    let Some(name) = &options.name else {
-        return print(table(
-            &[],
-            EXAMPLES.iter().map(|example| vec![example.name.to_owned(), example.summary.to_owned()]),
-        ));
-    };
+    let Some(name) = &options.name else { return list_examples() };
     let example = examples::find(name)?;
     let folder = options.output.clone().unwrap_or_else(|| example.name.into());
     example.write(&folder)?;
-    print(folder.join(example.files[0].0).display())
+    let (first_file_name, _contents) = example.files[0];
+    print(folder.join(first_file_name).display())
+}
+
+fn list_examples() -> Result<()> {
+    let rows = EXAMPLES.iter().map(|example| vec![example.name.to_owned(), example.summary.to_owned()]);
+    print(console::table(&[], rows))
 }

@@ -1,165 +1,256 @@
-//! `rom info`
+//! `rom info`: describes a mesh, a problem or a model, as text or as JSON.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use rom::{Model, Parameter, Problem, Result, Solve};
+use rom::report::text::{BASIS_COLUMNS, SENSOR_COLUMNS, basis_row, sensor_row, tolerance_verdict};
+use rom::{Model, Parameter, Problem, Result, Sensor, Solve};
 use rom_models::error::{brief, brief_point};
 use rom_models::mesh::{Group, Mesh};
+use rom_online::Round;
 use serde_json::{Map, Value, json};
 
 use crate::console::{self, print, table};
 use crate::input::{FileKind, open_problem};
 
+const BYTES_PER_KILOBYTE: u64 = 1000;
+
+/// The arguments of `rom info`.
 #[derive(clap::Args)]
 pub struct Options {
-    /// A mesh, a problem or a model
+    /// Describe this mesh, problem file or model file.
+    #[arg(verbatim_doc_comment)]
     file: PathBuf,
-    /// Print JSON
-    #[arg(long)]
+
+    /// Print JSON instead of text.
+    #[arg(long, verbatim_doc_comment)]
     json: bool,
 }
 
+/// What is said about a file, in both of the forms in which it can be printed.
+struct Description {
+    json: Value,
+    text: String,
+}
+
+/// Runs `rom info`.
 pub fn run(options: &Options) -> Result<()> {
-    let (tree, text) = match FileKind::of(&options.file) {
+    let description = match FileKind::of(&options.file) {
         FileKind::Mesh => {
             let mesh = Mesh::read(&options.file)?;
             console::warn(&mesh.warnings);
             describe_mesh(&mesh)
         }
-        FileKind::Problem => describe_problem(&open_problem(&options.file, None, false)?),
-        FileKind::Model => describe_model(&options.file)?,
+        FileKind::Problem => describe_problem(&open_problem(&options.file)?),
+        FileKind::Model => {
+            let model = Model::load(&options.file)?;
+            // Queries never read the bulk (the part of the file that grows with the mesh), so damage to it shows here.
+            model.inner.bulk()?;
+            Description { json: model_json(&model), text: model_text(&model) }
+        }
     };
-    if options.json { console::print_json(&tree) } else { print(text) }
+    if options.json { console::print_json(&description.json) } else { print(description.text) }
 }
 
-fn describe_mesh(mesh: &Mesh) -> (Value, String) {
-    let mut kinds: BTreeMap<&str, usize> = BTreeMap::new();
-    mesh.kinds.iter().for_each(|kind| *kinds.entry(kind.name()).or_default() += 1);
-    let faces = |group: &Group| {
-        group.faces.len() - mesh.doubled(&group.faces).into_iter().filter(|&doubled| doubled).count() / 2
-    };
-    let counts: Vec<(&String, [usize; 3])> = mesh
-        .groups
-        .iter()
-        .map(|group| (&group.name, [group.elements.len(), faces(group), group.nodes.len()]))
-        .collect();
-    let of_kind = |k: usize| {
-        counts
-            .iter()
-            .filter(|group| group.1[k] > 0)
-            .map(|(name, counts)| ((*name).clone(), json!(counts[k])))
-            .collect::<Map<_, _>>()
-    };
-    let [low, high] = mesh.bounding_box();
-    let tree = json!({
-        "kind": "mesh", "dimension": mesh.dimension, "nodes": mesh.nodes.len(), "elements": mesh.element_count(), "element_types": kinds,
-        "bounding_box": [low, high], "regions": of_kind(0), "boundaries": of_kind(1), "node_sets": of_kind(2),
+/// How many elements, faces and nodes a named group of a mesh has.
+struct GroupSize<'a> {
+    name: &'a str,
+    elements: usize,
+    faces: usize,
+    nodes: usize,
+}
+
+impl<'a> GroupSize<'a> {
+    fn of(group: &'a Group, mesh: &Mesh) -> Self {
+        // An interior face may be listed from both of its sides, and counts once.
+        let listed_from_both_sides = mesh.doubled(&group.faces).into_iter().filter(|&is_doubled| is_doubled).count();
+        Self {
+            name: &group.name,
+            elements: group.elements.len(),
+            faces: group.faces.len() - listed_from_both_sides / 2,
+            nodes: group.nodes.len(),
+        }
+    }
+
+    fn row(&self) -> Vec<String> {
+        let cell = |count: usize| if count > 0 { count.to_string() } else { "-".into() };
+        vec![self.name.to_owned(), cell(self.elements), cell(self.faces), cell(self.nodes)]
+    }
+}
+
+/// A JSON object from each group's name to its `count`, without the groups whose count is zero.
+fn nonzero_counts(groups: &[GroupSize], count: impl Fn(&GroupSize) -> usize) -> Map<String, Value> {
+    groups.iter().filter(|group| count(group) > 0).map(|group| (group.name.to_owned(), json!(count(group)))).collect()
+}
+
+fn describe_mesh(mesh: &Mesh) -> Description {
+    let mut type_counts: BTreeMap<&str, usize> = BTreeMap::new();
+    for kind in &mesh.kinds {
+        *type_counts.entry(kind.name()).or_default() += 1;
+    }
+    let groups: Vec<GroupSize> = mesh.groups.iter().map(|group| GroupSize::of(group, mesh)).collect();
+    let [low_corner, high_corner] = mesh.bounding_box();
+
+    let json = json!({
+        "kind": "mesh",
+        "dimension": mesh.dimension,
+        "nodes": mesh.nodes.len(),
+        "elements": mesh.element_count(),
+        "element_types": type_counts,
+        "bounding_box": [low_corner, high_corner],
+        "regions": nonzero_counts(&groups, |group| group.elements),
+        "boundaries": nonzero_counts(&groups, |group| group.faces),
+        "node_sets": nonzero_counts(&groups, |group| group.nodes),
     });
-    let row = |(name, counts): &(&String, [usize; 3])| {
-        [(*name).clone()].into_iter().chain(counts.map(|n| if n > 0 { n.to_string() } else { "-".into() })).collect()
-    };
-    let kinds: Vec<String> = kinds.iter().map(|(name, count)| format!("{count} × {name}")).collect();
+    let element_types: Vec<String> = type_counts.iter().map(|(name, count)| format!("{count} × {name}")).collect();
     let text = format!(
         "A {}D mesh from {} to {}, with {} nodes and {}.\n\n{}",
         mesh.dimension,
-        brief_point(low),
-        brief_point(high),
+        brief_point(low_corner),
+        brief_point(high_corner),
         mesh.nodes.len(),
-        kinds.join(", "),
-        table(&["group", "elements", "faces", "nodes"], counts.iter().map(row))
+        element_types.join(", "),
+        table(&["group", "elements", "faces", "nodes"], groups.iter().map(GroupSize::row))
     );
-    (tree, text)
+    Description { json, text }
 }
 
-fn describe_parameters(parameters: &[Parameter]) -> (Value, String) {
-    let scale = |parameter: &Parameter| if parameter.logarithmic { "log" } else { "linear" };
-    let entry =
-        |p: &Parameter| (p.name.clone(), json!({"range": [p.lower, p.upper], "scale": scale(p), "default": p.default}));
-    let row = |p: &Parameter| vec![p.name.clone(), brief(p.lower), brief(p.upper), scale(p).into(), brief(p.default)];
-    let text = if parameters.is_empty() {
-        "It has no parameters.".into()
-    } else {
-        table(&["parameter", "from", "to", "scale", "default"], parameters.iter().map(row))
-    };
-    (Value::Object(parameters.iter().map(entry).collect()), text)
+fn scale_name(parameter: &Parameter) -> &'static str {
+    if parameter.logarithmic { "log" } else { "linear" }
 }
 
-fn describe_problem(problem: &Problem) -> (Value, String) {
-    let (discretization, (method, reason), (parameters, parameter_table)) =
-        (&problem.discretization, problem.suggested_method(), describe_parameters(problem.parameters()));
-    let unknowns: Map<_, _> = discretization
+fn parameters_json(parameters: &[Parameter]) -> Map<String, Value> {
+    let mut by_name = Map::new();
+    for parameter in parameters {
+        let entry = json!({
+            "range": [parameter.lower, parameter.upper],
+            "scale": scale_name(parameter),
+            "default": parameter.default,
+        });
+        by_name.insert(parameter.name.clone(), entry);
+    }
+    by_name
+}
+
+fn parameters_text(parameters: &[Parameter]) -> String {
+    if parameters.is_empty() {
+        return "It has no parameters.".into();
+    }
+    let rows = parameters.iter().map(|parameter| {
+        vec![
+            parameter.name.clone(),
+            brief(parameter.lower),
+            brief(parameter.upper),
+            scale_name(parameter).into(),
+            brief(parameter.default),
+        ]
+    });
+    table(&["parameter", "from", "to", "scale", "default"], rows)
+}
+
+fn describe_problem(problem: &Problem) -> Description {
+    let discretization = &problem.discretization;
+    let element_count = discretization.mesh.element_count();
+    let step_count = discretization.problem.times.len();
+    let output_names = problem.output_names();
+    let (method, reason) = problem.suggested_method();
+    let unknowns_by_field: Map<_, _> = discretization
         .physics()
         .map(|physics| (physics.field_name().to_owned(), json!(discretization.unknowns(physics))))
         .collect();
-    let counts: Vec<String> = unknowns.iter().map(|(field, count)| format!("{count} of {field}")).collect();
-    let (elements, steps, outputs) =
-        (discretization.mesh.element_count(), discretization.problem.times.len(), problem.output_names());
-    let text = format!(
-        "A problem on {elements} elements. Unknowns: {}. Time steps: {steps}.\nOutputs: {}.\nMethod: {}, since {reason}.\n\n{parameter_table}",
-        counts.join(", "),
-        outputs.join(", "),
-        method.name()
-    );
-    let tree = json!({
-        "kind": "problem", "nodes": discretization.mesh.nodes.len(), "elements": elements, "unknowns": unknowns, "steps": steps,
-        "parameters": parameters, "outputs": outputs, "method": method.name(), "reason": reason,
+
+    let json = json!({
+        "kind": "problem",
+        "nodes": discretization.mesh.nodes.len(),
+        "elements": element_count,
+        "unknowns": unknowns_by_field,
+        "steps": step_count,
+        "parameters": parameters_json(problem.parameters()),
+        "outputs": output_names,
+        "method": method.name(),
+        "reason": reason,
     });
-    (tree, text)
+    let unknowns: Vec<String> = unknowns_by_field.iter().map(|(field, count)| format!("{count} of {field}")).collect();
+    let text = format!(
+        "A problem on {element_count} elements. Unknowns: {}. Time steps: {step_count}.\n\
+         Outputs: {}.\n\
+         Method: {}, since {reason}.\n\n{}",
+        unknowns.join(", "),
+        output_names.join(", "),
+        method.name(),
+        parameters_text(problem.parameters())
+    );
+    Description { json, text }
 }
 
-fn describe_model(path: &Path) -> Result<(Value, String)> {
-    let model = Model::load(path)?;
-    // Queries never read the bulk, so this is where damage to it shows.
-    model.inner.bulk()?;
-    let (record, rom_online::PartSizes { head: query_bytes, bulk: bulk_bytes }) =
-        (&model.inner.head.record, model.inner.file_sizes().unwrap_or_default());
-    let outputs: Vec<(String, &str)> =
-        model.output_names().into_iter().zip(model.inner.output_kinds().iter().map(|kind| kind.word())).collect();
-    let (parameters, parameter_table) = describe_parameters(model.parameters());
-    let mut tree = json!({
-        "kind": "model", "format_version": model.inner.format_version(), "method": record.method.name(), "unknowns": record.unknowns,
-        "tolerance": record.tolerance, "training_error": record.error, "tolerance_reached": record.reached, "parameters": parameters,
-        "outputs": outputs.iter().map(|(name, word)| (name.clone(), json!(word))).collect::<Map<_, _>>(),
-        "bases": record.bases.iter().map(|rom_online::BasisSize { name, size }| (name.clone(), json!(size))).collect::<Map<_, _>>(),
-        "query_bytes": query_bytes, "bulk_bytes": bulk_bytes,
+/// Each output's name, with the word for what the model knows about its error, such as `bound`.
+fn error_words_by_output(model: &Model) -> impl Iterator<Item = (String, &'static str)> {
+    let words = model.inner.output_kinds().into_iter().map(|kind| kind.word());
+    model.output_names().into_iter().zip(words)
+}
+
+fn model_json(model: &Model) -> Value {
+    let record = &model.inner.head.record;
+    let file_sizes = model.inner.file_sizes().unwrap_or_default();
+    let outputs: Map<_, _> = error_words_by_output(model).map(|(name, word)| (name, json!(word))).collect();
+    let bases: Map<_, _> = record.bases.iter().map(|basis| (basis.name.clone(), json!(basis.size))).collect();
+    let rounds: Vec<Value> = record.rounds.iter().map(round_json).collect();
+    let mut json = json!({
+        "kind": "model",
+        "format_version": model.inner.format_version(),
+        "method": record.method.name(),
+        "unknowns": record.unknowns,
+        "tolerance": record.tolerance,
+        "training_error": record.error,
+        "tolerance_reached": record.reached,
+        "parameters": parameters_json(model.parameters()),
+        "outputs": outputs,
+        "bases": bases,
+        "query_bytes": file_sizes.head,
+        "bulk_bytes": file_sizes.bulk,
+        "rounds": rounds,
     });
-    let round = |own: &rom_online::Round| json!({"modes": own.modes, "error": own.error, "true_error": own.true_error, "signed_estimate": own.signed_estimate});
-    tree["rounds"] = record.rounds.iter().map(round).collect();
+    if !model.sensors().is_empty() {
+        json["sensors"] = model.sensors().iter().map(sensor_json).collect();
+    }
+    json
+}
+
+fn round_json(round: &Round) -> Value {
+    json!({
+        "modes": round.modes,
+        "error": round.error,
+        "true_error": round.true_error,
+        "signed_estimate": round.signed_estimate,
+    })
+}
+
+fn sensor_json(sensor: &Sensor) -> Value {
+    json!({"index": sensor.index, "component": sensor.component, "position": sensor.position})
+}
+
+fn model_text(model: &Model) -> String {
+    let record = &model.inner.head.record;
+    let file_sizes = model.inner.file_sizes().unwrap_or_default();
     let summary = format!(
-        "A model of {} unknowns, by the method {}. Its error over the ranges is {:.1e}, {} the tolerance of {:e}.\nA query reads {} kB of its {} kB.",
+        "A model of {} unknowns, by the method {}. Its error over the ranges is {:.1e}, {}.\n\
+         A query reads {} kB of its {} kB.",
         record.unknowns,
         record.method.name(),
         record.error,
-        if record.reached { "within" } else { "short of" },
-        record.tolerance,
-        query_bytes.div_ceil(1000),
-        (query_bytes + bulk_bytes).div_ceil(1000)
+        tolerance_verdict(record),
+        file_sizes.head.div_ceil(BYTES_PER_KILOBYTE),
+        (file_sizes.head + file_sizes.bulk).div_ceil(BYTES_PER_KILOBYTE)
     );
-    let outputs = table(&["output", "error"], outputs.into_iter().map(|(name, word)| vec![name, word.to_owned()]));
-    let bases = table(
-        &["basis", "size"],
-        record.bases.iter().map(|rom_online::BasisSize { name, size }| vec![name.clone(), size.to_string()]),
-    );
-    if model.sensors().is_empty() {
-        return Ok((tree, [summary, parameter_table, outputs, bases].join("\n\n")));
-    }
-    tree["sensors"] = model
-        .sensors()
-        .iter()
-        .map(|own| json!({"index": own.index, "component": own.component, "position": own.position}))
-        .collect();
-    let row = |own: &rom::Sensor| {
-        vec![own.index.to_string(), own.component.to_string(), own.position.map_or("-".into(), brief_point)]
+    let parameters = parameters_text(model.parameters());
+    let bases = table(&BASIS_COLUMNS, record.bases.iter().map(basis_row));
+
+    // Only a model made from snapshots alone has sensors. Its answer is a field, so it has no outputs to list.
+    let sections = if model.sensors().is_empty() {
+        let output_rows = error_words_by_output(model).map(|(name, word)| vec![name, word.to_owned()]);
+        [summary, parameters, table(&["output", "error"], output_rows), bases]
+    } else {
+        [summary, parameters, bases, table(&SENSOR_COLUMNS, model.sensors().iter().map(sensor_row))]
     };
-    Ok((
-        tree,
-        [
-            summary,
-            parameter_table,
-            bases,
-            table(&["sensor's index", "component", "position"], model.sensors().iter().map(row)),
-        ]
-        .join("\n\n"),
-    ))
+    sections.join("\n\n")
 }

@@ -1,4 +1,4 @@
-//! What several commands take: a file of some kind, and values for the parameters.
+//! The inputs that several commands take: a file that may be of several kinds, and values for the parameters.
 
 use std::path::Path;
 
@@ -9,6 +9,7 @@ use rom_models::{file, refuse};
 
 use crate::console;
 
+/// What a file that is named on the command line holds.
 #[derive(Clone, Copy, PartialEq)]
 pub enum FileKind {
     Mesh,
@@ -17,44 +18,64 @@ pub enum FileKind {
 }
 
 impl FileKind {
+    /// Recognises a model by its contents or its extension, and a mesh by its extension. Any other file is taken for a
+    /// problem file.
     pub fn of(path: &Path) -> Self {
-        match file::extension(path).as_str() {
-            _ if rom_online::is_model_file(path) => Self::Model,
-            "rom" => Self::Model,
-            extension if Mesh::EXTENSIONS.contains(&extension) => Self::Mesh,
-            _ => Self::Problem,
+        let extension = file::extension(path);
+        if rom_online::is_model_file(path) || extension == "rom" {
+            Self::Model
+        } else if Mesh::EXTENSIONS.contains(&extension.as_str()) {
+            Self::Mesh
+        } else {
+            Self::Problem
         }
     }
 }
 
-pub fn open_problem(path: &Path, mesh: Option<&Path>, fine: bool) -> Result<Problem> {
+/// Refuses a mesh or a model where a problem file is needed, with a message that says what the file is.
+pub fn require_problem_file(path: &Path) -> Result<()> {
     match FileKind::of(path) {
-        FileKind::Problem => {}
+        FileKind::Problem => Ok(()),
         FileKind::Mesh => {
             refuse!("{} is a mesh; name it in a problem file (`rom example` writes one to start from)", path.display())
         }
         FileKind::Model => refuse!("{} is a model, and this needs a problem file", path.display()),
     }
-    let problem = mesh.map_or_else(|| Problem::open(path), |mesh| Problem::open_with_mesh(path, mesh))?;
-    let problem = if fine { problem.fine()? } else { problem };
+}
+
+/// Reads a problem file with its mesh, and prints its warnings.
+pub fn open_problem(path: &Path) -> Result<Problem> {
+    require_problem_file(path)?;
+    let problem = Problem::open(path)?;
     console::warn(problem.warnings());
     Ok(problem)
 }
 
+/// The parameter values that are given with `--set`.
 #[derive(clap::Args)]
 pub struct Settings {
-    /// Give a parameter a value; the others take their defaults
-    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = setting)]
-    values: Vec<(String, f64)>,
+    /// Give a parameter a value, and repeat the flag to set several.
+    /// The other parameters take their defaults.
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = parse_setting, verbatim_doc_comment)]
+    values: Vec<Setting>,
 }
 
 impl Settings {
+    /// Returns each parameter's name with its value, in the form that [`rom::Solve::solve`] takes.
     pub fn pairs(&self) -> Vec<(&str, f64)> {
-        self.values.iter().map(|(name, value)| (name.as_str(), *value)).collect()
+        self.values.iter().map(|setting| (setting.name.as_str(), setting.value)).collect()
     }
 }
 
-fn setting(text: &str) -> Result<(String, f64), String> {
-    let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
-    Ok((name.trim().to_owned(), parse_real(value.trim()).ok_or(format!("`{value}` is not a finite number"))?))
+/// One `--set NAME=VALUE`.
+#[derive(Clone)]
+struct Setting {
+    name: String,
+    value: f64,
+}
+
+fn parse_setting(text: &str) -> Result<Setting, String> {
+    let (name, value_text) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
+    let value = parse_real(value_text.trim()).ok_or_else(|| format!("`{value_text}` is not a finite number"))?;
+    Ok(Setting { name: name.trim().to_owned(), value })
 }

@@ -1,138 +1,221 @@
-//! `rom model-error`
+//! `rom model-error`: estimates how the outputs would change if the `fine` materials replaced the base materials.
 
 use std::path::PathBuf;
 
+use rom::report::text::brief_or_dash;
 use rom::{Answer, Change, Model, ModelError, Problem, Result, Solve};
 use rom_models::physics::FieldWriter;
 use rom_models::{file, refuse};
 use serde_json::json;
 
-use crate::console::{self, accuracy, number, print, table};
+use crate::answer::warn_of_maxima;
+use crate::console::{self, print};
 use crate::input::{FileKind, Settings, open_problem};
+use crate::numbers::{describe_error, ten_digits};
+use crate::report::check_page;
 
+/// The arguments of `rom model-error`.
 #[derive(clap::Args)]
 pub struct Options {
-    /// A problem, or a model whose problem has fine materials
+    /// Start from this problem file or model file. The problem must have fine materials.
+    #[arg(verbatim_doc_comment)]
     file: PathBuf,
+
     #[command(flatten)]
     settings: Settings,
-    /// Linearise this many times; the last change says how far to trust the estimate
-    #[arg(long, value_name = "N", default_value_t = 1)]
+
+    /// Pass over the load history this many times, from 1 to 100.
+    ///
+    /// Each pass, or sweep, corrects the displacements and estimates again. The less the
+    /// last sweep moves the estimate, the more you can trust it.
+    #[arg(long, value_name = "N", default_value_t = 1, verbatim_doc_comment)]
     sweeps: usize,
-    /// Also solve with the fine materials, and give the effectivity
-    #[arg(long)]
+
+    /// Also solve with the fine materials, to check the estimate.
+    ///
+    /// This prints the effectivity, which is the estimate divided by the true difference.
+    /// Ideally it is 1.
+    #[arg(long, verbatim_doc_comment)]
     exact: bool,
-    /// Give the fine material to the elements that matter, until the rest would change each output by less than this share
-    #[arg(long, value_name = "TOL")]
+
+    /// Give the fine material only to the elements that matter most.
+    ///
+    /// Elements are added until the remaining ones would change each output by less than
+    /// the fraction TOL of its value. TOL lies between 0 and 1. This needs a problem file.
+    #[arg(long, value_name = "TOL", verbatim_doc_comment)]
     adapt: Option<f64>,
-    /// Save the adapted problem in this folder
-    #[arg(short, long, value_name = "DIR", requires = "adapt")]
+
+    /// Save the problem that --adapt makes into this folder.
+    #[arg(short, long, value_name = "DIR", requires = "adapt", verbatim_doc_comment)]
     output: Option<PathBuf>,
-    /// Write each element's share of the estimates
-    #[arg(long, value_name = "OUT.vtu")]
+
+    /// Write each element's share of each estimate to this file, for ParaView.
+    #[arg(long, value_name = "OUT.vtu", verbatim_doc_comment)]
     fields: Option<PathBuf>,
-    /// Write a page with the maps
-    #[arg(long, value_name = "FILE.html")]
+
+    /// Write a web page with the estimates and maps of the elements' shares.
+    #[arg(long, value_name = "FILE.html", verbatim_doc_comment)]
     report: Option<PathBuf>,
-    /// Print JSON
-    #[arg(long)]
+
+    /// Print JSON instead of a table.
+    #[arg(long, verbatim_doc_comment)]
     json: bool,
 }
 
-pub fn warn_of_maxima(estimate: &ModelError) {
-    let rough = estimate.changes.iter().filter(|change| change.difference.is_none());
-    console::warn(rough.map(|change| format!("`{}` is a maximum and has no derivative, so it gets no estimate; ask for a `mean` over a small region, or a `point`", change.name)));
+/// An estimate, with the problem that it is about.
+struct Study {
+    /// The problem as it was given, before any adaptation.
+    problem: Problem,
+    estimate: ModelError,
+    /// What `--adapt` chose, if it was given.
+    adaptation: Option<Adaptation>,
 }
 
+/// How many of the mesh's elements have their fine material after `--adapt`.
+struct Adaptation {
+    fine_elements: usize,
+    elements: usize,
+}
+
+impl Adaptation {
+    fn of(adapted_problem: &Problem) -> Self {
+        let is_fine = adapted_problem.fine_elements();
+        Self { fine_elements: is_fine.iter().filter(|&&is_fine| is_fine).count(), elements: is_fine.len() }
+    }
+}
+
+/// An output's estimate, checked against a solve with the fine materials.
+struct ExactCheck {
+    fine_value: f64,
+    /// The estimated difference divided by the true one, if there is an estimate and the ratio is finite.
+    effectivity: Option<f64>,
+}
+
+impl ExactCheck {
+    /// Returns `None` if the fine problem was not solved.
+    fn of(change: &Change, fine_answer: Option<&Answer>) -> Option<Self> {
+        let fine_value = fine_answer?.output(&change.name).ok()?.value;
+        let true_difference = fine_value - change.base.value;
+        let ratio = change.difference.map(|difference| difference / true_difference);
+        Some(Self { fine_value, effectivity: ratio.filter(|ratio| ratio.is_finite()) })
+    }
+}
+
+/// Runs `rom model-error`.
 pub fn run(options: &Options) -> Result<()> {
-    options.report.iter().try_for_each(|path| crate::report::check_page(path))?;
-    options.fields.iter().try_for_each(|path| FieldWriter::new(path, false).map(drop))?;
-    let (settings, mut adapted) = (options.settings.pairs(), None);
-    let (problem, estimate) = if FileKind::of(&options.file) == FileKind::Model {
-        let model = Model::load(&options.file)?;
-        if options.adapt.is_some() {
-            refuse!("--adapt changes the materials, so it needs the problem file and not a model");
+    check_output_paths(options)?;
+    let settings = options.settings.pairs();
+    let study = if FileKind::of(&options.file) == FileKind::Model {
+        study_model(options, &settings)?
+    } else {
+        study_problem(options, &settings)?
+    };
+    print_warnings(&study)?;
+
+    if let Some(path) = &options.fields {
+        study.estimate.write_map(path)?;
+    }
+    if let Some(path) = &options.report {
+        file::write_text(path, &study.estimate.report())?;
+    }
+    let fine_answer = if options.exact { Some(study.problem.fine()?.solve(&settings)?) } else { None };
+    if options.json { print_json(&study, fine_answer.as_ref()) } else { print_table(&study, fine_answer.as_ref()) }
+}
+
+/// Refuses a path that cannot be written before any time is spent on the estimate.
+fn check_output_paths(options: &Options) -> Result<()> {
+    if let Some(path) = &options.report {
+        check_page(path)?;
+    }
+    if let Some(path) = &options.fields {
+        FieldWriter::new(path, false)?;
+    }
+    Ok(())
+}
+
+/// Makes the estimate from a model's reduced solution.
+fn study_model(options: &Options, settings: &[(&str, f64)]) -> Result<Study> {
+    let model = Model::load(&options.file)?;
+    if options.adapt.is_some() {
+        refuse!("--adapt changes the materials, so it needs the problem file and not a model");
+    }
+    let problem = Problem { discretization: model.inner.discretization()?.clone() };
+    let estimate = model.model_error(settings, options.sweeps)?;
+    Ok(Study { problem, estimate, adaptation: None })
+}
+
+/// Makes the estimate from a problem's finite-element solution. With `--adapt`, it is that of the adapted problem.
+fn study_problem(options: &Options, settings: &[(&str, f64)]) -> Result<Study> {
+    let problem = open_problem(&options.file)?;
+    let Some(tolerance) = options.adapt else {
+        let estimate = problem.model_error(settings, options.sweeps)?;
+        return Ok(Study { problem, estimate, adaptation: None });
+    };
+    let (adapted_problem, estimate) = problem.adapt(settings, tolerance, options.sweeps)?;
+    if let Some(folder) = &options.output {
+        adapted_problem.save_mixed(folder)?;
+    }
+    Ok(Study { problem, estimate, adaptation: Some(Adaptation::of(&adapted_problem)) })
+}
+
+/// Prints the warnings about the base answer, those that only the fine materials bring, and those about maxima.
+fn print_warnings(study: &Study) -> Result<()> {
+    let base_problem_warnings = study.problem.warnings();
+    let mut fine_problem_warnings = study.problem.fine()?.warnings();
+    fine_problem_warnings.retain(|warning| !base_problem_warnings.contains(warning));
+
+    console::warn(&study.estimate.base.warnings);
+    console::warn(fine_problem_warnings);
+    warn_of_maxima(&study.estimate);
+    Ok(())
+}
+
+fn print_json(study: &Study, fine_answer: Option<&Answer>) -> Result<()> {
+    let mut json = study.estimate.json();
+    for change in &study.estimate.changes {
+        if let Some(check) = ExactCheck::of(change, fine_answer) {
+            let output = &mut json["outputs"][&change.name];
+            output["fine"] = json!(check.fine_value);
+            output["effectivity"] = json!(check.effectivity);
         }
-        (
-            Problem { discretization: model.inner.discretization()?.clone() },
-            model.model_error(&settings, options.sweeps)?,
-        )
-    } else {
-        let problem = open_problem(&options.file, None, false)?;
-        let estimate = match options.adapt {
-            None => problem.model_error(&settings, options.sweeps)?,
-            Some(tolerance) => {
-                let (mixed, estimate) = problem.adapt(&settings, tolerance, options.sweeps)?;
-                options.output.iter().try_for_each(|folder| mixed.save_mixed(folder))?;
-                adapted = Some(mixed.fine_elements());
-                estimate
-            }
-        };
-        (problem, estimate)
-    };
-    console::warn(
-        estimate
-            .base
-            .warnings
-            .iter()
-            .cloned()
-            .chain(problem.fine()?.warnings().into_iter().filter(|own| !problem.warnings().contains(own))),
-    );
-    warn_of_maxima(&estimate);
-    options.fields.iter().try_for_each(|path| estimate.write_map(path))?;
-    options.report.iter().try_for_each(|path| file::write_text(path, &estimate.report()))?;
-    let exact = options.exact.then(|| problem.fine()?.solve(&settings)).transpose()?;
-    let share = adapted.map(|all| (all.iter().filter(|&&is_fine| is_fine).count(), all.len()));
-    if options.json {
-        show_json(&estimate, exact.as_ref(), share)
-    } else {
-        show_table(&estimate, exact.as_ref(), share)
     }
-}
-
-/// The fine value, and the estimate over the true difference.
-fn truth(change: &Change, exact: Option<&Answer>) -> Option<(f64, Option<f64>)> {
-    let fine = exact?.output(&change.name).ok()?.value;
-    Some((fine, change.difference.map(|own| own / (fine - change.base.value)).filter(|ratio| ratio.is_finite())))
-}
-
-fn show_json(estimate: &ModelError, exact: Option<&Answer>, share: Option<(usize, usize)>) -> Result<()> {
-    let mut tree = estimate.json();
-    for (change, (fine, effectivity)) in
-        estimate.changes.iter().filter_map(|change| Some((change, truth(change, exact)?)))
-    {
-        let output = &mut tree["outputs"][&change.name];
-        (output["fine"], output["effectivity"]) = (json!(fine), json!(effectivity));
+    if let Some(fine_answer) = fine_answer {
+        json["fine_seconds"] = json!(fine_answer.seconds);
     }
-    exact.iter().for_each(|exact| tree["fine_seconds"] = json!(exact.seconds));
-    share.iter().for_each(|&(fine, all)| tree["adapted"] = json!({"fine_elements": fine, "elements": all}));
-    console::print_json(&tree)
+    if let Some(adaptation) = &study.adaptation {
+        json["adapted"] = json!({"fine_elements": adaptation.fine_elements, "elements": adaptation.elements});
+    }
+    console::print_json(&json)
 }
 
-fn show_table(estimate: &ModelError, exact: Option<&Answer>, share: Option<(usize, usize)>) -> Result<()> {
-    let optional = |value: Option<f64>| value.map_or("-".to_owned(), rom_models::error::brief);
-    let row = |change: &Change| {
-        let mut row = vec![change.name.clone(), number(change.base.value), accuracy(&change.base)];
-        row.extend(
-            [change.difference, change.last_change, change.difference.map(|_| change.magnitude())].map(optional),
-        );
-        row.extend(
-            truth(change, exact).into_iter().flat_map(|(fine, effectivity)| [number(fine), optional(effectivity)]),
-        );
-        row
-    };
-    let header = [
-        "output",
-        "value",
-        "reduction error",
-        "model-form estimate",
-        "last sweep",
-        "magnitudes",
-        "fine",
-        "effectivity",
+fn print_table(study: &Study, fine_answer: Option<&Answer>) -> Result<()> {
+    let mut header = vec!["output", "value", "reduction error", "model-form estimate", "last sweep", "magnitudes"];
+    if fine_answer.is_some() {
+        header.extend(["fine", "effectivity"]);
+    }
+    let rows = study.estimate.changes.iter().map(|change| table_row(change, fine_answer));
+    print(console::table(&header, rows))?;
+
+    if let Some(Adaptation { fine_elements, elements }) = study.adaptation {
+        let percentage = 100.0 * fine_elements as f64 / elements as f64;
+        print(format!("\n{fine_elements} of {elements} elements ({percentage:.1}%) have the fine material."))?;
+    }
+    Ok(())
+}
+
+fn table_row(change: &Change, fine_answer: Option<&Answer>) -> Vec<String> {
+    let magnitude = change.difference.is_some().then(|| change.magnitude());
+    let mut row = vec![
+        change.name.clone(),
+        ten_digits(change.base.value),
+        describe_error(&change.base),
+        brief_or_dash(change.difference),
+        brief_or_dash(change.last_change),
+        brief_or_dash(magnitude),
     ];
-    print(table(&header[..if exact.is_some() { 8 } else { 6 }], estimate.changes.iter().map(row)))?;
-    share.map_or(Ok(()), |(fine, all)| {
-        print(format!("\n{fine} of {all} elements ({:.1}%) have the fine material.", 100.0 * fine as f64 / all as f64))
-    })
+    if let Some(check) = ExactCheck::of(change, fine_answer) {
+        row.push(ten_digits(check.fine_value));
+        row.push(brief_or_dash(check.effectivity));
+    }
+    row
 }

@@ -1,174 +1,253 @@
-//! `rom solve`
+//! `rom solve`: answers one query or a table of them, by finite elements, with a model, or with a hybrid of the two.
 
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use rom::batch::{Batch, Queries};
-use rom::{Answer, Error, HybridOptions, Model, ModelError, Result, Solve};
+use rom::{Error, HybridOptions, Model, Problem, Result, Solve};
 use rom_models::refuse;
 use rom_models::table::Table;
 
-use crate::console::{self, accuracy, number, print, rounded_up, table, written};
-use crate::input::{FileKind, Settings, open_problem};
+use crate::answer::{print_answer, print_audit};
+use crate::console::{self, check_write, print};
+use crate::input::{FileKind, Settings, require_problem_file};
+use crate::progress;
 
+/// The bytes of results that are gathered for each write. A write for each row would take longer than its query.
+const OUTPUT_BUFFER_BYTES: usize = 1 << 16;
+
+/// The arguments of `rom solve`.
 #[derive(clap::Args)]
 pub struct Options {
-    /// A problem or a model
+    /// Solve this problem file or model file.
+    #[arg(verbatim_doc_comment)]
     file: PathBuf,
+
     #[command(flatten)]
     settings: Settings,
-    /// Answer a query for each row of this table, and print CSV
-    #[arg(long, value_name = "FILE.csv", conflicts_with = "fields")]
+
+    /// Solve once for each row of this table of parameter values, and print CSV.
+    #[arg(long, value_name = "FILE.csv", conflicts_with = "fields", verbatim_doc_comment)]
     params: Option<PathBuf>,
-    /// Write the whole fields; a history also gets a file for each step, and a .pvd
-    #[arg(long, value_name = "OUT.vtu")]
+
+    /// Write the fields on the whole mesh to this file.
+    ///
+    /// A load history also gets a file for each step, and a .pvd file that ParaView plays.
+    #[arg(long, value_name = "OUT.vtu", verbatim_doc_comment)]
     fields: Option<PathBuf>,
-    /// Print JSON; with --params, an object a line
-    #[arg(long)]
+
+    /// Print JSON instead of a table. With --params, print one object per line.
+    #[arg(long, verbatim_doc_comment)]
     json: bool,
-    /// Use the `fine` materials of a problem
-    #[arg(long)]
+
+    /// Solve a problem with the better material models of its `fine` tables.
+    #[arg(long, verbatim_doc_comment)]
     fine: bool,
-    /// Solve on this mesh instead; with a model, by finite elements where it differs and modes elsewhere
-    #[arg(long, value_name = "CHANGED")]
+
+    /// Solve on this mesh instead of the original one.
+    ///
+    /// With a model, this is a hybrid solve. It uses finite elements where the mesh has
+    /// changed, and the model's modes everywhere else.
+    #[arg(long, value_name = "CHANGED", verbatim_doc_comment)]
     mesh: Option<PathBuf>,
-    /// For a hybrid solve: give these groups finite elements too
-    #[arg(long, value_name = "GROUP")]
+
+    /// Solve this group of the mesh by finite elements, and the rest with the model.
+    ///
+    /// The group is a region of interest, and joins the finite-element region of a hybrid
+    /// solve. Repeat the flag to name several groups.
+    #[arg(long, value_name = "GROUP", verbatim_doc_comment)]
     roi: Vec<String>,
-    /// For a hybrid solve: take this many layers of elements round the region, and do not grow it
-    #[arg(long, value_name = "N", conflicts_with = "tol")]
+
+    /// In a hybrid solve, add exactly this many layers of elements around the
+    /// finite-element region, and do not grow it further.
+    #[arg(long, value_name = "N", conflicts_with = "tol", verbatim_doc_comment)]
     layers: Option<usize>,
-    /// For a hybrid solve: grow the region until each output's error is within this share of it [default: 2e-2]
-    #[arg(long)]
+
+    /// In a hybrid solve, grow the finite-element region until each output's error
+    /// is within this fraction of its value. The default is 2e-2.
+    #[arg(long, verbatim_doc_comment)]
     tol: Option<f64>,
-    /// Add a signed estimate of each output's error, from the adjoint on the whole mesh
-    #[arg(long, conflicts_with = "params")]
+
+    /// Check a model's answer on the whole mesh, and estimate each error with its sign.
+    ///
+    /// The estimate weights the unbalanced nodal forces by the adjoint solution, which
+    /// says how much a force at each node changes an output.
+    #[arg(long, conflicts_with = "params", verbatim_doc_comment)]
     audit: bool,
-    /// For --audit: linearise this many times, which is sharper and slower
-    #[arg(long, value_name = "N", default_value_t = 1, requires = "audit")]
+
+    /// With --audit, pass over the load history this many times, from 1 to 100.
+    /// More passes give a sharper estimate, and take longer.
+    #[arg(long, value_name = "N", default_value_t = 1, requires = "audit", verbatim_doc_comment)]
     sweeps: usize,
-    /// For a model from snapshots alone: fit the field to this table of `index` and `value`
-    #[arg(long, value_name = "FILE.csv", requires = "fields", conflicts_with_all = ["values", "params", "json"])]
+
+    /// Fit a field to the sensor readings in this table, and write it with --fields OUT.
+    ///
+    /// The table has the columns `index` and `value`, and `rom info MODEL` lists the best
+    /// sensors' indices. The model must have been trained from snapshots (stored
+    /// solutions) alone, with no problem file.
+    #[arg(
+        long,
+        value_name = "FILE.csv",
+        requires = "fields",
+        conflicts_with_all = ["values", "params", "json"],
+        verbatim_doc_comment
+    )]
     readings: Option<PathBuf>,
 }
 
-pub fn run(options: &Options) -> Result<()> {
-    if let (Some(readings), Some(path)) = (&options.readings, &options.fields) {
-        return fit_readings(&Model::load(&options.file)?, readings, path);
-    } else if FileKind::of(&options.file) != FileKind::Model {
-        if options.audit || options.tol.is_some() || options.layers.is_some() || !options.roi.is_empty() {
-            refuse!("--audit, --roi, --layers and --tol are for a model, and {} is a problem", options.file.display());
-        }
-        return answer(&open_problem(&options.file, options.mesh.as_deref(), options.fine)?, options);
+impl Options {
+    /// Whether a flag says how large the finite-element region of a hybrid solve should be.
+    fn sizes_hybrid_region(&self) -> bool {
+        self.tol.is_some() || self.layers.is_some()
     }
+}
+
+/// Runs `rom solve`.
+pub fn run(options: &Options) -> Result<()> {
+    if let (Some(readings_path), Some(field_path)) = (&options.readings, &options.fields) {
+        fit_field_to_readings(&Model::load(&options.file)?, readings_path, field_path)
+    } else if FileKind::of(&options.file) == FileKind::Model {
+        solve_model(options)
+    } else {
+        solve_problem(options)
+    }
+}
+
+fn solve_problem(options: &Options) -> Result<()> {
+    if options.audit || options.sizes_hybrid_region() || !options.roi.is_empty() {
+        refuse!("--audit, --roi, --layers and --tol are for a model, and {} is a problem", options.file.display());
+    }
+    require_problem_file(&options.file)?;
+    let mut problem = match &options.mesh {
+        Some(mesh) => Problem::open_with_mesh(&options.file, mesh)?,
+        None => Problem::open(&options.file)?,
+    };
+    if options.fine {
+        problem = problem.fine()?;
+    }
+    console::warn(problem.warnings());
+    answer_queries(&problem, options)
+}
+
+fn solve_model(options: &Options) -> Result<()> {
     let model = Model::load(&options.file)?;
     if options.fine {
         refuse!("a model has the base materials; use `rom model-error`, or give the problem file");
-    } else if options.mesh.is_none() && options.roi.is_empty() {
-        if options.tol.is_some() || options.layers.is_some() {
-            refuse!(
-                "--tol and --layers are for a hybrid solve, with --mesh or --roi; a model's own tolerance is set in training"
-            );
-        }
-        return answer(&model, options);
     }
-    let mut own = HybridOptions::default();
-    (own.tolerance, own.regions, own.layers) =
-        (options.tol.unwrap_or(own.tolerance), options.roi.clone(), options.layers);
-    let hybrid = model.hybrid(options.mesh.as_deref(), &own)?;
-    answer(&hybrid, options)?;
-    let (layers, share) = hybrid.region();
-    console::note(format!("finite elements at {:.1}% of the nodes, {layers} layers round the region", 100.0 * share));
+    if options.mesh.is_some() || !options.roi.is_empty() {
+        return solve_hybrid(&model, options);
+    }
+    if options.sizes_hybrid_region() {
+        refuse!(
+            "--tol and --layers are for a hybrid solve, with --mesh or --roi; \
+             a model's own tolerance is set in training"
+        );
+    }
+    answer_queries(&model, options)
+}
+
+/// Solves with finite elements in a region and the model's modes elsewhere, and notes how large the region became.
+fn solve_hybrid(model: &Model, options: &Options) -> Result<()> {
+    let mut hybrid_options = HybridOptions::default();
+    if let Some(tolerance) = options.tol {
+        hybrid_options.tolerance = tolerance;
+    }
+    hybrid_options.regions = options.roi.clone();
+    hybrid_options.layers = options.layers;
+
+    let hybrid = model.hybrid(options.mesh.as_deref(), &hybrid_options)?;
+    answer_queries(&hybrid, options)?;
+
+    let (layers, node_fraction) = hybrid.region();
+    let percentage = 100.0 * node_fraction;
+    console::note(format!("finite elements at {percentage:.1}% of the nodes, {layers} layers round the region"));
     Ok(())
 }
 
-fn fit_readings(model: &Model, readings: &Path, path: &Path) -> Result<()> {
-    let rows = Table::open(readings, &["index", "value"])?.numbers(&["index", "value"])?;
-    if let Some(row) = rows.iter().find(|row| row[0] < 0.0 || row[0].fract() != 0.0) {
-        refuse!("{}: {} is no index; `rom info MODEL` lists the sensors", readings.display(), row[0]);
+/// Answers the one query of `--set`, or the table of `--params`. `subject` is a problem, a model or a hybrid.
+fn answer_queries(subject: &dyn Solve, options: &Options) -> Result<()> {
+    if let Some(table_path) = &options.params {
+        return answer_table(subject, table_path, options);
     }
-    let (entries, values): (Vec<usize>, Vec<f64>) = rows.iter().map(|row| (row[0] as usize, row[1])).unzip();
-    let field: Vec<f64> = model
-        .field_from_readings(&entries, &values)
-        .map_err(|error| error.at(readings.display()))?
-        .into_iter()
-        .collect();
-    model.inner.interpolated().iter().try_for_each(|data| data.write(model.inner.bulk()?, &field, path))?;
-    print(format!("{}: fitted to {} readings; its error is unknown", path.display(), values.len()))
-}
-
-fn answer(subject: &dyn Solve, options: &Options) -> Result<()> {
     let settings = options.settings.pairs();
-    let answer = match (&options.params, &options.fields) {
-        (Some(table), _) => return answer_table(subject, table, options),
-        (None, Some(path)) => subject.solve_with_fields(&settings, path)?,
-        (None, None) if options.audit => return show_audit(&subject.audit(&settings, options.sweeps)?, options.json),
-        (None, None) => subject.solve(&settings)?,
-    };
     if options.audit {
-        show_audit(&subject.audit(&settings, options.sweeps)?, options.json)
-    } else {
-        show(&answer, options.json)
-    }
-}
-
-fn show_audit(audit: &ModelError, json: bool) -> Result<()> {
-    console::warn(&audit.base.warnings);
-    crate::model_error::warn_of_maxima(audit);
-    if json {
-        let mut tree = audit.base.json();
-        for (change, difference) in audit.changes.iter().filter_map(|change| Some((change, change.difference?))) {
-            tree["outputs"][&change.name]["audit"] = serde_json::json!({"error": "estimate", "difference": difference, "corrected": change.base.value + difference});
+        // An audit writes no fields, so they take a solve of their own.
+        if let Some(path) = &options.fields {
+            subject.solve_with_fields(&settings, path)?;
         }
-        tree["audit_seconds"] = audit.seconds.into();
-        return console::print_json(&tree);
+        return print_audit(&subject.audit(&settings, options.sweeps)?, options.json);
     }
-    let row = |change: &rom::Change| {
-        let audited =
-            change.difference.into_iter().flat_map(|own| [format!("{own:+.2e}"), number(change.base.value + own)]);
-        [change.name.clone(), number(change.base.value), accuracy(&change.base)].into_iter().chain(audited).collect()
+    let answer = match &options.fields {
+        Some(path) => subject.solve_with_fields(&settings, path)?,
+        None => subject.solve(&settings)?,
     };
-    print(table(&["output", "value", "error", "audit's estimate", "corrected"], audit.changes.iter().map(row)))
+    print_answer(&answer, options.json)
 }
 
-fn show(answer: &Answer, json: bool) -> Result<()> {
-    console::warn(&answer.warnings);
-    if json {
-        return console::print_json(&answer.json());
-    }
-    let outputs = answer.outputs.iter().map(|(name, value)| vec![name.clone(), number(value.value), accuracy(value)]);
-    let field = |bound: &rom::FieldBound| {
-        vec![
-            bound.field.to_owned(),
-            "(field)".into(),
-            format!("bound {} of its energy norm", rounded_up(bound.relative)),
-        ]
-    };
-    let estimate = answer
-        .field_estimate
-        .iter()
-        .map(|own| vec![own.field.clone(), "(field)".into(), format!("estimate {:.1e} of its length", own.relative)]);
-    print(table(&["output", "value", "error"], outputs.chain(answer.fields.iter().map(field)).chain(estimate)))
-}
-
-fn answer_table(subject: &dyn Solve, path: &Path, options: &Options) -> Result<()> {
-    let (queries, batch) = (
-        Queries::open(path, subject.parameters(), &options.settings.pairs())?,
-        Batch::new(subject.subject(), options.json),
-    );
-    let (extras, mut out) = (queries.extra_names(), BufWriter::with_capacity(1 << 16, io::stdout().lock()));
-    if !extras.is_empty() {
+/// Answers a query for each row of a table, and streams the results to standard output.
+fn answer_table(subject: &dyn Solve, table_path: &Path, options: &Options) -> Result<()> {
+    let queries = Queries::open(table_path, subject.parameters(), &options.settings.pairs())?;
+    let batch = Batch::new(subject.subject(), options.json);
+    let extra_columns = queries.extra_names();
+    if !extra_columns.is_empty() {
         console::note(format!(
             "note: these columns are no parameters, and are only carried through: {}",
-            extras.join(", ")
+            extra_columns.join(", ")
         ));
     }
-    written(out.write_all(batch.header(&extras).as_bytes()))?;
-    let failures =
-        console::watched(|watch| batch.run(queries, &mut |_, _, line| written(out.write_all(line.as_bytes())), watch));
-    written(out.flush())?;
-    match failures? {
-        0 => Ok(()),
-        failures => Err(Error::computation(format!("{failures} of the queries failed; their outputs are empty"))),
+
+    let mut stdout = BufWriter::with_capacity(OUTPUT_BUFFER_BYTES, io::stdout().lock());
+    check_write(stdout.write_all(batch.header(&extra_columns).as_bytes()))?;
+    let outcome = progress::show_during(|watch| {
+        batch.run(queries, &mut |_query, _outputs, line| check_write(stdout.write_all(line.as_bytes())), watch)
+    });
+    // The rows that were answered are printed even if a later row has stopped the batch.
+    check_write(stdout.flush())?;
+    require_no_failed_queries(outcome?)
+}
+
+/// Returns an error if any queries of a table failed. Their rows have been written, with empty outputs.
+pub fn require_no_failed_queries(failure_count: usize) -> Result<()> {
+    if failure_count > 0 {
+        return Err(Error::computation(format!("{failure_count} of the queries failed; their outputs are empty")));
+    }
+    Ok(())
+}
+
+/// Writes the combination of the model's modes that best fits a table of sensor readings.
+fn fit_field_to_readings(model: &Model, readings_path: &Path, field_path: &Path) -> Result<()> {
+    let readings = Readings::read(readings_path)?;
+    let field = model
+        .field_from_readings(&readings.indices, &readings.values)
+        .map_err(|error| error.at(readings_path.display()))?;
+    let flat_field: Vec<f64> = field.into_iter().collect();
+    if let Some(interpolated) = model.inner.interpolated() {
+        interpolated.write(model.inner.bulk()?, &flat_field, field_path)?;
+    }
+    print(format!("{}: fitted to {} readings; its error is unknown", field_path.display(), readings.values.len()))
+}
+
+/// Measured values of a field at some of its entries.
+#[derive(Default)]
+struct Readings {
+    /// The place of each value in the flattened field, counted from 0.
+    indices: Vec<usize>,
+    values: Vec<f64>,
+}
+
+impl Readings {
+    /// Reads a table with the columns `index` and `value`.
+    fn read(path: &Path) -> Result<Self> {
+        const COLUMNS: [&str; 2] = ["index", "value"];
+        let mut readings = Self::default();
+        for row in Table::open(path, &COLUMNS)?.numbers(&COLUMNS)? {
+            let [index, value] = row[..] else { unreachable!("a row has a number for each column that was asked for") };
+            if index < 0.0 || index.fract() != 0.0 {
+                refuse!("{}: {index} is no index; `rom info MODEL` lists the sensors", path.display());
+            }
+            readings.indices.push(index as usize);
+            readings.values.push(value);
+        }
+        Ok(readings)
     }
 }

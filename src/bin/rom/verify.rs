@@ -1,56 +1,78 @@
-//! `rom verify`
+//! `rom verify`: compares a model with finite elements at parameter values that training did not use.
 
 use std::path::PathBuf;
 
-use rom::{Comparison, Error, Model, Result};
+use rom::{Comparison, Error, Model, Result, Verification};
 
-use crate::console::{self, duration, print, table};
+use crate::console::{self, print};
+use crate::numbers::duration;
+use crate::progress;
 
+/// The arguments of `rom verify`.
 #[derive(clap::Args)]
 pub struct Options {
+    /// Check this model file, which `rom train` wrote.
+    #[arg(verbatim_doc_comment)]
     model: PathBuf,
-    /// The count of random points
-    #[arg(long, value_name = "N", default_value_t = 20)]
+
+    /// Compare at this many random points of the parameter ranges.
+    #[arg(long, value_name = "N", default_value_t = 20, verbatim_doc_comment)]
     samples: usize,
-    /// Another seed gives other points
-    #[arg(long, default_value_t = 0)]
+
+    /// Seed the random points with this number. Another seed gives other points.
+    #[arg(long, default_value_t = 0, verbatim_doc_comment)]
     seed: u64,
-    /// Print JSON
-    #[arg(long)]
+
+    /// Print JSON instead of a table.
+    #[arg(long, verbatim_doc_comment)]
     json: bool,
 }
 
+/// Runs `rom verify`. A bound that does not hold gives an error, after the comparison has been printed.
 pub fn run(options: &Options) -> Result<()> {
     let model = Model::load(&options.model)?;
-    let result = console::watched(|watch| model.verify(options.samples, options.seed, watch))?;
-    let speedup = result.full_seconds / result.reduced_seconds;
+    let verification = progress::show_during(|watch| model.verify(options.samples, options.seed, watch))?;
     if options.json {
-        console::print_json(&rom::verification_json(&result))?;
+        console::print_json(&rom::verification_json(&verification))?;
     } else {
-        let row = |own: &Comparison| {
-            let claim = own.largest_claim().map_or("unknown".into(), |claim| format!("{} {claim:.1e}", own.kind));
-            let effectivity = own
-                .effectivities()
-                .map_or("-".into(), |[min, median, max]| format!("{min:.2} / {median:.2} / {max:.2}"));
-            vec![own.name.clone(), format!("{:.1e}", own.largest_error()), claim, effectivity]
-        };
-        let header = ["", "true error", "claimed", "claim over error: least / median / most"];
-        print(table(&header, result.outputs.iter().chain(&result.fields).map(row)))?;
-        print(format!(
-            "\nThe largest relative errors at {} unseen points. Bounds that failed: {}.",
-            result.samples,
-            result.violations()
-        ))?;
-        print(format!(
-            "A query takes {} and finite elements {}: {speedup:.0} times as fast.",
-            duration(result.reduced_seconds),
-            duration(result.full_seconds)
-        ))?;
+        print_table(&verification)?;
     }
-    match result.violations() {
-        0 => Ok(()),
-        count => Err(Error::computation(format!(
-            "{count} bounds failed; this is a defect of rom, so please report it with the model file"
-        ))),
+    let failed_bounds = verification.violations();
+    if failed_bounds > 0 {
+        return Err(Error::computation(format!(
+            "{failed_bounds} bounds failed; this is a defect of rom, so please report it with the model file"
+        )));
     }
+    Ok(())
+}
+
+fn print_table(verification: &Verification) -> Result<()> {
+    let header = ["", "true error", "claimed", "claim over error: least / median / most"];
+    let comparisons = verification.outputs.iter().chain(&verification.fields);
+    print(console::table(&header, comparisons.map(table_row)))?;
+    print(format!(
+        "\nThe largest relative errors at {} unseen points. Bounds that failed: {}.",
+        verification.samples,
+        verification.violations()
+    ))?;
+    let speedup = verification.full_seconds / verification.reduced_seconds;
+    print(format!(
+        "A query takes {} and finite elements {}: {speedup:.0} times as fast.",
+        duration(verification.reduced_seconds),
+        duration(verification.full_seconds)
+    ))
+}
+
+/// The row of one output or field. A claim is the model's bound or estimate, and its effectivity is the claim divided
+/// by the true error.
+fn table_row(comparison: &Comparison) -> Vec<String> {
+    let claim = match comparison.largest_claim() {
+        Some(claim) => format!("{} {claim:.1e}", comparison.kind),
+        None => "unknown".into(),
+    };
+    let effectivities = match comparison.effectivities() {
+        Some([min, median, max]) => format!("{min:.2} / {median:.2} / {max:.2}"),
+        None => "-".into(),
+    };
+    vec![comparison.name.clone(), format!("{:.1e}", comparison.largest_error()), claim, effectivities]
 }
