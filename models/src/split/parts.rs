@@ -1,155 +1,256 @@
-//! The parts of a field's modulus, and the maps between nodal fields and strain vectors.
+//! The parts of a field's material matrix, and the maps between nodal fields and strain vectors.
 
 use std::ops::Range;
+
+use rom_algebra::{add_scaled, dot};
 
 use crate::discrete::{Dofs, Operator};
 use crate::expression::{Expr, Scope};
 use crate::tensor::{Tangent, Tensor, add_outer, contract, plus};
 
+/// A point belongs to this many parts at most: one for each axis of an orthotropic conductivity.
+const MOST_PARTS_AT_A_POINT: usize = 3;
+
+/// Whether a bound can use this value of a modulus: it must be positive, and have a finite reciprocal.
+#[inline]
+pub fn is_valid_modulus(value: f64) -> bool {
+    value.is_normal() && value > 0.0
+}
+
+/// Where the quadrature points of a part lie.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Domain {
+    /// In the elements.
+    Volume,
+    /// On the faces of the convection condition with this index. Its "strain" is the temperature itself.
+    Film(usize),
+}
+
+/// A quadrature point of a part.
+#[derive(Clone, Copy, Debug)]
+pub struct PartPoint {
+    /// The point's index in the quadrature of the part's domain.
+    pub index: u32,
+    /// The square root of the point's weight times the modulus's fixed field there. The point's rows are scaled by it.
+    pub scale: f64,
+}
+
+/// One term `θ_p D_p` of a material matrix, where `D_p` is a fixed field times `Σ direction ⊗ direction`.
 #[derive(Clone, Debug)]
 pub struct Part {
-    /// Where the modulus comes from, for messages.
+    /// Where the problem file gives the modulus, for messages.
     pub place: String,
+    /// The modulus `θ_p`, an expression in the parameters and the time.
     pub modulus: Expr,
-    /// The volume's operator is 0, and the films' follow.
-    pub operator: usize,
-    /// Each with the square root of its weight times the modulus's fixed field.
-    pub points: Vec<(u32, f64)>,
+    /// Whether this is a part of a material or of a convection condition.
+    pub domain: Domain,
+    /// The points at which `D_p` is not zero, in rising order of their indices.
+    pub points: Vec<PartPoint>,
+    /// A strain gives the part one row for each point and direction: its scaled contraction with that direction.
     pub directions: Vec<Tensor>,
-    /// The part's rows in a strain vector: the directions of each point together.
+    /// The part's rows in a strain vector. Those of one point stand together.
     pub rows: Range<usize>,
 }
 
+/// All the parts of one field's material matrix, with the operators `B` that give their strains.
 #[derive(Clone)]
 pub struct Parts {
-    pub operators: Vec<Operator>,
+    /// The operator of the elements.
+    pub volume: Operator,
+    /// The operator of each convection condition.
+    pub films: Vec<Operator>,
+    /// The parts, in the order of their rows.
     pub parts: Vec<Part>,
 }
 
+/// The value of one part's fixed field at a point. A value of zero marks a slot that no part has taken.
+#[derive(Clone, Copy, Default)]
+struct FieldValue {
+    part: usize,
+    value: f64,
+}
+
 impl Part {
-    /// The rows of a tensor field.
-    pub fn fill(&self, rows: &mut [f64], mut tensor: impl FnMut(usize) -> Tensor) {
-        for (&(point, scale), rows) in self.points.iter().zip(rows.chunks_exact_mut(self.directions.len())) {
-            let tensor = tensor(point as usize);
-            rows.iter_mut()
-                .zip(&self.directions)
-                .for_each(|(row, direction)| *row = scale * contract(direction, &tensor));
+    /// Writes this part's rows of a tensor field, which is given by the index of the point.
+    pub(super) fn fill(&self, rows: &mut [f64], mut tensor_at: impl FnMut(usize) -> Tensor) {
+        assert_eq!(rows.len(), self.rows.len());
+        for (point, point_rows) in self.points.iter().zip(rows.chunks_exact_mut(self.directions.len())) {
+            let tensor = tensor_at(point.index as usize);
+            for (row, direction) in point_rows.iter_mut().zip(&self.directions) {
+                *row = point.scale * contract(direction, &tensor);
+            }
         }
     }
 
-    /// The point of each row.
+    /// The transpose of `fill`: adds what this part's rows stand for to the tensor of each point.
+    fn add_tensors(&self, rows: &[f64], tensors: &mut [Tensor]) {
+        for (point, point_rows) in self.points.iter().zip(rows.chunks_exact(self.directions.len())) {
+            let tensor = &mut tensors[point.index as usize];
+            for (row, direction) in point_rows.iter().zip(&self.directions) {
+                *tensor = plus(tensor, point.scale * row, direction);
+            }
+        }
+    }
+
+    /// The norm that this part's rows would have if no terms cancelled, given each point's tensor of magnitudes.
+    fn norm_of_magnitudes(&self, magnitudes: &[Tensor]) -> f64 {
+        let directions: Vec<Tensor> = self.directions.iter().map(|direction| direction.map(f64::abs)).collect();
+        let squared_rows = |point: &PartPoint| -> f64 {
+            let tensor = &magnitudes[point.index as usize];
+            directions.iter().map(|direction| (point.scale * contract(direction, tensor)).powi(2)).sum()
+        };
+        self.points.iter().map(squared_rows).sum::<f64>().sqrt()
+    }
+
+    /// The index of the quadrature point of each of this part's rows.
     pub fn row_points(&self) -> impl Iterator<Item = usize> {
-        self.points.iter().flat_map(|&(point, _)| std::iter::repeat_n(point as usize, self.directions.len()))
+        self.points.iter().flat_map(|point| std::iter::repeat_n(point.index as usize, self.directions.len()))
     }
 }
 
 impl Parts {
+    /// The length of a strain vector.
     pub fn rows(&self) -> usize {
         self.parts.last().map_or(0, |part| part.rows.end)
     }
 
+    /// The length of a nodal field.
     pub fn unknowns(&self) -> usize {
-        self.operators[0].unknowns()
+        self.volume.unknowns()
     }
 
-    fn of_operator(&self, index: usize) -> impl Iterator<Item = (usize, &Part)> {
-        self.parts.iter().enumerate().filter(move |(_, part)| part.operator == index)
-    }
-
-    /// `B field`.
-    pub fn strain(&self, field: &[f64]) -> Vec<f64> {
-        let mut rows = vec![0.0; self.rows()];
-        for (index, operator) in self.operators.iter().enumerate() {
-            let gradients = operator.apply(field);
-            self.of_operator(index)
-                .for_each(|(_, part)| part.fill(&mut rows[part.rows.clone()], |point| gradients[point]));
+    /// The operator `B` of a domain.
+    pub(super) fn operator(&self, domain: Domain) -> &Operator {
+        match domain {
+            Domain::Volume => &self.volume,
+            Domain::Film(film) => &self.films[film],
         }
-        rows
     }
 
-    /// For each part, the norm of `|B| |field|`, which sets the rounding error of `strain`.
+    fn domains(&self) -> impl Iterator<Item = Domain> {
+        std::iter::once(Domain::Volume).chain((0..self.films.len()).map(Domain::Film))
+    }
+
+    /// The parts of one domain, each with its index among all the parts.
+    fn parts_in(&self, domain: Domain) -> impl Iterator<Item = (usize, &Part)> {
+        self.parts.iter().enumerate().filter(move |(_, part)| part.domain == domain)
+    }
+
+    /// A number for each part: `value` for the part with this index, and zero for the others.
+    pub fn only_in_part(&self, part: usize, value: f64) -> Vec<f64> {
+        let mut values = vec![0.0; self.parts.len()];
+        values[part] = value;
+        values
+    }
+
+    /// The modulus `θ_p` of each part at a query.
+    pub fn moduli(&self, scope: &Scope) -> Vec<f64> {
+        self.parts.iter().map(|part| part.modulus.evaluate(scope)).collect()
+    }
+
+    /// The strain vector `B u` of a nodal field.
+    pub fn strain(&self, field: &[f64]) -> Vec<f64> {
+        let mut strain = vec![0.0; self.rows()];
+        for domain in self.domains() {
+            let tensors = self.operator(domain).apply(field);
+            for (_, part) in self.parts_in(domain) {
+                part.fill(&mut strain[part.rows.clone()], |point| tensors[point]);
+            }
+        }
+        strain
+    }
+
+    /// For each part, the norm of `|B| |u|`, taken entry by entry. It sets the rounding error of `strain`.
     pub fn strain_magnitudes(&self, field: &[f64]) -> Vec<f64> {
-        let magnitudes: Vec<_> = self.operators.iter().map(|operator| operator.apply_magnitudes(field)).collect();
-        let of_part = |part: &Part| {
-            let directions: Vec<Tensor> = part.directions.iter().map(|direction| direction.map(f64::abs)).collect();
-            let of_point = |&(point, scale): &(u32, f64)| {
-                directions
-                    .iter()
-                    .map(|direction| (scale * contract(direction, &magnitudes[part.operator][point as usize])).powi(2))
-                    .sum::<f64>()
-            };
-            part.points.iter().map(of_point).sum::<f64>().sqrt()
-        };
-        self.parts.iter().map(of_part).collect()
+        let mut norms = vec![0.0; self.parts.len()];
+        for domain in self.domains() {
+            let magnitudes = self.operator(domain).apply_magnitudes(field);
+            for (index, part) in self.parts_in(domain) {
+                norms[index] = part.norm_of_magnitudes(&magnitudes);
+            }
+        }
+        norms
     }
 
-    /// `Bᵀ stress`.
+    /// Multiplies each part's rows by that part's number in `moduli`. This takes a strain to its stress.
+    pub fn times_moduli(&self, moduli: &[f64], mut vector: Vec<f64>) -> Vec<f64> {
+        assert_eq!(moduli.len(), self.parts.len());
+        assert_eq!(vector.len(), self.rows());
+        for (part, modulus) in self.parts.iter().zip(moduli) {
+            for row in &mut vector[part.rows.clone()] {
+                *row *= modulus;
+            }
+        }
+        vector
+    }
+
+    /// Repeats each part's number for every row of that part.
+    pub fn by_row(&self, part_values: &[f64]) -> Vec<f64> {
+        self.times_moduli(part_values, vec![1.0; self.rows()])
+    }
+
+    /// The stress `θ B u` of a nodal field, with no initial strain.
+    pub fn stress(&self, moduli: &[f64], field: &[f64]) -> Vec<f64> {
+        self.times_moduli(moduli, self.strain(field))
+    }
+
+    /// The nodal forces `Bᵀ σ` of a stress.
     pub fn forces(&self, stress: &[f64]) -> Vec<f64> {
+        assert_eq!(stress.len(), self.rows());
         let mut forces = vec![0.0; self.unknowns()];
-        for (index, operator) in self.operators.iter().enumerate() {
+        for domain in self.domains() {
+            let operator = self.operator(domain);
             let mut tensors = vec![[0.0; 6]; operator.quadrature.points.len()];
-            for (_, part) in self.of_operator(index) {
-                for (&(point, scale), rows) in
-                    part.points.iter().zip(stress[part.rows.clone()].chunks_exact(part.directions.len()))
-                {
-                    let tensor = &mut tensors[point as usize];
-                    rows.iter()
-                        .zip(&part.directions)
-                        .for_each(|(row, direction)| *tensor = plus(tensor, scale * row, direction));
-                }
+            for (_, part) in self.parts_in(domain) {
+                part.add_tensors(&stress[part.rows.clone()], &mut tensors);
             }
             operator.add_transposed(&|point| tensors[point], &mut forces);
         }
         forces
     }
 
-    /// Multiplies each part's rows by its modulus.
-    pub fn stiffen(&self, moduli: &[f64], mut rows: Vec<f64>) -> Vec<f64> {
-        self.parts
-            .iter()
-            .zip(moduli)
-            .for_each(|(part, modulus)| rows[part.rows.clone()].iter_mut().for_each(|row| *row *= modulus));
-        rows
+    /// The stiffness matrix times a nodal field: `K u = Bᵀ θ B u`.
+    pub fn stiffness_times(&self, moduli: &[f64], field: &[f64]) -> Vec<f64> {
+        self.forces(&self.stress(moduli, field))
     }
 
-    pub fn moduli(&self, scope: &Scope) -> Vec<f64> {
-        self.parts.iter().map(|part| part.modulus.evaluate(scope)).collect()
-    }
-
+    /// The energy norm `√(uᵀ K u)` of a nodal field, with the moduli of a query.
     pub fn energy_norm(&self, field: &[f64], scope: &Scope) -> f64 {
         let strain = self.strain(field);
-        rom_algebra::dot(&self.stiffen(&self.moduli(scope), strain.clone()), &strain).sqrt()
+        let stress = self.times_moduli(&self.moduli(scope), strain.clone());
+        dot(&stress, &strain).sqrt()
     }
 
-    /// The modulus at each point of one operator.
-    pub fn point_moduli(&self, index: usize, moduli: &[f64]) -> impl Fn(usize) -> Tangent + Sync + use<> {
-        let points = &self.operators[index].quadrature.points;
-        // A point belongs to three parts at most: one for each axis of a conductivity.
-        let mut shares = vec![[(0, 0.0); 3]; points.len()];
-        let mut tangents: Vec<Tangent> = vec![[[0.0; 6]; 6]; self.parts.len()];
-        for (own, part) in self.of_operator(index) {
-            part.directions
-                .iter()
-                .for_each(|direction| add_outer(&mut tangents[own], moduli[own], direction, direction));
-            for &(point, scale) in &part.points {
-                let free = shares[point as usize].iter_mut().find(|share| share.1 == 0.0);
-                free.into_iter().for_each(|share| *share = (own, scale * scale / points[point as usize].weight));
+    /// The material matrix `D = Σ θ_p D_p` in one domain, as a function of the index of the point.
+    pub fn material_matrices(&self, domain: Domain, moduli: &[f64]) -> impl Fn(usize) -> Tangent + Sync + use<> {
+        let quadrature_points = &self.operator(domain).quadrature.points;
+        let mut field_values = vec![[FieldValue::default(); MOST_PARTS_AT_A_POINT]; quadrature_points.len()];
+        let mut part_matrices: Vec<Tangent> = vec![[[0.0; 6]; 6]; self.parts.len()];
+        for (index, part) in self.parts_in(domain) {
+            for direction in &part.directions {
+                add_outer(&mut part_matrices[index], moduli[index], direction, direction);
+            }
+            for point in &part.points {
+                let value = point.scale * point.scale / quadrature_points[point.index as usize].weight;
+                if let Some(slot) = field_values[point.index as usize].iter_mut().find(|slot| slot.value == 0.0) {
+                    *slot = FieldValue { part: index, value };
+                }
             }
         }
         move |point: usize| {
-            let mut sum: Tangent = [[0.0; 6]; 6];
-            for &(part, share) in shares[point].iter().filter(|share| share.1 != 0.0) {
-                rom_algebra::add_scaled(sum.as_flattened_mut(), share, tangents[part].as_flattened());
+            let mut matrix: Tangent = [[0.0; 6]; 6];
+            for slot in field_values[point].iter().filter(|slot| slot.value != 0.0) {
+                add_scaled(matrix.as_flattened_mut(), slot.value, part_matrices[slot.part].as_flattened());
             }
-            sum
+            matrix
         }
     }
 
-    /// The values of the sparse matrix `Bᵀ moduli B`.
-    pub fn matrix(&self, dofs: &Dofs, moduli: &[f64]) -> Vec<f64> {
+    /// The values of the sparse stiffness matrix `K = Bᵀ θ B`, in the pattern of `dofs`.
+    pub fn stiffness_matrix(&self, dofs: &Dofs, moduli: &[f64]) -> Vec<f64> {
         let mut values = dofs.pattern().zeros();
-        for (index, operator) in self.operators.iter().enumerate() {
-            dofs.assemble(operator, &self.point_moduli(index, moduli), &mut values);
+        for domain in self.domains() {
+            dofs.assemble(self.operator(domain), &self.material_matrices(domain, moduli), &mut values);
         }
         values
     }

@@ -1,107 +1,151 @@
-//! Makes a model exact at some queries.
+//! Enrichment: adds the modes that make some cases of a model exact at some queries.
+//!
+//! The finite-element solve is for the error `u_h − u_r` of the present model, not for the solution, so a new mode is
+//! accurate however small that error has become. The error's load is `Bᵀ d`, where `d = σ̂ − σ_r` is the discrepancy.
+//! What remains of `d` without the error's stress is in equilibrium with zero load, and gives the new stress mode.
 
 use rayon::prelude::*;
 use rom_algebra::dot;
 use rom_models::Result;
 use rom_models::physics::Physics;
-use rom_online::certified::Column;
+use rom_online::certified::{Column, Discrepancy, Stage};
 
-use super::builder::{Builder, DEPENDENT, Query};
+use super::bases::{DEPENDENT, StressCandidate};
+use super::builder::{Builder, CaseField};
+use crate::cluster::Cluster;
 
-/// What the model misses at one query, by case.
+/// The two errors add up to the discrepancy. One that is below this share of its allowance for rounding makes no mode.
+const NOISE_SHARE: f64 = 0.5;
+
+/// A point at which a model is solved.
+#[derive(Clone)]
+pub struct Query {
+    /// The value of each of the problem's parameters.
+    pub parameters: Vec<f64>,
+    /// The time `t`.
+    pub time: f64,
+}
+
+/// The cases that are to be made exact, and the queries at which.
+pub struct Enrichment {
+    /// The indices of the cases, in rising order.
+    pub cases: Vec<usize>,
+    /// At most one query for each process of the cluster.
+    pub queries: Vec<Query>,
+}
+
+/// What the cases of one stage miss at one query.
 struct Shortfall {
+    /// The moduli of their physics at the query.
     moduli: Vec<f64>,
-    discrepancies: Vec<Column>,
-    /// The rounding in each discrepancy, and the size of the case's stress.
-    sizes: Vec<[f64; 2]>,
+    /// The discrepancy of each case.
+    discrepancies: Vec<Discrepancy>,
+}
+
+impl Enrichment {
+    /// Gives every process the choice of the first, so that rounding cannot make them differ.
+    fn agreed(self, cluster: &dyn Cluster) -> Self {
+        // The message is a list of the cases, and then a list for each query with its time after its parameters.
+        let mut message: Vec<Vec<f64>> = vec![self.cases.iter().map(|&case| case as f64).collect()];
+        for Query { mut parameters, time } in self.queries {
+            parameters.push(time);
+            message.push(parameters);
+        }
+        let mut lists = cluster.share(0, message).into_iter();
+        let cases = lists.next().unwrap_or_default().into_iter().map(|case| case as usize).collect();
+        let queries =
+            lists.filter_map(|mut parameters| parameters.pop().map(|time| Query { parameters, time })).collect();
+        Self { cases, queries }
+    }
 }
 
 impl Builder<'_> {
-    /// Takes a query for each process at most, and the first process's word for which. The stages go in order, since each
-    /// sees the one before. False if no basis grew.
-    pub fn enrich_all(&mut self, cases: Vec<usize>, queries: Vec<Query>) -> Result<bool> {
-        let orders = queries.into_iter().map(|(point, time)| [point, vec![time]].concat());
-        let orders = self
-            .job
-            .cluster
-            .share(0, [cases.iter().map(|&case| case as f64).collect()].into_iter().chain(orders).collect());
-        let queries: Vec<Query> = orders[1..]
-            .iter()
-            .filter_map(|order| order.split_last())
-            .map(|(&time, point)| (point.to_vec(), time))
-            .collect();
-        let size = |builder: &Self| {
-            builder.data.cases.iter().map(|case| case.modes.len() + case.stress_modes.len()).sum::<usize>()
-        };
-        let before = size(self);
-        for stage in 0..3 {
-            let own: Vec<usize> = orders[0]
-                .iter()
-                .map(|&case| case as usize)
-                .filter(|&case| self.data.cases[case].stage() == stage)
-                .collect();
-            if let Some(&first) = own.first() {
-                self.enrich(self.split.cases[first].physics, &own, &queries)?;
+    /// Carries out the enrichment that the first process was given. Returns whether any basis grew.
+    pub fn enrich(&mut self, enrichment: Enrichment) -> Result<bool> {
+        let Enrichment { cases, queries } = enrichment.agreed(self.job.cluster);
+        let modes_before = self.total_modes();
+        // The stages go in order, since each is driven by the enriched one before.
+        for stage in Stage::ALL {
+            let stage_cases: Vec<usize> =
+                cases.iter().copied().filter(|&case| self.data.cases[case].stage() == stage).collect();
+            if !stage_cases.is_empty() {
+                self.enrich_stage(stage.physics(), &stage_cases, &queries)?;
             }
         }
-        Ok(self.agree(size(self) > before))
+        Ok(self.agree(self.total_modes() > modes_before))
     }
 
-    /// What is solved for is the error of the present model, so that the new modes are accurate however small it is.
-    fn enrich(&mut self, physics: Physics, cases: &[usize], queries: &[Query]) -> Result<()> {
-        let (engine, cluster) = (self.engine(), self.job.cluster);
-        let (mut workspace, mut shortfalls, mut own_errors) = (engine.workspace(), Vec::new(), Vec::new());
-        for (task, (parameters, time)) in queries.iter().enumerate() {
-            engine.solve(parameters, *time, &mut workspace)?;
-            let (discrepancies, sizes) = cases.iter().map(|&case| engine.discrepancy(case, &workspace)).unzip();
-            let mut shortfall = Shortfall { moduli: engine.moduli(physics, &workspace).to_vec(), discrepancies, sizes };
+    fn total_modes(&self) -> usize {
+        self.data.cases.iter().map(|case| case.modes.len() + case.stress_modes.len()).sum()
+    }
+
+    /// Enriches cases of one stage. Each process solves for the errors at one query, and then all add the modes of all.
+    fn enrich_stage(&mut self, physics: Physics, cases: &[usize], queries: &[Query]) -> Result<()> {
+        let cluster = self.job.cluster;
+        let engine = self.engine();
+        let mut workspace = engine.workspace();
+        let mut shortfalls = Vec::new();
+        let mut errors_solved_here = Vec::new();
+        for (task, query) in queries.iter().enumerate() {
+            engine.solve(&query.parameters, query.time, &mut workspace)?;
+            let shortfall = Shortfall {
+                moduli: engine.moduli(physics, &workspace).to_vec(),
+                discrepancies: cases.iter().map(|&case| engine.discrepancy(case, &workspace)).collect(),
+            };
             if cluster.owns(task) {
-                own_errors = self.solve_errors(physics, &mut shortfall)?;
+                errors_solved_here = self.solve_for_errors(physics, &shortfall)?;
             }
             shortfalls.push(shortfall);
         }
         for (task, shortfall) in shortfalls.into_iter().enumerate() {
-            let errors =
-                cluster.share(task, if cluster.owns(task) { std::mem::take(&mut own_errors) } else { Vec::new() });
-            self.add_errors(physics, cases, shortfall, errors)?;
+            let sent = if cluster.owns(task) { std::mem::take(&mut errors_solved_here) } else { Vec::new() };
+            self.add_errors_as_modes(physics, cases, shortfall, cluster.share(task, sent))?;
         }
         Ok(())
     }
 
-    fn solve_errors(&mut self, physics: Physics, shortfall: &mut Shortfall) -> Result<Vec<Vec<f64>>> {
-        let field = self.field(physics);
-        field.moduli.clone_from(&shortfall.moduli);
-        let forces: Vec<Vec<f64>> =
-            field.expand(&mut shortfall.discrepancies).par_iter().map(|rows| field.parts.forces(rows)).collect();
-        let mut errors = field.solve(&forces)?;
-        for ((error, forces), [slack, _]) in errors.iter_mut().zip(&forces).zip(&shortfall.sizes) {
-            if dot(error, forces) <= (0.5 * slack).powi(2) {
+    /// The nodal error of each case, from `K (u_h − u_r) = Bᵀ d`. One factorisation serves them all. An error that is
+    /// lost in rounding is returned as zero.
+    fn solve_for_errors(&mut self, physics: Physics, shortfall: &Shortfall) -> Result<Vec<Vec<f64>>> {
+        let field = self.field_mut(physics);
+        field.set_moduli(&shortfall.moduli);
+        let mut stresses: Vec<Column> =
+            shortfall.discrepancies.iter().map(|discrepancy| discrepancy.stress.clone()).collect();
+        let loads: Vec<Vec<f64>> =
+            field.expand(&mut stresses).par_iter().map(|rows| field.parts.forces(rows)).collect();
+        let mut errors = field.solve(&loads)?;
+        for ((error, load), discrepancy) in errors.iter_mut().zip(&loads).zip(&shortfall.discrepancies) {
+            let energy = dot(error, load);
+            if energy <= (NOISE_SHARE * discrepancy.rounding).powi(2) {
                 error.fill(0.0);
             }
         }
         Ok(errors)
     }
 
-    /// The discrepancy less the stress of the field's error is in equilibrium with no load: the new stress mode.
-    fn add_errors(
+    /// Adds each case's nodal error to its modes, and the error of its equilibrated stress,
+    /// `σ̂ − σ_h = d − θ B (u_h − u_r)`, to its stress modes.
+    fn add_errors_as_modes(
         &mut self,
         physics: Physics,
         cases: &[usize],
-        shortfall: Shortfall,
+        Shortfall { moduli, discrepancies }: Shortfall,
         errors: Vec<Vec<f64>>,
     ) -> Result<()> {
-        let Shortfall { moduli, discrepancies, sizes } = shortfall;
-        let strains = self.add_modes(physics, cases.iter().copied().zip(errors).collect())?;
+        assert_eq!(errors.len(), cases.len());
+        let fields = cases.iter().zip(errors).map(|(&case, values)| CaseField { case, values }).collect();
+        let error_strains = self.add_modes(physics, fields)?;
         let compliances: Vec<f64> = moduli.iter().map(|modulus| modulus.recip()).collect();
-        let mut stresses = Vec::new();
-        for (((&case, mut stress), strain), [slack, whole]) in cases.iter().zip(discrepancies).zip(strains).zip(sizes) {
-            let error = stress.product(&stress, &compliances).sqrt();
-            stress.add(|part| -moduli[part], &strain);
-            let size = stress.product(&stress, &compliances).sqrt();
-            if size > (DEPENDENT * error).max(0.5 * slack) {
-                stresses.push((case, stress, size / whole));
+        let mut candidates = Vec::new();
+        for ((&case, discrepancy), error_strain) in cases.iter().zip(discrepancies).zip(error_strains) {
+            let Discrepancy { mut stress, rounding, case_size } = discrepancy;
+            let discrepancy_norm = stress.norm(&compliances);
+            stress.add(|part| -moduli[part], &error_strain);
+            let stress_error = stress.norm(&compliances);
+            if stress_error > (DEPENDENT * discrepancy_norm).max(NOISE_SHARE * rounding) {
+                candidates.push(StressCandidate { case, stress, importance: stress_error / case_size });
             }
         }
-        self.add_stress_modes(physics, stresses)
+        self.add_stress_modes(physics, candidates)
     }
 }

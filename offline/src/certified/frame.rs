@@ -1,75 +1,142 @@
-//! An orthonormal basis of everything that one part's rows have held: the `Q` of a growing QR factorisation.
+//! The frame of one part: an orthonormal basis of every strain and stress that the part's rows have held. It is the `Q`
+//! of a QR factorisation that grows column by column.
 
 use rom_algebra::{Matrix, add_scaled, dot, norm};
 
-/// A remainder this small beside its vector is rounding, and widens the vector's radius instead of the frame.
+/// A remainder below this share of its vector is rounding, and widens the vector's radius instead of the frame.
 const NEGLIGIBLE: f64 = 1e-13;
-/// The share of a vector by which the frame's own rounding may misplace it.
+
+/// The share of a vector by which the rounding of the frame may misplace it.
 const ROUNDING: f64 = 32.0 * f64::EPSILON;
 
-pub struct Frame(Matrix);
+/// A pass of orthogonalisation that leaves more than this share of a remainder has lost at most a digit, and needs no
+/// repeat.
+const STABLE_SHARE: f64 = 0.1;
+
+/// The most passes against all the columns that a remainder gets after its first two.
+const MOST_EXTRA_PASSES: usize = 3;
+
+/// An orthonormal basis that only ever gains columns, so that earlier coordinates stay valid.
+pub struct Frame {
+    basis: Matrix,
+}
+
+/// A vector in a frame.
+#[derive(Clone, Default)]
+pub struct Coordinates {
+    /// The coefficients of the frame's leading columns.
+    pub values: Vec<f64>,
+    /// How far their combination may be from the vector.
+    pub radius: f64,
+}
+
+/// Vectors that were formed from their coordinates.
+pub struct Expansion {
+    /// A column for each vector.
+    pub vectors: Matrix,
+    /// How far rounding may have moved each.
+    pub radii: Vec<f64>,
+}
+
+/// A vector while it is orthogonalised. It equals the frame times `coordinates`, plus `remainder`.
+struct PartlyAbsorbed<'a> {
+    /// The norm of the vector.
+    length: f64,
+    coordinates: Vec<f64>,
+    remainder: &'a mut [f64],
+}
 
 impl Frame {
+    /// An empty frame for vectors with this many rows.
     pub fn new(rows: usize) -> Self {
-        Self(Matrix::zeros(rows, 0))
+        Self { basis: Matrix::zeros(rows, 0) }
     }
 
+    /// The memory that the frame takes.
     pub fn bytes(&self) -> usize {
-        size_of_val(self.0.values())
+        size_of_val(self.basis.values())
     }
 
-    /// Widens the frame to span the vectors. Returns the coordinates of each, and how far from it they may be.
-    pub fn absorb(&mut self, vectors: &[&[f64]]) -> Vec<(Vec<f64>, f64)> {
+    /// Widens the frame to span some vectors, and returns the coordinates of each. A vector of zeros gets none.
+    pub fn absorb(&mut self, vectors: &[&[f64]]) -> Vec<Coordinates> {
         let lengths: Vec<f64> = vectors.iter().map(|vector| norm(vector)).collect();
-        let present: Vec<usize> = (0..vectors.len()).filter(|&k| lengths[k] > 0.0).collect();
-        let mut block = Matrix::from_columns(self.0.rows(), present.iter().map(|&k| vectors[k]));
-        // Two passes for the whole block read the frame far less often than two for each vector.
-        let mut coordinates = self.remove_from(&mut block);
-        let after_one: Vec<f64> = block.iter_columns().map(norm).collect();
-        add_scaled(coordinates.values_mut(), 1.0, self.remove_from(&mut block).values());
-        let mut results = vec![(Vec::new(), 0.0); vectors.len()];
-        for (j, &k) in present.iter().enumerate() {
-            let (mut own, remainder) = (coordinates.column(j).to_vec(), block.column_mut(j));
-            own.resize(self.0.columns(), 0.0);
-            let mut before = after_one[j];
-            // Against the columns that this block added; then against all, while a pass still removes much.
-            for pass in 0..5 {
-                let first = if pass < 2 { coordinates.rows() } else { 0 };
-                if pass >= 2 {
-                    let length = norm(remainder);
-                    if length > 0.1 * before || length <= NEGLIGIBLE * lengths[k] {
-                        break;
-                    }
-                    before = length;
-                }
-                for (column, coordinate) in self.0.iter_columns().zip(&mut own).skip(first) {
-                    let overlap = dot(column, remainder);
-                    add_scaled(remainder, -overlap, column);
-                    *coordinate += overlap;
-                }
-            }
-            let mut left = norm(remainder);
-            if left > NEGLIGIBLE * lengths[k] && self.0.columns() < self.0.rows() {
-                remainder.iter_mut().for_each(|entry| *entry /= left);
-                self.0.push_column(remainder);
-                own.push(std::mem::take(&mut left));
-            }
-            results[k] = (own, left + ROUNDING * lengths[k]);
+        let nonzero: Vec<usize> = (0..vectors.len()).filter(|&index| lengths[index] > 0.0).collect();
+        let mut remainders = Matrix::from_columns(self.basis.rows(), nonzero.iter().map(|&index| vectors[index]));
+
+        // Two passes for all the vectors together read the frame far less often than two for each.
+        let old_columns = self.basis.columns();
+        let mut old_coordinates = self.project_out_of_all(&mut remainders);
+        let after_first_pass: Vec<f64> = remainders.iter_columns().map(norm).collect();
+        add_scaled(old_coordinates.values_mut(), 1.0, self.project_out_of_all(&mut remainders).values());
+
+        let mut results = vec![Coordinates::default(); vectors.len()];
+        for (column, &index) in nonzero.iter().enumerate() {
+            let mut coordinates = old_coordinates.column(column).to_vec();
+            coordinates.resize(self.basis.columns(), 0.0);
+            let mut vector =
+                PartlyAbsorbed { length: lengths[index], coordinates, remainder: remainders.column_mut(column) };
+            // The columns that the earlier vectors of this call added need their two passes too.
+            self.project_out(&mut vector, old_columns);
+            self.project_out(&mut vector, old_columns);
+            self.reorthogonalise(&mut vector, after_first_pass[column]);
+            results[index] = self.keep_remainder(vector);
         }
         results
     }
 
-    fn remove_from(&self, block: &mut Matrix) -> Matrix {
-        let overlaps = self.0.transposed_times(block);
-        block.add_product(-1.0, &self.0, &overlaps);
-        overlaps
+    /// Subtracts from each vector its projection on the frame, and returns the coordinates of those projections.
+    fn project_out_of_all(&self, vectors: &mut Matrix) -> Matrix {
+        let coordinates = self.basis.transposed_times(vectors);
+        vectors.add_product(-1.0, &self.basis, &coordinates);
+        coordinates
     }
 
-    /// The vectors with these coordinates, and the rounding to allow for in each.
-    pub fn expand(&self, coordinates: &[&[f64]]) -> (Matrix, Vec<f64>) {
-        let padded =
-            Matrix::from_fn(self.0.columns(), coordinates.len(), |i, j| coordinates[j].get(i).copied().unwrap_or(0.0));
-        (self.0.times(&padded), padded.iter_columns().map(|column| ROUNDING * norm(column)).collect())
+    /// Moves into a vector's coordinates what its remainder has along the frame's columns, from `first_column` on.
+    fn project_out(&self, vector: &mut PartlyAbsorbed, first_column: usize) {
+        for (column, coordinate) in self.basis.iter_columns().zip(&mut vector.coordinates).skip(first_column) {
+            let overlap = dot(column, vector.remainder);
+            add_scaled(vector.remainder, -overlap, column);
+            *coordinate += overlap;
+        }
+    }
+
+    /// Makes further passes against all the columns while the remainder still shrinks much. What cancellation leaves of
+    /// a remainder is not orthogonal to the frame.
+    fn reorthogonalise(&self, vector: &mut PartlyAbsorbed, mut previous_norm: f64) {
+        for _ in 0..MOST_EXTRA_PASSES {
+            let remainder_norm = norm(vector.remainder);
+            if remainder_norm > STABLE_SHARE * previous_norm || remainder_norm <= NEGLIGIBLE * vector.length {
+                break;
+            }
+            previous_norm = remainder_norm;
+            self.project_out(vector, 0);
+        }
+    }
+
+    /// Makes a vector's remainder a new column of the frame. If it is negligible, or the frame is complete, it goes
+    /// into the radius instead.
+    fn keep_remainder(&mut self, PartlyAbsorbed { length, mut coordinates, remainder }: PartlyAbsorbed) -> Coordinates {
+        let remainder_norm = norm(remainder);
+        let is_new_column = remainder_norm > NEGLIGIBLE * length && self.basis.columns() < self.basis.rows();
+        if !is_new_column {
+            return Coordinates { values: coordinates, radius: remainder_norm + ROUNDING * length };
+        }
+        for entry in remainder.iter_mut() {
+            *entry /= remainder_norm;
+        }
+        self.basis.push_column(remainder);
+        coordinates.push(remainder_norm);
+        Coordinates { values: coordinates, radius: ROUNDING * length }
+    }
+
+    /// The vectors with these coordinates. A list may be shorter than the frame, or longer if it ends in zeros.
+    pub fn expand(&self, coordinates: &[&[f64]]) -> Expansion {
+        let entry = |row: usize, vector: usize| coordinates[vector].get(row).copied().unwrap_or(0.0);
+        let coordinates = Matrix::from_fn(self.basis.columns(), coordinates.len(), entry);
+        Expansion {
+            vectors: self.basis.times(&coordinates),
+            radii: coordinates.iter_columns().map(|column| ROUNDING * norm(column)).collect(),
+        }
     }
 }
 
@@ -77,22 +144,24 @@ impl Frame {
 mod tests {
     use super::*;
 
+    /// The vectors are rising powers of `x` on `[0, 1)`, and one in each batch is given twice.
     #[test]
     fn nearly_dependent_vectors_leave_the_frame_orthonormal() {
-        let (mut frame, rows) = (Frame::new(300), 300);
-        for block in 0..8 {
-            let power = |k: i32| (0..rows).map(|i| (i as f64 / rows as f64).powi(5 * block + k)).collect::<Vec<_>>();
+        let rows = 300;
+        let mut frame = Frame::new(rows);
+        for batch in 0..8 {
+            let power = |k: i32| (0..rows).map(|i| (i as f64 / rows as f64).powi(5 * batch + k)).collect::<Vec<_>>();
             let vectors = [0, 1, 2, 2, 3, 4].map(power);
-            for (vector, (coordinates, radius)) in
-                vectors.iter().zip(frame.absorb(&vectors.each_ref().map(Vec::as_slice)))
-            {
-                let mut error = frame.0.combination(&coordinates);
+            let absorbed = frame.absorb(&vectors.each_ref().map(Vec::as_slice));
+            for (vector, Coordinates { values, radius }) in vectors.iter().zip(absorbed) {
+                let mut error = frame.basis.leading_combination(&values);
                 add_scaled(&mut error, -1.0, vector);
                 assert!(norm(&error) <= radius && radius < 2e-13 * norm(vector));
             }
         }
         // A matrix product sums in one chain, and would lose more than the frame does.
-        let error = |i: usize, j: usize| (dot(frame.0.column(i), frame.0.column(j)) - f64::from(i == j)).abs();
-        assert!((0..frame.0.columns()).all(|i| (0..=i).all(|j| error(i, j) < 3e-15)));
+        let basis = &frame.basis;
+        let error = |i: usize, j: usize| (dot(basis.column(i), basis.column(j)) - f64::from(i == j)).abs();
+        assert!((0..basis.columns()).all(|i| (0..=i).all(|j| error(i, j) < 3e-15)));
     }
 }

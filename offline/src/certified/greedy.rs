@@ -1,4 +1,4 @@
-//! The greedy loop: enrich where the bound is worst, until it holds on fresh points too.
+//! The greedy algorithm: enrich the model where its bound is worst, until the tolerance is met at fresh points too.
 
 use rom_models::Result;
 use rom_models::physics::Discretization;
@@ -6,38 +6,61 @@ use rom_models::split::Split;
 use rom_online::{Method, Record};
 
 use super::builder::Builder;
-use super::survey::{Survey, Surveyor};
+use super::enrich::{Enrichment, Query};
+use super::survey::{Survey, Surveyor, search_size};
 use crate::{Job, Progress, Trained, design};
 
-pub(super) fn search_size(parameters: usize) -> usize {
-    (250 * parameters).min(4000)
-}
+/// A model that meets its tolerance at the points of the search is confirmed at this many times as many fresh ones.
+const CONFIRMATION_FACTOR: usize = 4;
 
+/// At most this many of the worst points of a failed confirmation join the search, which keeps later rounds cheap.
+const MOST_ADDED_POINTS: usize = 200;
+
+/// Trains a certified model by the greedy algorithm. Training ends when the tolerance is met, or when no basis can
+/// grow; the model's record says which. Its bounds hold either way.
 pub fn train_greedy(discretization: &Discretization, split: &Split, job: &Job) -> Result<Trained> {
-    let (problem, parameters, settings) = (&discretization.problem, &discretization.problem.parameters, &job.settings);
+    let problem = &discretization.problem;
+    let parameters = &problem.parameters;
     (job.watch)(Progress::Stage("factorising the reference problem".into()))?;
     let mut builder = Builder::new(discretization, split, job)?;
-    let mut surveyor = Surveyor::new(&builder, settings);
-    let mut record = Record::new(Method::ReducedBasis, settings.tolerance, discretization.total_unknowns());
-    builder.enrich_all((0..split.cases.len()).collect(), vec![(design::centre(parameters), problem.end_time())])?;
-    let mut points = design::searching(parameters, search_size(parameters.len()), 0);
-    let mut confirmations = 0;
+    let mut surveyor = Surveyor::new(&builder);
+    let mut record = Record::new(Method::ReducedBasis, job.settings.tolerance, discretization.total_unknowns());
+
+    // The first modes come from the centre of the ranges, whose factorisations are there already.
+    let centre = Query { parameters: design::centre(parameters), time: problem.end_time() };
+    builder.enrich(Enrichment { cases: (0..split.cases.len()).collect(), queries: vec![centre] })?;
+
+    let point_count = search_size(parameters.len());
+    let mut points = design::searching(parameters, point_count, 0);
+    let mut seed = 0;
     loop {
-        let mut survey = surveyor.survey(&mut builder, &points, false)?;
-        if survey.failing.is_empty() {
-            confirmations += 1;
-            let fresh = design::searching(parameters, 4 * search_size(parameters.len()), confirmations);
-            let check = surveyor.survey(&mut builder, &fresh, true)?;
-            points.extend(check.failing.iter().take(200).map(|failure| failure.1.0.clone()));
-            survey = Survey { error: survey.error.max(check.error), ..check };
+        let mut survey = surveyor.survey(&mut builder, &points)?;
+        if survey.failures.is_empty() {
+            seed += 1;
+            let fresh_points = design::searching(parameters, CONFIRMATION_FACTOR * point_count, seed);
+            let confirmation = surveyor.survey_further(&mut builder, &fresh_points)?;
+            let worst_failures = confirmation.failures.iter().take(MOST_ADDED_POINTS);
+            points.extend(worst_failures.map(|failure| failure.query.parameters.clone()));
+            survey = Survey { error: survey.error.max(confirmation.error), ..confirmation };
         }
         record.error = survey.error;
         builder.end_round(&mut record)?;
-        let count = job.cluster.size().min(settings.max_modes.saturating_sub(builder.largest_basis())).max(1);
-        if !builder.enrich_all(survey.cases, design::spread(parameters, survey.failing, count, |query| &query.0))? {
+        let has_grown = builder.enrich(plan_enrichment(&builder, survey))?;
+        if !has_grown {
             break;
         }
     }
-    record.reached = record.error <= settings.tolerance;
+    record.reached = record.error <= job.settings.tolerance;
     builder.finish(record)
+}
+
+/// Chooses a query for each process, as far as the bases have room: the worst of a survey, and then bad ones far from
+/// it.
+fn plan_enrichment(builder: &Builder, survey: Survey) -> Enrichment {
+    let room = builder.job.settings.max_modes.saturating_sub(builder.largest_basis());
+    let count = builder.job.cluster.size().min(room).max(1);
+    let candidates = survey.failures.into_iter().map(|failure| (failure.excess, failure.query)).collect();
+    let parameters = &builder.discretization.problem.parameters;
+    let queries = design::spread(parameters, candidates, count, |query: &Query| &query.parameters);
+    Enrichment { cases: survey.cases_to_enrich, queries }
 }

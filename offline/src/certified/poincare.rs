@@ -1,76 +1,137 @@
 //! The Poincaré constants that carry the temperature's error over to the displacement.
+//!
+//! For one coupling, let `M` be the mass matrix for which `vᵀ M v` is the squared norm of the strain that a temperature
+//! `v` causes, and `K` the conduction matrix at the reference moduli. A constant `c` is valid if `c² K − M` is positive
+//! definite. Power iteration on `K⁻¹ M` approaches the least such `c²` from below. That estimate is then raised until
+//! `c² K − M` has a Cholesky factor, which proves it.
 
 use std::time::Instant;
 
 use rom_algebra::dot;
+use rom_models::discrete::{Dofs, Operator};
 use rom_models::split::{Coupling, Parts};
-use rom_models::tensor::{scaled, unit};
+use rom_models::tensor::{Tangent, scaled, unit};
 use rom_models::{Error, Result};
 use rom_online::certified::Poincare;
 
-use super::field::FieldWork;
+use super::field::FullOrderField;
 
+/// The count of power iterations. Too few cost only further trials, and no validity.
 const ITERATIONS: usize = 8;
 
-/// For each coupling, a proven `c` with `‖its strain of v‖² ≤ c² ‖v‖²` in the reference energy of the heat problem.
-/// Power iteration approaches `c²` from below; it is then raised until `c² K − M` has a Cholesky factor.
-pub fn constants(couplings: &[Coupling], elastic: &Parts, heat: &mut FieldWork) -> Result<Vec<Poincare>> {
-    let values = heat.parts.operators[0].values();
-    let points = &values.quadrature.points;
-    let mass = |coupling: &Coupling| {
-        let mut masses = vec![0.0; points.len()];
-        elastic.parts[coupling.part]
-            .row_points()
-            .zip(&coupling.multipliers)
-            .for_each(|(point, multiplier)| masses[point] += multiplier * multiplier);
-        masses
-    };
-    let masses: Vec<Vec<f64>> = couplings.iter().map(mass).collect();
-    let times_mass = |(masses, field): (&Vec<f64>, &Vec<f64>)| {
-        let (at_points, mut forces) = (values.apply(field), vec![0.0; field.len()]);
-        values.add_transposed(&|q| scaled(masses[q] * at_points[q][0], &unit(0)), &mut forces);
-        forces
-    };
-    let mut forces: Vec<Vec<f64>> =
-        masses.iter().map(|masses| times_mass((masses, &vec![1.0; values.nodes]))).collect();
-    let mut quotients = vec![0.0; couplings.len()];
+/// The first trial of `c²` is this many times the estimate.
+const FIRST_TRIAL: f64 = 1.05;
+
+/// Trial `k` is the first one times this to the power `k²`. So a near miss costs little sharpness, and a far one few
+/// trials.
+const TRIAL_GROWTH: f64 = 1.2;
+
+/// The most trials for one constant. The last is nearly 4e9 times the first.
+const MOST_TRIALS: i32 = 12;
+
+/// A factorisation proves the inequality only for a matrix within rounding of ours, so `c` is raised by this factor.
+const ROUNDING_MARGIN: f64 = 1.01;
+
+/// The squares of numbers below this may have underflowed in the mass matrix, so it is added to `c`.
+const UNDERFLOW: f64 = 1e-140;
+
+/// The mass matrix `M = Nᵀ diag(point_masses) N` of one coupling.
+struct Mass<'a> {
+    /// The operator `N`, which takes nodal temperatures to the quadrature points.
+    interpolation: &'a Operator,
+    /// For each point, the sum of the squares of the coupling's multipliers there. They hold the point's weight.
+    point_masses: Vec<f64>,
+}
+
+/// A proven constant for each coupling. `heat` must be set to solve with its reference moduli.
+pub fn constants(couplings: &[Coupling], elastic_parts: &Parts, heat: &mut FullOrderField) -> Result<Vec<Poincare>> {
+    let interpolation = heat.parts.volume.values();
+    let masses: Vec<Mass> =
+        couplings.iter().map(|coupling| Mass::new(coupling, elastic_parts, &interpolation)).collect();
+    let estimates = estimate_squares(&masses, heat)?;
+    let conduction = heat.parts.stiffness_matrix(heat.dofs, &heat.reference_moduli);
+    let mut constants = Vec::new();
+    for ((coupling, mass), estimate) in couplings.iter().zip(&masses).zip(estimates) {
+        let mass = mass.assemble(heat.dofs);
+        let started = Instant::now();
+        let square = prove_square(estimate, &conduction, &mass, heat.dofs)?;
+        heat.solver_seconds += started.elapsed().as_secs_f64();
+        let constant = ROUNDING_MARGIN * square.sqrt() + UNDERFLOW;
+        constants.push(Poincare { part: coupling.part, factor: coupling.factor.clone(), constant });
+    }
+    Ok(constants)
+}
+
+/// Estimates `c²` for each mass matrix by the Rayleigh quotient `vᵀ M v / vᵀ K v`, after power iteration from a uniform
+/// temperature. The iterations run side by side, so that they share their solves.
+fn estimate_squares(masses: &[Mass], heat: &mut FullOrderField) -> Result<Vec<f64>> {
+    let mut loads: Vec<Vec<f64>> = masses.iter().map(|mass| mass.times(&vec![1.0; mass.interpolation.nodes])).collect();
+    let mut quotients = vec![0.0; masses.len()];
     for _ in 0..ITERATIONS {
-        let fields = heat.solve(&forces)?;
-        let energies: Vec<f64> =
-            fields.iter().zip(&forces).map(|(field, forces)| dot(field, forces).max(f64::MIN_POSITIVE)).collect();
-        forces = masses.iter().zip(&fields).map(times_mass).collect();
-        for (k, field) in fields.iter().enumerate() {
-            quotients[k] = dot(field, &forces[k]) / energies[k];
-            let length = (quotients[k] * energies[k].sqrt()).max(f64::MIN_POSITIVE);
-            forces[k].iter_mut().for_each(|force| *force /= length);
+        let temperatures = heat.solve(&loads)?;
+        for (index, temperature) in temperatures.iter().enumerate() {
+            let energy = dot(temperature, &loads[index]).max(f64::MIN_POSITIVE);
+            loads[index] = masses[index].times(temperature);
+            quotients[index] = dot(temperature, &loads[index]) / energy;
+            // This gives the next temperature an energy near 1, so that nothing overflows or underflows.
+            let divisor = (quotients[index] * energy.sqrt()).max(f64::MIN_POSITIVE);
+            for load in &mut loads[index] {
+                *load /= divisor;
+            }
         }
     }
-    let stiffness = if couplings.is_empty() { Vec::new() } else { heat.parts.matrix(heat.dofs, &heat.reference) };
-    let mut proven = Vec::new();
-    for ((coupling, masses), quotient) in couplings.iter().zip(&masses).zip(quotients) {
-        let mut mass = heat.dofs.pattern().zeros();
-        heat.dofs.assemble(
-            &values,
-            &|q| std::array::from_fn(|i| scaled(f64::from(i == 0) * masses[q] / points[q].weight, &unit(0))),
-            &mut mass,
-        );
-        let started = Instant::now();
-        let holds = |&square: &f64| {
-            let shifted: Vec<f64> =
-                stiffness.iter().zip(&mass).map(|(stiffness, mass)| square * stiffness - mass).collect();
-            heat.dofs.method().proves_positive(&shifted)
-        };
-        let mut trials = (0..12).map(|k| 1.05 * quotient * 1.2f64.powi(k * k));
-        let square = if mass.iter().all(|&entry| entry == 0.0) { Some(0.0) } else { trials.find(holds) };
-        heat.solver_seconds += started.elapsed().as_secs_f64();
-        let square = square
-            .ok_or_else(|| Error::computation("no Poincaré constant could be proven for the thermal coupling"))?;
-        // The factorisation proves the inequality for a matrix within rounding of ours; the margins cover that and underflow.
-        proven.push(Poincare {
-            part: coupling.part,
-            factor: coupling.factor.clone(),
-            constant: 1.01 * square.sqrt() + 1e-140,
-        });
+    Ok(quotients)
+}
+
+/// The first trial value of `c²` above the estimate for which `c² K − M` is proven to be positive definite.
+fn prove_square(estimate: f64, conduction: &[f64], mass: &[f64], dofs: &Dofs) -> Result<f64> {
+    assert_eq!(conduction.len(), mass.len());
+    if mass.iter().all(|&entry| entry == 0.0) {
+        return Ok(0.0);
     }
-    Ok(proven)
+    for trial in 0..MOST_TRIALS {
+        let square = FIRST_TRIAL * estimate * TRIAL_GROWTH.powi(trial * trial);
+        let matrix: Vec<f64> =
+            conduction.iter().zip(mass).map(|(conduction, mass)| square * conduction - mass).collect();
+        if dofs.method().proves_positive(&matrix) {
+            return Ok(square);
+        }
+    }
+    Err(Error::computation("no Poincaré constant could be proven for the thermal coupling"))
+}
+
+impl<'a> Mass<'a> {
+    fn new(coupling: &Coupling, elastic_parts: &Parts, interpolation: &'a Operator) -> Self {
+        let mut point_masses = vec![0.0; interpolation.quadrature.points.len()];
+        for (point, multiplier) in elastic_parts.parts[coupling.part].row_points().zip(&coupling.multipliers) {
+            point_masses[point] += multiplier * multiplier;
+        }
+        Self { interpolation, point_masses }
+    }
+
+    /// The product `M v` with a nodal temperature.
+    fn times(&self, temperature: &[f64]) -> Vec<f64> {
+        let at_points = self.interpolation.apply(temperature);
+        let point_load = |point: usize| {
+            let [point_temperature, ..] = at_points[point];
+            scaled(self.point_masses[point] * point_temperature, &unit(0))
+        };
+        let mut product = vec![0.0; temperature.len()];
+        self.interpolation.add_transposed(&point_load, &mut product);
+        product
+    }
+
+    /// The values of `M`, in the pattern of `dofs`.
+    fn assemble(&self, dofs: &Dofs) -> Vec<f64> {
+        let points = &self.interpolation.quadrature.points;
+        // Assembly multiplies by each point's weight, which the masses hold already.
+        let density = |point: usize| {
+            let mut density: Tangent = [[0.0; 6]; 6];
+            density[0][0] = self.point_masses[point] / points[point].weight;
+            density
+        };
+        let mut values = dofs.pattern().zeros();
+        dofs.assemble(self.interpolation, &density, &mut values);
+        values
+    }
 }

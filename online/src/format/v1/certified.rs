@@ -1,76 +1,90 @@
-//! Certified models, to and from format 1. Wherever it is asked for, `parameters` is the count of the model's parameters.
+//! Certified models, to and from format 1.
+//!
+//! Wherever it is asked for, `parameters` is the count of the model's parameters. Loading checks only what each type
+//! can check alone, and [`Certified::check`] checks that the pieces fit together.
 
 use rom_models::physics::Physics;
+use rom_models::split::{CasePair, RoundedSum, Term};
 
 use super::{frozen, load_all, load_by_physics};
-use crate::certified::{Certified, Column, Known, Modulus, Pairing, Poincare, Probe, ReducedCase, ReducedOutput, Work};
+use crate::certified::{
+    BoundedOutput, Certified, Column, KnownColumn, Modulus, Pairing, Poincare, Probe, ProbePoint, ReducedCase,
+    ReducedOutput, Work,
+};
 use crate::consistency::Checked;
 
 impl frozen::Certified {
+    /// The stored form of a certified model.
     pub fn store(data: &Certified) -> Self {
-        let modulus = |modulus: &Modulus| frozen::Modulus {
-            place: modulus.place.clone(),
-            expr: frozen::Expr::store(&modulus.expr),
-            reference: modulus.reference,
-        };
-        let poincare = |term: &Poincare| frozen::Poincare {
-            part: term.part,
-            factor: frozen::Expr::store(&term.factor),
-            constant: term.constant,
-        };
         Self {
-            moduli: data.moduli.each_ref().map(|moduli| moduli.iter().map(modulus).collect()),
+            moduli: data.moduli.each_ref().map(|moduli| moduli.iter().map(frozen::Modulus::store).collect()),
             cases: data.cases.iter().map(frozen::ReducedCase::store).collect(),
             primal: data.primal,
-            poincare: data.poincare.iter().map(poincare).collect(),
+            poincare: data.poincare.iter().map(frozen::Poincare::store).collect(),
             outputs: data.outputs.iter().map(frozen::ReducedOutput::store).collect(),
         }
     }
 
+    /// The inverse of [`store`](Self::store), for a model with this many parameters.
     pub fn load(self, parameters: usize) -> Checked<Certified> {
-        let modulus =
-            |frozen::Modulus { place, expr, reference }| Ok(Modulus { place, expr: expr.load(parameters)?, reference });
-        let poincare = |frozen::Poincare { part, factor, constant }| {
-            Ok(Poincare { part, factor: factor.load(parameters)?, constant })
-        };
         Ok(Certified {
-            moduli: load_by_physics(self.moduli, |moduli| load_all(moduli, modulus))?,
+            moduli: load_by_physics(self.moduli, |moduli| load_all(moduli, |modulus| modulus.load(parameters)))?,
             cases: load_all(self.cases, |case| case.load(parameters))?,
             primal: self.primal,
-            poincare: load_all(self.poincare, poincare)?,
+            poincare: load_all(self.poincare, |term| term.load(parameters))?,
             outputs: load_all(self.outputs, |output| output.load(parameters))?,
         })
     }
 }
 
+impl frozen::Modulus {
+    fn store(modulus: &Modulus) -> Self {
+        Self { place: modulus.place.clone(), expr: frozen::Expr::store(&modulus.expr), reference: modulus.reference }
+    }
+
+    fn load(self, parameters: usize) -> Checked<Modulus> {
+        Ok(Modulus { place: self.place, expr: self.expr.load(parameters)?, reference: self.reference })
+    }
+}
+
+impl frozen::Poincare {
+    fn store(term: &Poincare) -> Self {
+        Self { part: term.part, factor: frozen::Expr::store(&term.factor), constant: term.constant }
+    }
+
+    fn load(self, parameters: usize) -> Checked<Poincare> {
+        Ok(Poincare { part: self.part, factor: self.factor.load(parameters)?, constant: self.constant })
+    }
+}
+
 impl frozen::ReducedCase {
     fn store(case: &ReducedCase) -> Self {
-        let knowns = |knowns: &[Known]| knowns.iter().map(frozen::Known::store).collect();
+        let known_columns = |columns: &[KnownColumn]| columns.iter().map(frozen::Known::store).collect();
         let columns = |columns: &[Column]| columns.iter().map(frozen::Column::store).collect();
         Self {
             name: case.name.clone(),
             physics: frozen::Physics::store(case.physics),
             driver: case.driver,
-            liftings: knowns(&case.liftings),
+            liftings: known_columns(&case.liftings),
             modes: columns(&case.modes),
-            initial_strains: knowns(&case.initial_strains),
-            load_stresses: knowns(&case.lifts),
+            initial_strains: known_columns(&case.initial_strains),
+            load_stresses: known_columns(&case.load_stresses),
             stress_modes: columns(&case.stress_modes),
             work: frozen::Work::store(&case.work),
         }
     }
 
     fn load(self, parameters: usize) -> Checked<ReducedCase> {
-        let knowns = |knowns: Vec<frozen::Known>| load_all(knowns, |known| known.load(parameters));
+        let known_columns = |columns: Vec<frozen::Known>| load_all(columns, |known| known.load(parameters));
         let columns = |columns: Vec<frozen::Column>| columns.into_iter().map(frozen::Column::load).collect();
         Ok(ReducedCase {
             name: self.name,
             physics: self.physics.load(),
             driver: self.driver,
-            liftings: knowns(self.liftings)?,
+            liftings: known_columns(self.liftings)?,
             modes: columns(self.modes),
-            initial_strains: knowns(self.initial_strains)?,
-            lifts: knowns(self.load_stresses)?,
+            initial_strains: known_columns(self.initial_strains)?,
+            load_stresses: known_columns(self.load_stresses)?,
             stress_modes: columns(self.stress_modes),
             work: self.work.load()?,
         })
@@ -78,7 +92,7 @@ impl frozen::ReducedCase {
 }
 
 impl frozen::Known {
-    fn store(known: &Known) -> Self {
+    fn store(known: &KnownColumn) -> Self {
         Self {
             factor: frozen::Expr::store(&known.factor),
             driver_column: known.driver_column,
@@ -86,8 +100,8 @@ impl frozen::Known {
         }
     }
 
-    fn load(self, parameters: usize) -> Checked<Known> {
-        Ok(Known {
+    fn load(self, parameters: usize) -> Checked<KnownColumn> {
+        Ok(KnownColumn {
             factor: self.factor.load(parameters)?,
             driver_column: self.driver_column,
             column: self.column.load(),
@@ -117,62 +131,74 @@ impl frozen::Work {
 
 impl frozen::ReducedOutput {
     fn store(output: &ReducedOutput) -> Self {
+        let pairing = |pairing: &Pairing| Box::new(frozen::Pairing::store(pairing));
         match output {
             ReducedOutput::Sampled(probe) => Self::Sampled(Box::new(frozen::Probe::store(probe))),
-            ReducedOutput::Linear { offsets, sensitivities, thermal, elastic, scale, reciprocal } => Self::Linear {
-                offsets: offsets
-                    .iter()
-                    .map(|(factor, [value, magnitude])| frozen::Offset {
-                        factor: frozen::Expr::store(factor),
-                        value: *value,
-                        magnitude: *magnitude,
-                    })
-                    .collect(),
-                sensitivities: sensitivities
-                    .iter()
-                    .map(|(factor, norms)| frozen::Sensitivity {
-                        factor: frozen::Expr::store(factor),
-                        part_norms: norms.clone(),
-                    })
-                    .collect(),
-                thermal: thermal.as_deref().map(frozen::Pairing::store).map(Box::new),
-                elastic: elastic.as_deref().map(frozen::Pairing::store).map(Box::new),
-                scale: *scale,
-                reciprocal: *reciprocal,
+            ReducedOutput::Bounded(output) => Self::Linear {
+                offsets: output.offsets.iter().map(frozen::Offset::store).collect(),
+                sensitivities: output.sensitivities.iter().map(frozen::Sensitivity::store).collect(),
+                thermal: output.thermal.as_ref().map(pairing),
+                elastic: output.elastic.as_ref().map(pairing),
+                scale: output.scale,
+                reciprocal: output.reciprocal,
             },
         }
     }
 
     fn load(self, parameters: usize) -> Checked<ReducedOutput> {
-        let pairing =
-            |pairing: Option<Box<frozen::Pairing>>| pairing.map(|pairing| pairing.load().map(Box::new)).transpose();
-        Ok(match self {
-            Self::Sampled(probe) => ReducedOutput::Sampled(Box::new(probe.load()?)),
-            Self::Linear { offsets, sensitivities, thermal, elastic, scale, reciprocal } => ReducedOutput::Linear {
-                offsets: load_all(offsets, |offset| {
-                    Ok((offset.factor.load(parameters)?, [offset.value, offset.magnitude]))
-                })?,
-                sensitivities: load_all(sensitivities, |term| Ok((term.factor.load(parameters)?, term.part_norms)))?,
-                thermal: pairing(thermal)?,
-                elastic: pairing(elastic)?,
-                scale,
-                reciprocal,
-            },
-        })
+        match self {
+            Self::Sampled(probe) => Ok(ReducedOutput::Sampled(Box::new(probe.load()?))),
+            Self::Linear { offsets, sensitivities, thermal, elastic, scale, reciprocal } => {
+                Ok(ReducedOutput::Bounded(Box::new(BoundedOutput {
+                    offsets: load_all(offsets, |offset| offset.load(parameters))?,
+                    sensitivities: load_all(sensitivities, |sensitivity| sensitivity.load(parameters))?,
+                    thermal: thermal.map(|pairing| pairing.load()).transpose()?,
+                    elastic: elastic.map(|pairing| pairing.load()).transpose()?,
+                    scale,
+                    reciprocal,
+                })))
+            }
+        }
+    }
+}
+
+impl frozen::Offset {
+    fn store(offset: &Term<RoundedSum>) -> Self {
+        let RoundedSum { value, magnitude } = offset.value;
+        Self { factor: frozen::Expr::store(&offset.factor), value, magnitude }
+    }
+
+    fn load(self, parameters: usize) -> Checked<Term<RoundedSum>> {
+        let value = RoundedSum { value: self.value, magnitude: self.magnitude };
+        Ok(Term { factor: self.factor.load(parameters)?, value })
+    }
+}
+
+impl frozen::Sensitivity {
+    fn store(sensitivity: &Term) -> Self {
+        Self { factor: frozen::Expr::store(&sensitivity.factor), part_norms: sensitivity.value.clone() }
+    }
+
+    fn load(self, parameters: usize) -> Checked<Term> {
+        Ok(Term { factor: self.factor.load(parameters)?, value: self.part_norms })
     }
 }
 
 impl frozen::Pairing {
     fn store(pairing: &Pairing) -> Self {
-        let [primal, dual] = pairing.cases;
-        let [primal_loads_on_dual, dual_loads_on_primal] = pairing.works.each_ref().map(frozen::Work::store);
-        Self { primal, dual, primal_loads_on_dual, dual_loads_on_primal }
+        Self {
+            primal: pairing.cases.primal,
+            dual: pairing.cases.dual,
+            primal_loads_on_dual: frozen::Work::store(&pairing.primal_loads_on_dual),
+            dual_loads_on_primal: frozen::Work::store(&pairing.dual_loads_on_primal),
+        }
     }
 
     fn load(self) -> Checked<Pairing> {
         Ok(Pairing {
-            cases: [self.primal, self.dual],
-            works: [self.primal_loads_on_dual.load()?, self.dual_loads_on_primal.load()?],
+            cases: CasePair { primal: self.primal, dual: self.dual },
+            primal_loads_on_dual: self.primal_loads_on_dual.load()?,
+            dual_loads_on_primal: self.dual_loads_on_primal.load()?,
         })
     }
 }
@@ -186,7 +212,7 @@ impl frozen::Probe {
             points: probe
                 .points
                 .iter()
-                .map(|&(position, material)| frozen::ProbePoint { position, material })
+                .map(|&ProbePoint { position, material }| frozen::ProbePoint { position, material })
                 .collect(),
             point_temperature: frozen::Matrix::store(&probe.point_temperature),
             strain: frozen::Matrix::store(&probe.strain),
@@ -198,7 +224,11 @@ impl frozen::Probe {
             sites: self.sites.load()?,
             temperature: self.temperature.load()?,
             displacement: self.displacement.load()?,
-            points: self.points.into_iter().map(|point| (point.position, point.material)).collect(),
+            points: self
+                .points
+                .into_iter()
+                .map(|frozen::ProbePoint { position, material }| ProbePoint { position, material })
+                .collect(),
             point_temperature: self.point_temperature.load()?,
             strain: self.strain.load()?,
         })
@@ -206,6 +236,7 @@ impl frozen::Probe {
 }
 
 impl frozen::Physics {
+    /// The stored form of a physics.
     pub fn store(working: Physics) -> Self {
         match working {
             Physics::Electric => Self::Electric,
@@ -214,6 +245,7 @@ impl frozen::Physics {
         }
     }
 
+    /// The inverse of [`store`](Self::store).
     pub fn load(self) -> Physics {
         match self {
             Self::Electric => Physics::Electric,
