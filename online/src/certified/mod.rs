@@ -9,6 +9,7 @@
 //! arithmetic. The files in `packed` lay the data out for the inner loops in `kernel`.
 
 mod budget;
+mod check;
 mod data;
 mod diagnostics;
 mod engine;
