@@ -1,4 +1,7 @@
 //! No bound is ever violated, and the bounds are sharp.
+//!
+//! The first tests train small models of random problems, and compare their bounds with finite elements inside and
+//! outside the trained ranges. Small bases matter as much as large ones, since they leave every term of a bound large.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -9,96 +12,192 @@ use rom_offline::verify::verify_at;
 
 use crate::support::*;
 
-/// Lengths, stresses and conductivities: mm and MPa, or SI.
-const UNITS: [[f64; 3]; 2] = [[10.0, 1e5, 0.1], [0.01, 1e11, 100.0]];
+/// The typical sizes of a problem's data in one system of units.
+#[derive(Clone, Copy)]
+struct Units {
+    length: f64,
+    stress: f64,
+    conductivity: f64,
+}
 
-fn random_mesh(random: &mut ChaCha8Rng, length: f64, shift: f64, skew: f64) -> Mesh {
-    let kind = Kind::ALL[random.random_range(0..10)];
+/// Millimetres and megapascals, and SI.
+const UNITS: [Units; 2] =
+    [Units { length: 10.0, stress: 1e5, conductivity: 0.1 }, Units { length: 0.01, stress: 1e11, conductivity: 100.0 }];
+
+/// How a random mesh departs from a box at the origin. Both are shares of its length along x.
+struct Distortion {
+    /// How far it is moved along x, which keeps an axisymmetric body off its axis.
+    shift: f64,
+    /// How much its height grows from one end to the other.
+    taper: f64,
+}
+
+/// The temperature of a random body. One of the two texts is empty.
+struct Heating {
+    /// The `[heat]` section, if the temperature is solved for.
+    heat_section: String,
+    /// The `temperature` line of `[mechanics]`, if a formula gives it.
+    given_temperature: String,
+}
+
+fn pick<T: Copy>(random: &mut ChaCha8Rng, choices: &[T]) -> T {
+    choices[random.random_range(0..choices.len())]
+}
+
+/// A small grid of triangles, quadrilaterals, tetrahedra or hexahedra, whose boxes are dealt at random to `a` and `b`.
+fn random_mesh(random: &mut ChaCha8Rng, length: f64, Distortion { shift, taper }: Distortion) -> Mesh {
+    let kind = pick(random, &Kind::ALL[..10]);
     let counts = if kind.dimension() == 2 { [random.random_range(3..7), 4, 1] } else { [3, 2, 2] };
-    let pattern: u64 = random.random::<u64>() & !2 | 1;
+    // A bit for each box. The first box is in `a` and the second in `b`, so that neither region is empty.
+    let pattern: u64 = random.random::<u64>() & !0b10 | 0b01;
     let aspect = random.random_range(0.2..1.5);
-    let place = |[x, y, z]: [f64; 3]| [length * (shift + x), length * aspect * y * (1.0 + skew * x), length * z];
+    let place = |[x, y, z]: [f64; 3]| [length * (shift + x), length * aspect * y * (1.0 + taper * x), length * z];
     grid(kind, &counts, |[i, j, k]| pattern >> (i + 7 * j + 28 * k) & 1 == 1, place)
 }
 
-fn materials(random: &mut ChaCha8Rng, [length, stress, conductivity]: [f64; 3]) -> String {
+/// The `kinematics` line for a mesh: one of the choices in 2D, and nothing in 3D.
+fn random_kinematics(random: &mut ChaCha8Rng, mesh: &Mesh, choices: &[&str]) -> String {
+    let kinematics = pick(random, choices);
+    if mesh.dimension == 2 { format!("kinematics = '{kinematics}'\n") } else { String::new() }
+}
+
+/// The parameters and two materials. `b` is fixed. `a` is up to 1e4 times stiffer or softer, and is orthotropic in a
+/// quarter of the problems, and otherwise isotropic and graded.
+fn random_materials(random: &mut ChaCha8Rng, Units { length, stress, conductivity }: Units) -> String {
     let contrast = 10f64.powi(random.random_range(1..=4));
     let low = if random.random() { 1.0 / contrast } else { 1.0 };
     let high = low * contrast;
-    let stiffness = match random.random_range(0..4) {
-        0 => format!(
-            "young = {{ x = '{stress} * E', y = '{stress} * 0.3 * E', z = 'E * {stress} / 2' }}\npoisson = {{ xy = 0.3, xz = 0.2, yz = 0.1 }}\n\
-             shear = {{ xy = 'E * {stress} / 5', xz = 'E * {stress} / 6', yz = 'E * {stress} / 7' }}\norientation = {{ x = [2, 1, 0], y = [0, 1, 0] }}\n\
-             expansion = {{ x = 'alpha', y = 2e-5, z = '2 * alpha' }}\nconductivity = {{ x = '{conductivity} * k', y = {conductivity}, z = {conductivity} }}"
-        ),
-        _ => format!(
-            "young = '{stress} * E * (1 + y / {length})'\npoisson = 'nu'\nexpansion = 'alpha + 1e-6 * x / {length}'\nconductivity = '{conductivity} * k'"
-        ),
+    let is_orthotropic = random.random_range(0..4) == 0;
+    let properties_of_a = if is_orthotropic {
+        format!(
+            "young = {{ x = '{stress} * E', y = '{stress} * 0.3 * E', z = 'E * {stress} / 2' }}
+             poisson = {{ xy = 0.3, xz = 0.2, yz = 0.1 }}
+             shear = {{ xy = 'E * {stress} / 5', xz = 'E * {stress} / 6', yz = 'E * {stress} / 7' }}
+             orientation = {{ x = [2, 1, 0], y = [0, 1, 0] }}
+             expansion = {{ x = 'alpha', y = 2e-5, z = '2 * alpha' }}
+             conductivity = {{ x = '{conductivity} * k', y = {conductivity}, z = {conductivity} }}"
+        )
+    } else {
+        format!(
+            "young = '{stress} * E * (1 + y / {length})'
+             poisson = 'nu'
+             expansion = 'alpha + 1e-6 * x / {length}'
+             conductivity = '{conductivity} * k'"
+        )
     };
     format!(
-        "[parameters]\nE = {{ range = [{low}, {high}], scale = 'log' }}\nk = {{ range = [{low}, {high}], scale = 'log' }}\n\
-         nu = {{ range = [0.1, 0.42] }}\nalpha = {{ range = [-2e-6, 3e-5] }}\nload = {{ range = [0.1, 3], scale = 'log' }}\n\
-         [materials.a]\n{stiffness}\n[materials.b]\nyoung = {stress}\npoisson = 0.3\nexpansion = 1.2e-5\nconductivity = {conductivity}\n"
+        "[parameters]
+         E = {{ range = [{low}, {high}], scale = 'log' }}
+         k = {{ range = [{low}, {high}], scale = 'log' }}
+         nu = {{ range = [0.1, 0.42] }}
+         alpha = {{ range = [-2e-6, 3e-5] }}
+         load = {{ range = [0.1, 3], scale = 'log' }}
+         [materials.a]
+         {properties_of_a}
+         [materials.b]
+         young = {stress}
+         poisson = 0.3
+         expansion = 1.2e-5
+         conductivity = {conductivity}"
     )
 }
 
-pub fn random_body(random: &mut ChaCha8Rng) -> Problem {
-    let units @ [length, stress, conductivity] = UNITS[random.random_range(0..2)];
-    let mesh = random_mesh(random, length, 0.5, 0.3);
-    let kinematics = ["plane-strain", "plane-stress", "axisymmetric"][random.random_range(0..3)];
-    let (kinematics, z) =
-        if mesh.dimension == 2 { (format!("kinematics = '{kinematics}'\n"), "") } else { (String::new(), ", z = 0") };
-    let (film, pull) = (conductivity / length, 1e-4 * stress);
+/// A temperature that is given by a formula in a quarter of the problems, and otherwise solved for, with or without a
+/// boundary that is held at a temperature.
+fn random_heating(random: &mut ChaCha8Rng, Units { length, conductivity, .. }: Units) -> Heating {
     let held = if random.random() { "{ on = 'x0', temperature = '300 + 20 * load' }," } else { "" };
-    let (heat, given) = match random.random_range(0..4) {
-        0 => (String::new(), format!("temperature = '300 + 30 * load * t * x / {length}'")),
-        _ => (
-            format!(
-                "[heat]\nconditions = [{held} {{ on = 'y1', convection = {{ coefficient = '{film} * load', ambient = '290 + t' }} }},\n\
-                 {{ on = 'a', source = '{film} * 40 / {length}' }}, {{ on = 'x1', flux = '{film} * (5 + load * y / {length})' }}]\n"
-            ),
-            String::new(),
-        ),
-    };
+    let is_given = random.random_range(0..4) == 0;
+    if is_given {
+        let given_temperature = format!("temperature = '300 + 30 * load * t * x / {length}'");
+        return Heating { heat_section: String::new(), given_temperature };
+    }
+    let film = conductivity / length;
+    let heat_section = format!(
+        "[heat]
+         conditions = [
+             {held}
+             {{ on = 'y1', convection = {{ coefficient = '{film} * load', ambient = '290 + t' }} }},
+             {{ on = 'a', source = '{film} * 40 / {length}' }},
+             {{ on = 'x1', flux = '{film} * (5 + load * y / {length})' }},
+         ]"
+    );
+    Heating { heat_section, given_temperature: String::new() }
+}
+
+/// A heated body with every kind of load, and every kind of output that gets a bound.
+fn random_body(random: &mut ChaCha8Rng) -> Problem {
+    let units = pick(random, &UNITS);
+    let length = units.length;
+    let mesh = random_mesh(random, length, Distortion { shift: 0.5, taper: 0.3 });
+    let kinematics = random_kinematics(random, &mesh, &["plane-strain", "plane-stress", "axisymmetric"]);
+    let Heating { heat_section, given_temperature } = random_heating(random, units);
+    let materials = random_materials(random, units);
+    let held_along_z = if mesh.dimension == 2 { "" } else { ", z = 0" };
+    let traction = 1e-4 * units.stress;
+    let probe_x = 0.9 * length;
     let text = format!(
-        "{kinematics}{}[time]\nend = 2\nsteps = 2\n{heat}[mechanics]\nstress_free_temperature = 293\n{given}\n\
-         conditions = [{{ on = 'x0', displacement = {{ x = 0, y = '1e-4 * load * y'{z} }} }}, {{ on = 'y1', pressure = '{pull} * t' }},\n\
-         {{ on = 'x1', traction = {{ y = '{pull} / load' }} }}, {{ on = 'b', body_force = {{ x = '{pull} / {length}' }} }}]\n[outputs]\n\
-         warmth = {{ mean = 'temperature', over = 'x1' }}\nlift = {{ integral = 'displacement.y', weight = 'x + load * y', time = 1 }}\n\
-         shear = {{ mean = 'stress.xy', over = 'y0' }}\nacross = {{ mean = 'stress.zz', over = 'a' }}\nthinning = {{ mean = 'strain.zz' }}\n\
-         probe = {{ point = 'stress.xx', at = [{}, 0, 0] }}\nsupport = {{ reaction = 'x', over = 'x0' }}",
-        materials(random, units),
-        0.9 * length
+        "{kinematics}{materials}
+         [time]
+         end = 2
+         steps = 2
+         {heat_section}
+         [mechanics]
+         stress_free_temperature = 293
+         {given_temperature}
+         conditions = [
+             {{ on = 'x0', displacement = {{ x = 0, y = '1e-4 * load * y'{held_along_z} }} }},
+             {{ on = 'y1', pressure = '{traction} * t' }},
+             {{ on = 'x1', traction = {{ y = '{traction} / load' }} }},
+             {{ on = 'b', body_force = {{ x = '{traction} / {length}' }} }},
+         ]
+         [outputs]
+         warmth = {{ mean = 'temperature', over = 'x1' }}
+         lift = {{ integral = 'displacement.y', weight = 'x + load * y', time = 1 }}
+         shear = {{ mean = 'stress.xy', over = 'y0' }}
+         across = {{ mean = 'stress.zz', over = 'a' }}
+         thinning = {{ mean = 'strain.zz' }}
+         probe = {{ point = 'stress.xx', at = [{probe_x}, 0, 0] }}
+         support = {{ reaction = 'x', over = 'x0' }}"
     );
     problem(&mesh, &text)
 }
 
+/// A unit cell of two materials, with every kind of effective property and a mean stress as its outputs.
 pub fn random_cell(random: &mut ChaCha8Rng) -> Problem {
-    let units = UNITS[random.random_range(0..2)];
-    let mesh = random_mesh(random, units[0], 0.0, 0.0);
-    let kinematics = ["plane-strain", "plane-stress", "generalized-plane-strain"][random.random_range(0..3)];
-    let kinematics = if mesh.dimension == 2 { format!("kinematics = '{kinematics}'\n") } else { String::new() };
-    let outputs: String =
-        ["expansion.xx", "expansion.xy", "compliance.xxyy", "young.y", "conductivity.xx", "conductivity.xy"]
-            .map(|name| format!("'{name}' = {{ effective = '{name}' }}\n"))
-            .concat();
+    let units = pick(random, &UNITS);
+    let mesh = random_mesh(random, units.length, Distortion { shift: 0.0, taper: 0.0 });
+    let kinematics = random_kinematics(random, &mesh, &["plane-strain", "plane-stress", "generalized-plane-strain"]);
     let boundary = if random.random() { "periodic" } else { "kinematic" };
+    let materials = random_materials(random, units);
+    let effective_properties =
+        ["expansion.xx", "expansion.xy", "compliance.xxyy", "young.y", "conductivity.xx", "conductivity.xy"]
+            .map(|name| format!("'{name}' = {{ effective = '{name}' }}"))
+            .join("\n");
     let text = format!(
-        "{kinematics}{}[homogenization]\nboundary = '{boundary}'\n[outputs]\n{outputs}inner = {{ mean = 'stress.xx', over = 'a' }}",
-        materials(random, units)
+        "{kinematics}{materials}
+         [homogenization]
+         boundary = '{boundary}'
+         [outputs]
+         {effective_properties}
+         inner = {{ mean = 'stress.xx', over = 'a' }}"
     );
     problem(&mesh, &text)
 }
 
-/// Half of the points lie outside the ranges.
+/// Random values of a subject's parameters. Every second point may lie outside the ranges, by up to a fifth of each.
 pub fn random_points(random: &mut ChaCha8Rng, subject: &dyn Solve, count: usize) -> Vec<Vec<f64>> {
-    let point = |index: usize| {
+    let mut points = Vec::new();
+    for index in 0..count {
         let beyond = if index.is_multiple_of(2) { 0.0 } else { 0.2 };
-        subject.parameters().iter().map(|parameter| parameter.at(random.random_range(-beyond..1.0 + beyond))).collect()
-    };
-    (0..count).map(point).collect()
+        let parameters = subject.parameters();
+        points.push(
+            parameters.iter().map(|parameter| parameter.at(random.random_range(-beyond..1.0 + beyond))).collect(),
+        );
+    }
+    points
 }
 
+/// Asserts that every output and field has a bound at every point, and that finite elements lie within it.
 #[track_caller]
 fn assert_bounds_hold(model: &Model, points: &[Vec<f64>], context: &str) {
     let result = verify_at(&model.inner, points, &unwatched).unwrap();
@@ -107,34 +206,41 @@ fn assert_bounds_hold(model: &Model, points: &[Vec<f64>], context: &str) {
     }
 }
 
-fn never_violated(make: fn(&mut ChaCha8Rng) -> Problem) {
+/// Checks the bounds of models of many sizes, for a random problem from each seed.
+fn assert_bounds_hold_for_random_problems(random_problem: fn(&mut ChaCha8Rng) -> Problem) {
     for seed in 0..seeds() {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let problem = make(&mut random);
-        let sizes = (1..=if seed < 1 { 12 } else { 3 }).map(|modes| (modes, modes));
-        for (modes, thermal_modes) in sizes.chain([(15, 1), (20, 20)]) {
+        let problem = random_problem(&mut random);
+        let mut check_size = |modes: usize, thermal_modes: usize| {
+            // The tolerance is out of reach, so the limits decide the sizes.
             let mut options = TrainOptions::with_tolerance(1e-12);
-            (options.max_modes, options.max_thermal_modes) = (Some(modes), Some(thermal_modes));
+            options.max_modes = Some(modes);
+            options.max_thermal_modes = Some(thermal_modes);
             let model = problem.train(&options).unwrap();
-            assert_bounds_hold(
-                &model,
-                &random_points(&mut random, &problem, 8),
-                &format!("seed {seed}, {modes} and {thermal_modes} modes"),
-            );
+            let points = random_points(&mut random, &problem, 8);
+            assert_bounds_hold(&model, &points, &format!("seed {seed}, {modes} and {thermal_modes} modes"));
+        };
+        let largest_small_size = if seed == 0 { 12 } else { 3 };
+        for modes in 1..=largest_small_size {
+            check_size(modes, modes);
         }
+        // With a good displacement and a poor temperature, the bound rests on its coupling term.
+        check_size(15, 1);
+        check_size(20, 20);
     }
 }
 
 #[test]
 fn bounds_hold_for_random_bodies() {
-    never_violated(random_body);
+    assert_bounds_hold_for_random_problems(random_body);
 }
 
 #[test]
 fn bounds_hold_for_random_cells() {
-    never_violated(random_cell);
+    assert_bounds_hold_for_random_problems(random_cell);
 }
 
+/// A bound that was expanded into products of modes would stall near 1e-8.
 #[test]
 fn bounds_keep_falling_to_1e_10() {
     let problem = problem(&unit_grid(Kind::Triangle6, 6), STRIP);
@@ -147,78 +253,134 @@ fn bounds_keep_falling_to_1e_10() {
     assert!(result.outputs.iter().chain(&result.fields).all(|comparison| comparison.largest_claim().unwrap() < 2e-10));
 }
 
+/// The effectivity is the ratio of the bound to the true error.
 #[test]
 fn the_energy_bound_on_the_plate_is_sharp() {
-    let model =
-        Problem::open(repository("examples/plate/problem.toml")).unwrap().train(&TrainOptions::default()).unwrap();
+    let plate = Problem::open(repository("examples/plate/problem.toml")).unwrap();
+    let model = plate.train(&TrainOptions::default()).unwrap();
     let result = model.verify(31, 0, &unwatched).unwrap();
     let displacement = result.fields.iter().find(|field| field.name == "displacement").unwrap();
     let [least, median, _] = displacement.effectivities().unwrap();
     assert!(result.violations() == 0 && least >= 1.0 && median <= 1.5, "{least}, {median}");
 }
 
+/// Where the expansion is tiny and no output reads the temperature, a rough temperature is enough.
 #[test]
 fn the_thermal_bases_are_sized_by_what_they_contribute() {
-    let sizes = |expansion: &str| {
+    let temperature_modes = |expansion_factor: &str| {
         let text = STRIP
-            .replace("expansion = 1e-", &format!("expansion = {expansion}e-"))
+            .replace("expansion = 1e-", &format!("expansion = {expansion_factor}e-"))
             .replace("warmth = { mean = \"temperature\" }", "");
         let model = problem(&unit_grid(Kind::Triangle6, 6), &text).train(&TrainOptions::with_tolerance(1e-7)).unwrap();
-        model.inner.head.record.bases[0].size
+        model.inner.head.record.bases.iter().find(|basis| basis.name == "temperature").unwrap().size
     };
-    assert!(sizes("0.000001") < sizes("1"));
+    assert!(temperature_modes("0.000001") < temperature_modes("1"));
 }
 
 #[test]
 fn outputs_that_are_not_linear_are_answered_and_marked() {
-    let extra = "peak = { max = 'von_mises', over = 'b' }\nmises = { mean = 'von_mises' }\nhot = { max = 'temperature', over = 'x1' }\n\
-                 wave = { integral = 'displacement.y', weight = 'sin(biot * x)' }\nzero = { reaction = 'y', over = 'x0' }";
-    let problem = problem(&unit_grid(Kind::Quadrilateral8, 9), &format!("{STRIP}{extra}"));
+    // They follow the strip's two outputs. The last is linear, and must not keep training from its tolerance.
+    let further_outputs = "peak = { max = 'von_mises', over = 'b' }
+         mises = { mean = 'von_mises' }
+         hot = { max = 'temperature', over = 'x1' }
+         wave = { integral = 'displacement.y', weight = 'sin(biot * x)' }
+         zero = { reaction = 'y', over = 'x0' }";
+    let problem = problem(&unit_grid(Kind::Quadrilateral8, 9), &format!("{STRIP}{further_outputs}"));
     let model = problem.train(&TrainOptions::with_tolerance(1e-6)).unwrap();
     assert!(model.reached_tolerance());
     let query = [("stiffness", 37.0), ("biot", 0.9), ("pull", -3e-4)];
-    assert!(model.solve(&query).unwrap().outputs[2..6].iter().all(|output| output.1.accuracy == Accuracy::Unknown));
+    let answer = model.solve(&query).unwrap();
+    assert!(answer.outputs[2..6].iter().all(|(_, output)| output.accuracy == Accuracy::Unknown));
     assert_close(&values(&model, &query)[..6], &values(&problem, &query)[..6], 1e-4);
 }
 
+/// The body is a slender strip far from the origin, with a high contrast between its two materials.
 #[test]
 fn bounds_survive_data_that_strain_floating_point() {
+    struct Loading {
+        temperature: &'static str,
+        support: &'static str,
+        traction: &'static str,
+    }
+    let unloaded = Loading { temperature: "293.15", support: "0", traction: "0" };
+    let loadings = [
+        // A product of a huge factor and a tiny field.
+        Loading { temperature: "293.15 + exp((p - x) / 0.011)", ..unloaded },
+        // A heating that is a small difference of large temperatures.
+        Loading { temperature: "293.16 + 1e-3 * (p - 4) + 0.01 * x", ..unloaded },
+        // A heating that decays to the rounding of the temperature.
+        Loading { temperature: "293.15 + p * x * exp(-15 * t)", ..unloaded },
+        // A large rigid motion with a small strain.
+        Loading { support: "333", traction: "1e-3", ..unloaded },
+        // A load that is zero at the end.
+        Loading { traction: "p * (2 - t)", ..unloaded },
+    ];
     let mesh = grid(Kind::Quadrilateral4, &[20, 2], |[i, ..]| i < 9, |[x, y, z]| [4.0 + 0.04 * x, 0.002 * y, z]);
-    for (temperature, support, traction) in [
-        ("293.15 + exp((p - x) / 0.011)", "0", "0"),
-        ("293.16 + 1e-3 * (p - 4) + 0.01 * x", "0", "0"),
-        ("293.15 + p * x * exp(-15 * t)", "0", "0"),
-        ("293.15", "333", "1e-3"),
-        ("293.15", "0", "p * (2 - t)"),
-    ] {
+    for Loading { temperature, support, traction } in loadings {
         let text = format!(
-            "kinematics = 'plane-strain'\n[parameters]\np = {{ range = [3.99, 4] }}\n[time]\npoints = [1, 2]\n\
-             [materials.a]\nyoung = 1.7\npoisson = 0.3\nexpansion = 0.1\n[materials.b]\nyoung = 1e4\npoisson = 0.2\nexpansion = 0\n\
-             [mechanics]\nstress_free_temperature = 293.15\ntemperature = '{temperature}'\n\
-             conditions = [{{ on = 'x0', displacement = {{ x = {support}, y = 0 }} }}, {{ on = 'x1', traction = {{ x = '{traction}', y = '{traction}' }} }}]\n\
-             [outputs]\nshear = {{ mean = 'stress.xy', time = 1 }}\nacross = {{ mean = 'stress.zz' }}\nheld = {{ reaction = 'x', over = 'x0' }}\n\
-             stretch = {{ mean = 'strain.xx' }}\ntip = {{ mean = 'displacement.x', over = 'x1' }}"
+            "kinematics = 'plane-strain'
+             [parameters]
+             p = {{ range = [3.99, 4] }}
+             [time]
+             points = [1, 2]
+             [materials.a]
+             young = 1.7
+             poisson = 0.3
+             expansion = 0.1
+             [materials.b]
+             young = 1e4
+             poisson = 0.2
+             expansion = 0
+             [mechanics]
+             stress_free_temperature = 293.15
+             temperature = '{temperature}'
+             conditions = [
+                 {{ on = 'x0', displacement = {{ x = {support}, y = 0 }} }},
+                 {{ on = 'x1', traction = {{ x = '{traction}', y = '{traction}' }} }},
+             ]
+             [outputs]
+             shear = {{ mean = 'stress.xy', time = 1 }}
+             across = {{ mean = 'stress.zz' }}
+             held = {{ reaction = 'x', over = 'x0' }}
+             stretch = {{ mean = 'strain.xx' }}
+             tip = {{ mean = 'displacement.x', over = 'x1' }}"
         );
         let model = problem(&mesh, &text).train(&TrainOptions::with_tolerance(1e-9)).unwrap();
         assert_bounds_hold(&model, &[vec![3.99], vec![3.9937], vec![4.0]], &text);
     }
 }
 
+/// Asserts that finite elements refuse the query `p`, and that a model trained on sound values of `p` does too.
+#[track_caller]
+fn assert_both_refuse(poisson: &str, traction: &str, p: f64) {
+    let text = format!(
+        "kinematics = 'plane-stress'
+         [parameters]
+         p = {{ range = [10, 20] }}
+         [materials.m]
+         regions = 'all'
+         young = 1
+         poisson = '{poisson}'
+         expansion = 1
+         [mechanics]
+         stress_free_temperature = 0
+         temperature = 'p'
+         conditions = [
+             {{ on = 'x1', displacement = {{ x = 0, y = 0 }} }},
+             {{ on = 'x0', traction = {{ x = '{traction}' }} }},
+         ]"
+    );
+    let problem = problem(&unit_grid(Kind::Triangle3, 2), &text);
+    assert!(problem.solve(&[("p", p)]).is_err(), "{text}");
+    assert!(problem.train(&TrainOptions::default()).unwrap().solve(&[("p", p)]).is_err(), "{text}");
+}
+
 #[test]
 fn a_model_refuses_what_finite_elements_refuse() {
-    for (poisson, traction, p) in
-        [("T / 700", "1", 390.0), ("0.3", "x / (p - 300)", 300.0), ("0.3", "sqrt(p * y)", -1.0)]
-    {
-        let text = format!(
-            "kinematics = 'plane-stress'\n[parameters]\np = {{ range = [10, 20] }}\n[materials.m]\nregions = 'all'\nyoung = 1\npoisson = '{poisson}'\n\
-             expansion = 1\n[mechanics]\nstress_free_temperature = 0\ntemperature = 'p'\n\
-             conditions = [{{ on = 'x1', displacement = {{ x = 0, y = 0 }} }}, {{ on = 'x0', traction = {{ x = '{traction}' }} }}]"
-        );
-        let problem = problem(&unit_grid(Kind::Triangle3, 2), &text);
-        assert!(
-            problem.solve(&[("p", p)]).is_err()
-                && problem.train(&TrainOptions::default()).unwrap().solve(&[("p", p)]).is_err(),
-            "{text}"
-        );
-    }
+    // Poisson's ratio is above a half.
+    assert_both_refuse("T / 700", "1", 390.0);
+    // The traction is zero over zero, on a face where its fixed field vanishes.
+    assert_both_refuse("0.3", "x / (p - 300)", 300.0);
+    // The traction is the root of a negative number.
+    assert_both_refuse("0.3", "sqrt(p * y)", -1.0);
 }
