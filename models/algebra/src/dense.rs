@@ -1,34 +1,37 @@
-//! Dense matrices, stored by columns.
+//! Dense matrices, stored by columns, and their products. Their factorisations are in `decomposition` and `svd`.
 
 use std::ops::{Index, IndexMut};
 
 use faer::linalg::matmul::matmul;
-use faer::linalg::solvers::{Solve, SolveLstsq};
-use faer::{Accum, MatMut, MatRef, Side};
+use faer::{Accum, MatMut, MatRef};
 
-use crate::parallelism;
-use crate::vector::{self, add_scaled};
+use crate::narrow_product::{self, MAX_NARROW_COLUMNS};
+use crate::threads::parallelism;
+use crate::vector::add_scaled;
 
-/// Products with so few columns are bound by memory, and a general kernel loses by copying the other factor.
-const NARROW: usize = 8;
-
+/// A dense matrix, stored column after column. `matrix[(i, j)]` is the entry in row `i` and column `j`.
+///
+/// A basis is a matrix with a vector in each column, and grows by [`push_column`](Self::push_column).
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Matrix {
     rows: usize,
     columns: usize,
-
     values: Vec<f64>,
 }
 
 impl Matrix {
+    /// The matrix of this size whose entries are all zero.
     pub fn zeros(rows: usize, columns: usize) -> Self {
         Self { rows, columns, values: vec![0.0; rows * columns] }
     }
 
+    /// The matrix with `entry(i, j)` in row `i` and column `j`. The entries are asked for column after column.
     pub fn from_fn(rows: usize, columns: usize, mut entry: impl FnMut(usize, usize) -> f64) -> Self {
         let mut matrix = Self::zeros(rows, columns);
         for j in 0..columns {
-            matrix.column_mut(j).iter_mut().enumerate().for_each(|(i, value)| *value = entry(i, j));
+            for (i, value) in matrix.column_mut(j).iter_mut().enumerate() {
+                *value = entry(i, j);
+            }
         }
         matrix
     }
@@ -38,54 +41,67 @@ impl Matrix {
         (rows.checked_mul(columns) == Some(values.len())).then_some(Self { rows, columns, values })
     }
 
+    /// The identity matrix with `size` rows and columns.
     pub fn identity(size: usize) -> Self {
-        Self::from_fn(size, size, |i, j| f64::from(i == j))
+        Self::from_fn(size, size, |i, j| if i == j { 1.0 } else { 0.0 })
     }
 
+    /// The matrix with these columns, each of which must have `rows` entries.
     pub fn from_columns<C: AsRef<[f64]>>(rows: usize, columns: impl IntoIterator<Item = C>) -> Self {
         let mut matrix = Self::zeros(rows, 0);
-        columns.into_iter().for_each(|column| matrix.push_column(column.as_ref()));
+        for column in columns {
+            matrix.push_column(column.as_ref());
+        }
         matrix
     }
 
+    /// The count of rows.
     pub fn rows(&self) -> usize {
         self.rows
     }
 
+    /// The count of columns.
     pub fn columns(&self) -> usize {
         self.columns
     }
 
+    /// All entries, column after column.
     pub fn values(&self) -> &[f64] {
         &self.values
     }
 
+    /// All entries, column after column, for changing them.
+    pub fn values_mut(&mut self) -> &mut [f64] {
+        &mut self.values
+    }
+
+    /// Gives up the matrix for its entries, column after column.
+    pub fn into_values(self) -> Vec<f64> {
+        self.values
+    }
+
+    /// The entries of column `j`.
     #[inline]
     pub fn column(&self, j: usize) -> &[f64] {
         &self.values[j * self.rows..][..self.rows]
     }
 
+    /// The entries of column `j`, for changing them.
     #[inline]
     pub fn column_mut(&mut self, j: usize) -> &mut [f64] {
         &mut self.values[j * self.rows..][..self.rows]
     }
 
+    /// The columns, from the first to the last.
     pub fn iter_columns(&self) -> impl Iterator<Item = &[f64]> {
         (0..self.columns).map(|j| self.column(j))
     }
 
+    /// Appends a column, which must have an entry for each row.
     pub fn push_column(&mut self, column: &[f64]) {
         assert_eq!(column.len(), self.rows);
         self.values.extend_from_slice(column);
         self.columns += 1;
-    }
-
-    pub fn into_values(self) -> Vec<f64> {
-        self.values
-    }
-
-    pub fn values_mut(&mut self) -> &mut [f64] {
-        &mut self.values
     }
 
     /// Keeps at most this many leading columns.
@@ -94,115 +110,87 @@ impl Matrix {
         self.values.truncate(self.rows * self.columns);
     }
 
-    /// Gives back the memory of columns that were cut off.
+    /// Frees the memory of columns that were cut off.
     pub fn shrink(&mut self) {
         self.values.shrink_to_fit();
     }
 
+    /// The matrix of these rows, in the given order.
     pub fn select_rows(&self, rows: &[usize]) -> Self {
         Self::from_fn(rows.len(), self.columns, |i, j| self[(rows[i], j)])
     }
 
+    /// The transpose, as a new matrix.
     pub fn transposed(&self) -> Self {
         Self::from_view(self.view().transpose())
     }
 
-    /// `Σ weights[j] * column(j)`, with a weight for each column.
+    /// The vector `Σ weights[j] * column(j)`, with a weight for each column.
     pub fn combination(&self, weights: &[f64]) -> Vec<f64> {
         assert_eq!(weights.len(), self.columns);
         self.leading_combination(weights)
     }
 
-    /// The same sum over as many leading columns as there are weights.
+    /// The vector `Σ weights[j] * column(j)` over as many leading columns as there are weights.
     pub fn leading_combination(&self, weights: &[f64]) -> Vec<f64> {
         assert!(weights.len() <= self.columns);
         let mut sum = vec![0.0; self.rows];
-        self.iter_columns().zip(weights).for_each(|(column, &weight)| add_scaled(&mut sum, weight, column));
+        for (column, &weight) in self.iter_columns().zip(weights) {
+            add_scaled(&mut sum, weight, column);
+        }
         sum
     }
 
+    /// The product `self * right`.
     pub fn times(&self, right: &Self) -> Self {
         let mut product = Self::zeros(self.rows, right.columns);
         product.add_product(1.0, self, right);
         product
     }
 
-    /// `selfᵀ * right`.
+    /// The product `selfᵀ * right`.
     pub fn transposed_times(&self, right: &Self) -> Self {
         let mut product = Self::zeros(self.columns, right.columns);
-        if right.columns <= NARROW {
-            vector::overlaps(self, right, &mut product);
-            return product;
+        if right.columns <= MAX_NARROW_COLUMNS {
+            narrow_product::add_transposed_product(&mut product, self, right);
+        } else {
+            let threads = parallelism(self.values.len() * right.columns);
+            matmul(product.view_mut(), Accum::Add, self.view().transpose(), right.view(), 1.0, threads);
         }
-        let threads = parallelism(self.values.len() * right.columns);
-        matmul(product.view_mut(), Accum::Add, self.view().transpose(), right.view(), 1.0, threads);
         product
     }
 
-    /// `self += factor * left * right`.
+    /// Computes `self += factor * left * right`.
     pub fn add_product(&mut self, factor: f64, left: &Self, right: &Self) {
-        if right.columns <= NARROW {
-            return vector::add_combinations(self, factor, left, right);
+        if right.columns <= MAX_NARROW_COLUMNS {
+            narrow_product::add_product(self, factor, left, right);
+        } else {
+            let threads = parallelism(left.values.len() * right.columns);
+            matmul(self.view_mut(), Accum::Add, left.view(), right.view(), factor, threads);
         }
-        let threads = parallelism(left.values.len() * right.columns);
-        matmul(self.view_mut(), Accum::Add, left.view(), right.view(), factor, threads);
     }
 
-    /// `self⁻¹ * right` by pivoted elimination, or nothing if that is not finite.
-    pub fn solve(&self, right: &Self) -> Option<Self> {
-        Self::from_view(self.view().partial_piv_lu().solve(right.view()).as_ref()).if_finite()
+    /// One pass of Gram–Schmidt: computes `self -= Q Qᵀ self` for the basis `Q` with orthonormal columns, and returns
+    /// the coordinates `Qᵀ self` that were taken away.
+    pub fn subtract_projection(&mut self, orthonormal: &Self) -> Self {
+        let coordinates = orthonormal.transposed_times(self);
+        self.add_product(-1.0, orthonormal, &coordinates);
+        coordinates
     }
 
-    /// The `x` that minimises `‖self * x − right‖`, for a tall matrix of full rank.
-    pub fn least_squares(&self, right: &Self) -> Option<Self> {
-        Self::from_view(self.view().qr().solve_lstsq(right.view()).as_ref()).if_finite()
-    }
-
-    /// The lower triangular `L` with `L Lᵀ = self`, if this is positive definite.
-    pub fn cholesky_factor(&self) -> Option<Self> {
-        Some(Self::from_view(self.view().llt(Side::Lower).ok()?.L()))
-    }
-
-    /// Solves `self selfᵀ x = right`, for a factor from `cholesky_factor`.
-    pub fn solve_with_factor(&self, right: &[f64]) -> Vec<f64> {
-        let mut values = right.to_vec();
-        for (j, column) in self.iter_columns().enumerate() {
-            values[j] /= column[j];
-            let solved = values[j];
-            add_scaled(&mut values[j + 1..], -solved, &column[j + 1..]);
-        }
-        for (j, column) in (0..self.columns).rev().map(|j| (j, self.column(j))) {
-            values[j] = (values[j] - vector::dot(&column[j + 1..], &values[j + 1..])) / column[j];
-        }
-        values
-    }
-
-    /// The columns in the order in which a QR factorisation with pivoting takes them.
-    pub fn pivot_order(&self) -> Vec<usize> {
-        self.view().col_piv_qr().P().arrays().0.to_vec()
-    }
-
-    /// Eigenvalues in rising order, and their vectors as columns.
-    pub fn symmetric_eigen(&self) -> Option<(Vec<f64>, Self)> {
-        let eigen = self.view().self_adjoint_eigen(Side::Lower).ok()?;
-        Some((eigen.S().column_vector().iter().copied().collect(), Self::from_view(eigen.U())))
-    }
-
-    fn if_finite(self) -> Option<Self> {
-        self.values.iter().all(|value| value.is_finite()).then_some(self)
-    }
-
+    /// Copies a matrix of `faer`.
     pub(crate) fn from_view(view: MatRef<'_, f64>) -> Self {
         let mut matrix = Self::zeros(view.nrows(), view.ncols());
         matrix.view_mut().copy_from(view);
         matrix
     }
 
+    /// This matrix as `faer` reads it.
     pub(crate) fn view(&self) -> MatRef<'_, f64> {
         MatRef::from_column_major_slice(&self.values, self.rows, self.columns)
     }
 
-    pub(crate) fn view_mut(&mut self) -> MatMut<'_, f64> {
+    fn view_mut(&mut self) -> MatMut<'_, f64> {
         MatMut::from_column_major_slice_mut(&mut self.values, self.rows, self.columns)
     }
 }

@@ -2,27 +2,28 @@
 //!
 //! This is the only crate that names `faer`, so its generic kernels are compiled once.
 
+mod assembly;
 mod cholesky;
 mod decomposition;
 mod dense;
 mod eigen;
+mod graph;
 pub mod krylov;
 mod metis;
+mod narrow_product;
 mod nonnegative;
 mod ordering;
 mod sparse;
 mod substitution;
+mod svd;
+mod threads;
 mod vector;
 
+pub use assembly::{Elements, FIXED};
 pub use cholesky::{Analysis, Cholesky, NotPositive};
 pub use dense::Matrix;
 pub use eigen::Lanczos;
 pub use nonnegative::nonnegative_least_squares;
 pub use ordering::partition;
-pub use sparse::{Elements, FIXED, Pattern};
+pub use sparse::Pattern;
 pub use vector::{add_scaled, dot, norm};
-
-/// Threads pay only for large jobs, and not where the caller already shares work among them.
-fn parallelism(operations: usize) -> faer::Par {
-    if operations < 1 << 22 || rayon::current_thread_index().is_some() { faer::Par::Seq } else { faer::Par::rayon(0) }
-}

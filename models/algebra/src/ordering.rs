@@ -1,92 +1,81 @@
-//! The graph of a mesh's nodes, and an order of elimination with little fill.
+//! An order of elimination that leaves little fill in a Cholesky factor, and the division of a graph into parts.
 
+use crate::graph::Graph;
 use crate::metis;
 
-const NONE: u32 = u32::MAX;
+/// Stands for the parent of a root of the elimination tree.
+const NO_PARENT: u32 = u32::MAX;
+/// METIS needs room to move vertices between parts, so it is asked only where each part gets at least this many.
+const MIN_VERTICES_PER_PART: usize = 4;
 
-/// Symmetric, and without loops.
-pub(crate) struct Graph {
-    pub starts: Vec<usize>,
-    pub neighbours: Vec<u32>,
+/// The vertices in the order in which to eliminate them.
+///
+/// It is METIS's nested dissection, rearranged into a postorder of its elimination tree. That leaves the fill as it
+/// is, and puts each supernode's columns side by side.
+pub(crate) fn elimination_order(graph: &Graph) -> Vec<u32> {
+    let order = metis::nested_dissection(graph).unwrap_or_else(|| (0..graph.vertex_count() as u32).collect());
+    postorder(&order, &elimination_tree(graph, &order))
 }
 
-impl Graph {
-    /// Joins every two vertices that share a clique.
-    pub fn from_cliques(vertices: usize, cliques: &[Vec<u32>]) -> Self {
-        let mut memberships = vec![Vec::new(); vertices];
-        for (index, clique) in cliques.iter().enumerate() {
-            clique.iter().for_each(|&vertex| memberships[vertex as usize].push(index as u32));
-        }
-        let mut graph = Self { starts: vec![0], neighbours: Vec::new() };
-        let mut seen_from = vec![usize::MAX; vertices];
-        for (vertex, own) in memberships.iter().enumerate() {
-            seen_from[vertex] = vertex;
-            for &other in own.iter().flat_map(|&clique| &cliques[clique as usize]) {
-                if std::mem::replace(&mut seen_from[other as usize], vertex) != vertex {
-                    graph.neighbours.push(other);
+/// For each step of the elimination, its parent: the first later step that it is coupled to in the factor.
+fn elimination_tree(graph: &Graph, order: &[u32]) -> Vec<u32> {
+    let mut step_of = vec![0; order.len()];
+    for (&vertex, step) in order.iter().zip(0u32..) {
+        step_of[vertex as usize] = step;
+    }
+    let mut parents = vec![NO_PARENT; order.len()];
+    // Shortcuts towards the roots, so that no path is climbed twice.
+    let mut ancestors = vec![NO_PARENT; order.len()];
+    for (&vertex, step) in order.iter().zip(0u32..) {
+        // The subtree of each earlier neighbour is hung below this step.
+        for &neighbour in graph.neighbours_of(vertex) {
+            let mut descendant = step_of[neighbour as usize];
+            while descendant < step {
+                let ancestor = std::mem::replace(&mut ancestors[descendant as usize], step);
+                if ancestor == NO_PARENT {
+                    parents[descendant as usize] = step;
                 }
-            }
-            graph.starts.push(graph.neighbours.len());
-        }
-        graph
-    }
-
-    pub fn vertices(&self) -> usize {
-        self.starts.len() - 1
-    }
-
-    pub fn around(&self, vertex: u32) -> &[u32] {
-        &self.neighbours[self.starts[vertex as usize]..self.starts[vertex as usize + 1]]
-    }
-
-    /// Nested dissection, then a postorder of its elimination tree, which puts each supernode's columns side by side.
-    pub fn elimination_order(&self) -> Vec<u32> {
-        let order = metis::nested_dissection(self).unwrap_or_else(|| (0..self.vertices() as u32).collect());
-        let parents = self.elimination_tree(&order);
-        let mut sizes = vec![1; order.len()];
-        for (k, &parent) in parents.iter().enumerate().filter(|(_, parent)| **parent != NONE) {
-            sizes[parent as usize] += sizes[k];
-        }
-        // Parents come after their children, so going backwards hands each subtree its range of places from the end.
-        let (mut free_end, mut roots_end) = (vec![0; order.len()], order.len());
-        let mut postorder = vec![0; order.len()];
-        for k in (0..order.len()).rev() {
-            let end = if parents[k] == NONE { &mut roots_end } else { &mut free_end[parents[k] as usize] };
-            let place = *end - 1;
-            *end -= sizes[k];
-            free_end[k] = place;
-            postorder[place] = order[k];
-        }
-        postorder
-    }
-
-    fn elimination_tree(&self, order: &[u32]) -> Vec<u32> {
-        let mut rank = vec![0; order.len()];
-        order.iter().zip(0..).for_each(|(&vertex, k)| rank[vertex as usize] = k);
-        let (mut parents, mut ancestors) = (vec![NONE; order.len()], vec![NONE; order.len()]);
-        for (&vertex, k) in order.iter().zip(0u32..) {
-            for &neighbour in self.around(vertex) {
-                let mut below = rank[neighbour as usize];
-                while below < k {
-                    let next = std::mem::replace(&mut ancestors[below as usize], k);
-                    if next == NONE {
-                        parents[below as usize] = k;
-                    }
-                    below = next;
-                }
+                descendant = ancestor;
             }
         }
-        parents
     }
+    parents
 }
 
-/// Divides vertices, which are joined where they share a clique, into about equal parts with short borders.
+/// Rearranges `order` so that each subtree of its elimination tree is consecutive, with its root last.
+fn postorder(order: &[u32], parents: &[u32]) -> Vec<u32> {
+    let mut subtree_sizes = vec![1; order.len()];
+    for (step, &parent) in parents.iter().enumerate() {
+        if parent != NO_PARENT {
+            subtree_sizes[parent as usize] += subtree_sizes[step];
+        }
+    }
+    // Parents come after their children, so going backwards hands each subtree its range of places from the end of the
+    // places that its parent has left.
+    let mut end_for_roots = order.len();
+    let mut end_for_children = vec![0; order.len()];
+    let mut rearranged = vec![0; order.len()];
+    for step in (0..order.len()).rev() {
+        let end = match parents[step] {
+            NO_PARENT => &mut end_for_roots,
+            parent => &mut end_for_children[parent as usize],
+        };
+        let place = *end - 1;
+        *end -= subtree_sizes[step];
+        end_for_children[step] = place;
+        rearranged[place] = order[step];
+    }
+    rearranged
+}
+
+/// Divides vertices, which are joined where they share a clique, into about equal parts with short borders. Returns
+/// each vertex's part, counted from 0.
+///
+/// Where METIS cannot divide them, the parts are runs of consecutive vertices.
 pub fn partition(vertices: usize, cliques: &[Vec<u32>], parts: usize) -> Vec<u32> {
-    let in_order = || (0..vertices).map(|vertex| (vertex * parts / vertices) as u32).collect();
-    // METIS needs room to move vertices, and at least two parts.
-    let suits_metis = parts > 1 && 4 * parts <= vertices;
-    suits_metis
-        .then(|| metis::partition(&Graph::from_cliques(vertices, cliques), parts))
-        .flatten()
-        .unwrap_or_else(in_order)
+    let suits_metis = parts > 1 && MIN_VERTICES_PER_PART * parts <= vertices;
+    if suits_metis && let Some(part_of) = metis::partition(&Graph::from_cliques(vertices, cliques), parts) {
+        return part_of;
+    }
+    (0..vertices).map(|vertex| (vertex * parts / vertices) as u32).collect()
 }

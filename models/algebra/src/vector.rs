@@ -2,107 +2,88 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::Matrix;
-
 /// So many rows of a few columns stay in the nearest cache.
-const PANEL: usize = 512;
+pub(crate) const PANEL_ROWS: usize = 512;
+/// Below this length, choosing the vector instructions costs more than they save.
+const MIN_SIMD_LENGTH: usize = 16;
+/// A long sum is split at a multiple of this, so that its first half fills the vector registers without a remainder.
+const SPLIT_MULTIPLE: usize = 16;
 
-/// Sums pairwise, so that the rounding error grows with the logarithm of the length.
+/// The inner product `Σ a[i] b[i]` of two vectors of equal length.
+///
+/// It sums pairwise, so that the rounding error grows with the logarithm of the length.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     assert_eq!(a.len(), b.len());
-    match a.len() {
-        ..16 => a.iter().zip(b).map(|(x, y)| x * y).sum(),
-        16..=PANEL => Arch::new().dispatch(Dot(a, b)),
-        _ => {
-            let half = a.len() / 32 * 16;
-            dot(&a[..half], &b[..half]) + dot(&a[half..], &b[half..])
-        }
+    if a.len() < MIN_SIMD_LENGTH {
+        scalar_dot(a, b)
+    } else if a.len() <= PANEL_ROWS {
+        Arch::new().dispatch(Dot { a, b })
+    } else {
+        let half = a.len() / (2 * SPLIT_MULTIPLE) * SPLIT_MULTIPLE;
+        dot(&a[..half], &b[..half]) + dot(&a[half..], &b[half..])
     }
 }
 
+/// The Euclidean length of a vector.
 pub fn norm(a: &[f64]) -> f64 {
     dot(a, a).sqrt()
 }
 
-/// `target += factor * source`, for vectors of equal length.
+/// Computes `target += factor * source`, for vectors of equal length.
 #[inline]
 #[track_caller]
 pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
     assert_eq!(target.len(), source.len());
-    target.iter_mut().zip(source).for_each(|(t, s)| *t += factor * s);
+    for (sum, term) in target.iter_mut().zip(source) {
+        *sum += factor * term;
+    }
 }
 
-struct Dot<'a>(&'a [f64], &'a [f64]);
+/// Divides each entry of a vector by `divisor`.
+#[inline]
+pub(crate) fn divide(vector: &mut [f64], divisor: f64) {
+    for entry in vector {
+        *entry /= divisor;
+    }
+}
+
+#[inline(always)]
+fn scalar_dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(x, y)| x * y).sum()
+}
+
+/// The inner product in the vector instructions `simd`. It must be inlined into a kernel that `Arch` dispatches.
+#[inline(always)]
+pub(crate) fn simd_dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
+    let (a_registers, a_scalars) = S::as_simd_f64s(a);
+    let (b_registers, b_scalars) = S::as_simd_f64s(b);
+    let (a_groups, a_ungrouped) = a_registers.as_chunks::<4>();
+    let (b_groups, b_ungrouped) = b_registers.as_chunks::<4>();
+    // With four independent sums, no addition waits for the one before it.
+    let mut sums = [simd.splat_f64s(0.0); 4];
+    for (a, b) in a_groups.iter().zip(b_groups) {
+        for k in 0..4 {
+            sums[k] = simd.mul_add_e_f64s(a[k], b[k], sums[k]);
+        }
+    }
+    for (&a, &b) in a_ungrouped.iter().zip(b_ungrouped) {
+        sums[0] = simd.mul_add_e_f64s(a, b, sums[0]);
+    }
+    let total = simd.add_f64s(simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3]));
+    simd.reduce_sum_f64s(total) + scalar_dot(a_scalars, b_scalars)
+}
+
+/// The arguments of [`simd_dot`], in the form that `Arch` dispatches.
+struct Dot<'a> {
+    a: &'a [f64],
+    b: &'a [f64],
+}
 
 impl WithSimd for Dot<'_> {
     type Output = f64;
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> f64 {
-        let ((a, a_tail), (b, b_tail)) = (S::as_simd_f64s(self.0), S::as_simd_f64s(self.1));
-        let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
-        let mut sums = [simd.splat_f64s(0.0); 4];
-        for (a, b) in a.iter().zip(b) {
-            for k in 0..4 {
-                sums[k] = simd.mul_add_e_f64s(a[k], b[k], sums[k]);
-            }
-        }
-        for (&a, &b) in a_rest.iter().zip(b_rest) {
-            sums[0] = simd.mul_add_e_f64s(a, b, sums[0]);
-        }
-        let total = simd.add_f64s(simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3]));
-        simd.reduce_sum_f64s(total) + a_tail.iter().zip(b_tail).map(|(x, y)| x * y).sum::<f64>()
+        simd_dot(simd, self.a, self.b)
     }
-}
-
-/// `product += leftᵀ * right`, reading `left` once.
-pub(crate) fn overlaps(left: &Matrix, right: &Matrix, product: &mut Matrix) {
-    struct Overlaps<'a>(&'a Matrix, &'a Matrix, &'a mut Matrix);
-    impl WithSimd for Overlaps<'_> {
-        type Output = ();
-
-        #[inline(always)]
-        fn with_simd<S: Simd>(self, simd: S) {
-            let Self(left, right, product) = self;
-            for start in (0..left.rows()).step_by(PANEL) {
-                let rows = start..left.rows().min(start + PANEL);
-                for i in 0..left.columns() {
-                    for j in 0..right.columns() {
-                        product[(i, j)] +=
-                            Dot(&left.column(i)[rows.clone()], &right.column(j)[rows.clone()]).with_simd(simd);
-                    }
-                }
-            }
-        }
-    }
-    Arch::new().dispatch(Overlaps(left, right, product));
-}
-
-/// `target += factor * left * right`, reading `left` once.
-pub(crate) fn add_combinations(target: &mut Matrix, factor: f64, left: &Matrix, right: &Matrix) {
-    struct Combinations<'a>(&'a mut Matrix, f64, &'a Matrix, &'a Matrix);
-    impl WithSimd for Combinations<'_> {
-        type Output = ();
-
-        #[inline(always)]
-        fn with_simd<S: Simd>(self, _: S) {
-            let Self(target, factor, left, right) = self;
-            let last = left.columns().saturating_sub(1);
-            for start in (0..left.rows()).step_by(PANEL) {
-                let rows = start..left.rows().min(start + PANEL);
-                for first in (0..left.columns()).step_by(4) {
-                    let [a, b, c, d] = [0, 1, 2, 3].map(|k| &left.column(last.min(first + k))[rows.clone()]);
-                    for j in 0..right.columns() {
-                        let w = [0, 1, 2, 3].map(|k| factor * right.column(j).get(first + k).unwrap_or(&0.0));
-                        for ((((sum, a), b), c), d) in
-                            target.column_mut(j)[rows.clone()].iter_mut().zip(a).zip(b).zip(c).zip(d)
-                        {
-                            *sum += (w[0] * a + w[1] * b) + (w[2] * c + w[3] * d);
-                        }
-                    }
-                }
-            }
-        }
-    }
-    Arch::new().dispatch(Combinations(target, factor, left, right));
 }
