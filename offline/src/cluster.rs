@@ -1,25 +1,35 @@
-//! Processes that share a job. Each runs the same code, and they meet in the same order.
+//! Processes that share a job, such as the ranks of an MPI run.
+//!
+//! Each process runs the same code. They must all make the same exchanges in the same order, or some wait for ever.
 
 use rom_algebra::Matrix;
 use rom_models::Result;
 
-use crate::pod::{Basis, Stream};
+use crate::pod::{Basis, Stream, Summary};
 
+/// The rank of the process that gathers results and writes files.
+const LEADER: usize = 0;
+
+/// The ways in which the processes of a job exchange numbers.
 pub trait Cluster: Sync {
+    /// This process's number, counted from 0.
     fn rank(&self) -> usize;
+    /// The count of processes.
     fn size(&self) -> usize;
+    /// Sends numbers to another process, which must `receive` them.
     fn send(&self, to: usize, numbers: &[f64]);
+    /// Waits for the numbers that another process sends.
     fn receive(&self, from: usize) -> Vec<f64>;
-    /// Everyone gets the root's numbers.
+    /// Returns the numbers of the process `root` to every process. What the others pass is ignored.
     fn broadcast(&self, root: usize, numbers: Vec<f64>) -> Vec<f64>;
 }
 
-/// A single process.
+/// The cluster of a single process.
 pub struct Alone;
 
 impl Cluster for Alone {
     fn rank(&self) -> usize {
-        0
+        LEADER
     }
 
     fn size(&self) -> usize {
@@ -39,66 +49,101 @@ impl Cluster for Alone {
     }
 }
 
-fn pack<V: AsRef<[f64]>>(vectors: impl IntoIterator<Item = V>) -> Vec<f64> {
-    let mut numbers = Vec::new();
-    for vector in vectors {
-        numbers.push(vector.as_ref().len() as f64);
-        numbers.extend(vector.as_ref());
-    }
-    numbers
-}
-
-fn unpack(numbers: Vec<f64>) -> Vec<Vec<f64>> {
-    let mut numbers = numbers.into_iter();
-    std::iter::from_fn(|| numbers.next().map(|length| numbers.by_ref().take(length as usize).collect())).collect()
-}
-
 impl dyn Cluster + '_ {
+    /// Whether this is the one process that gathers results and writes files.
     pub fn leads(&self) -> bool {
-        self.rank() == 0
+        self.rank() == LEADER
     }
 
-    /// Whether this process does the task of that number.
+    /// Whether this process does the task of that number. Tasks are dealt out in turn.
     pub fn owns(&self, task: usize) -> bool {
-        task % self.size() == self.rank()
+        self.owner_of(task) == self.rank()
     }
 
-    /// Everyone gets the vectors of the process that owns the task.
+    fn owner_of(&self, task: usize) -> usize {
+        task % self.size()
+    }
+
+    /// Returns to every process the vectors of the one that owns the task. What the others pass is ignored.
     pub fn share(&self, task: usize, vectors: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
-        if self.size() == 1 { vectors } else { unpack(self.broadcast(task % self.size(), pack(vectors))) }
+        if self.size() == 1 {
+            return vectors;
+        }
+        unpack(self.broadcast(self.owner_of(task), pack(vectors)))
     }
 
     /// Returns once every process has come here.
     pub fn meet(&self) {
-        (0..self.size()).for_each(|rank| _ = self.broadcast(rank, Vec::new()));
+        for rank in 0..self.size() {
+            self.broadcast(rank, Vec::new());
+        }
     }
 
-    /// Merges the processes' streams in a binary tree, so that none holds more than two sets of modes.
+    /// Returns to every process the POD of the snapshots that all of them have put into their streams.
+    ///
+    /// The streams are merged in a binary tree, so that no process holds more than two sets of modes.
     pub fn finish(&self, mut stream: Stream) -> Result<Basis> {
-        let (rank, length, mut gap) = (self.rank(), stream.length(), 1);
-        while gap < self.size() && rank & gap == 0 {
-            if rank + gap < self.size() {
-                let vectors = unpack(self.receive(rank + gap));
-                stream.merge(&(Matrix::from_columns(length, &vectors[1..]), vectors[0][0]))?;
-            }
-            gap *= 2;
+        if self.size() == 1 {
+            return stream.finish();
         }
-        let own = if self.leads() {
-            let basis = stream.finish()?;
-            if self.size() == 1 {
-                return Ok(basis);
+        let rank = self.rank();
+        let length = stream.length();
+        // At the level with this distance between partners, the ranks with that bit set hand their streams down.
+        let mut distance = 1;
+        while distance < self.size() && rank & distance == 0 {
+            if rank + distance < self.size() {
+                stream.merge(&unpack_summary(self.receive(rank + distance), length))?;
             }
-            pack([&[basis.error][..], &basis.singular_values].into_iter().chain(basis.modes.iter_columns()))
+            distance *= 2;
+        }
+        let message = if self.leads() {
+            pack_basis(&stream.finish()?)
         } else {
-            let (modes, discarded) = stream.into_summary()?;
-            self.send(rank - gap, &pack([&[discarded][..]].into_iter().chain(modes.iter_columns())));
+            self.send(rank - distance, &pack_summary(&stream.into_summary()?));
             Vec::new()
         };
-        let vectors = unpack(self.broadcast(0, own));
-        Ok(Basis {
-            modes: Matrix::from_columns(length, &vectors[2..]),
-            singular_values: vectors[1].clone(),
-            error: vectors[0][0],
-        })
+        Ok(unpack_basis(self.broadcast(LEADER, message), length))
     }
+}
+
+/// Joins vectors into one message, each after its length.
+fn pack<V: AsRef<[f64]>>(vectors: impl IntoIterator<Item = V>) -> Vec<f64> {
+    let mut message = Vec::new();
+    for vector in vectors {
+        message.push(vector.as_ref().len() as f64);
+        message.extend(vector.as_ref());
+    }
+    message
+}
+
+/// The inverse of [`pack`].
+fn unpack(message: Vec<f64>) -> Vec<Vec<f64>> {
+    let mut numbers = message.into_iter();
+    let mut vectors = Vec::new();
+    while let Some(length) = numbers.next() {
+        vectors.push(numbers.by_ref().take(length as usize).collect());
+    }
+    vectors
+}
+
+fn pack_summary(summary: &Summary) -> Vec<f64> {
+    let discarded = std::slice::from_ref(&summary.discarded_squares);
+    pack([discarded].into_iter().chain(summary.scaled_modes.iter_columns()))
+}
+
+fn unpack_summary(message: Vec<f64>, length: usize) -> Summary {
+    let vectors = unpack(message);
+    let [discarded, modes @ ..] = &vectors[..] else { unreachable!("the message is from `pack_summary`") };
+    Summary { scaled_modes: Matrix::from_columns(length, modes), discarded_squares: discarded[0] }
+}
+
+fn pack_basis(basis: &Basis) -> Vec<f64> {
+    let error = std::slice::from_ref(&basis.error);
+    pack([error, &basis.singular_values].into_iter().chain(basis.modes.iter_columns()))
+}
+
+fn unpack_basis(message: Vec<f64>, length: usize) -> Basis {
+    let vectors = unpack(message);
+    let [error, singular_values, modes @ ..] = &vectors[..] else { unreachable!("the message is from `pack_basis`") };
+    Basis { modes: Matrix::from_columns(length, modes), singular_values: singular_values.clone(), error: error[0] }
 }

@@ -6,14 +6,17 @@ pub mod certified;
 pub mod cluster;
 pub mod cms;
 pub mod design;
+mod format;
 pub mod hyper;
 pub mod interpolation;
 pub mod journal;
 pub mod pod;
+mod progress;
 pub mod reference;
 mod settings;
 mod sites;
 pub mod snapshots;
 pub mod verify;
 
-pub use settings::{Cost, Job, Progress, Settings, Trained, Watcher};
+pub use progress::{Progress, Watcher};
+pub use settings::{Cost, Job, Settings, Trained};

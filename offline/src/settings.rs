@@ -1,54 +1,43 @@
 //! What every kind of training is given, and what it gives back.
 
-use rom_models::Result;
 use rom_online::Model;
 
 use crate::cluster::Cluster;
 use crate::journal::Journal;
+use crate::progress::Watcher;
 
+/// The user's goals and limits for a training, checked and with the defaults filled in.
 #[derive(Clone, Debug)]
 pub struct Settings {
+    /// The error allowed in each output, relative to its largest magnitude over the parameters' ranges.
     pub tolerance: f64,
+    /// The relative error allowed in each field, in the energy norm, where the user sets a limit.
     pub field_tolerance: Option<f64>,
+    /// The most modes in any one basis.
     pub max_modes: usize,
+    /// The most modes in any one thermal basis.
     pub max_thermal_modes: usize,
     /// The count of POD modes, where the user fixes it.
     pub modes: Option<usize>,
 }
 
+/// One training's settings, and the surroundings that it runs in.
 pub struct Job<'a> {
+    /// What to reach, and within which limits.
     pub settings: Settings,
+    /// The checkpoint, in which costly results are kept.
     pub journal: Journal,
+    /// The processes that share the work.
     pub cluster: &'a dyn Cluster,
+    /// Who is told of progress.
     pub watch: Watcher<'a>,
 }
 
-/// News of a long computation.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum Progress {
-    /// A stage has begun or gone further.
-    Stage(String),
-    /// A round of training has ended.
-    Round {
-        /// Counted from 1.
-        number: usize,
-        /// The size of the largest basis; for component modes, their total.
-        modes: usize,
-        /// The largest relative bound or estimate.
-        error: f64,
-    },
-    /// Something worth a line of its own.
-    Note(String),
-    /// Something that may be wrong.
-    Warning(String),
-}
-
-/// Hears of progress, and may stop the computation with an error.
-pub type Watcher<'a> = &'a (dyn Fn(Progress) -> Result<()> + Sync);
-
+/// The result of a training.
 pub struct Trained {
+    /// The best model that was reached. Its record says whether it meets the tolerance.
     pub model: Model,
+    /// What the training took. Only that of a certified model is measured.
     pub cost: Option<Cost>,
 }
 

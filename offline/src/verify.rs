@@ -2,15 +2,22 @@
 
 use std::time::Instant;
 
-use rom_models::Result;
+use rom_algebra::add_scaled;
 use rom_models::expression::Scope;
-use rom_models::physics::{Physics, State};
+use rom_models::physics::{Discretization, Physics, State};
 use rom_models::problem::describe_point;
 use rom_models::split::Split;
-use rom_online::{Accuracy, Model};
+use rom_models::{Error, Result};
+use rom_online::{Accuracy, Model, Value, Workspace};
 
 use crate::design::{self, Design};
 use crate::{Progress, Watcher};
+
+/// Training draws from small seeds and from Sobol sequences. These bits take the user's seed far from those.
+const UNSEEN_SEED_BITS: u64 = 0x5EED_0000_0000;
+/// A query is repeated for at least this long. One of microseconds would otherwise be timed at the cost of refilling
+/// the caches after the finite-element solve.
+const MIN_TIMING_SECONDS: f64 = 5e-4;
 
 /// How one output or field fared.
 #[derive(Clone, Debug)]
@@ -18,7 +25,7 @@ use crate::{Progress, Watcher};
 pub struct Comparison {
     /// The name of the output or the field.
     pub name: String,
-    /// `bound`, `estimate` or `unknown`.
+    /// What the model says of its error: `bound`, `estimate` or `unknown`.
     pub kind: &'static str,
     /// The largest magnitude of the finite-element values; for a field, of its energy norm.
     pub scale: f64,
@@ -26,47 +33,67 @@ pub struct Comparison {
     pub errors: Vec<f64>,
     /// The half-width of the bound, or the estimate, at each point that has one.
     pub claims: Vec<f64>,
-    /// The points at which a bound failed.
+    /// The count of points at which a bound failed.
     pub violations: usize,
 }
 
 impl Comparison {
-    fn new(name: &str) -> Self {
-        Self {
-            name: name.to_owned(),
-            kind: "unknown",
-            scale: 0.0,
-            errors: Vec::new(),
-            claims: Vec::new(),
-            violations: 0,
-        }
-    }
-
-    fn relative(&self, values: &[f64]) -> Option<f64> {
-        values.iter().copied().reduce(f64::max).map(|largest| largest / if self.scale > 0.0 { self.scale } else { 1.0 })
-    }
-
     /// The largest true error over `scale`.
     pub fn largest_error(&self) -> f64 {
-        self.relative(&self.errors).unwrap_or(0.0)
+        self.largest_over_scale(&self.errors).unwrap_or(0.0)
     }
 
     /// The largest bound or estimate over `scale`.
     pub fn largest_claim(&self) -> Option<f64> {
-        self.relative(&self.claims)
+        self.largest_over_scale(&self.claims)
     }
 
     /// The least, the median and the greatest ratio of the bound or estimate to the true error.
     pub fn effectivities(&self) -> Option<[f64; 3]> {
-        let mut ratios: Vec<f64> = self
-            .claims
-            .iter()
-            .zip(&self.errors)
-            .map(|(claim, error)| claim / error)
-            .filter(|ratio| ratio.is_finite())
-            .collect();
+        let mut ratios: Vec<f64> = self.claims.iter().zip(&self.errors).map(|(claim, error)| claim / error).collect();
+        ratios.retain(|ratio| ratio.is_finite());
         ratios.sort_by(f64::total_cmp);
-        Some([*ratios.first()?, ratios[ratios.len() / 2], *ratios.last()?])
+        let least = *ratios.first()?;
+        let median = ratios[ratios.len() / 2];
+        let greatest = *ratios.last()?;
+        Some([least, median, greatest])
+    }
+
+    fn new(name: &str, kind: &'static str) -> Self {
+        Self { name: name.to_owned(), kind, scale: 0.0, errors: Vec::new(), claims: Vec::new(), violations: 0 }
+    }
+
+    /// Where the finite-element values are all zero, the values are taken as they are.
+    fn largest_over_scale(&self, values: &[f64]) -> Option<f64> {
+        let largest = values.iter().copied().reduce(f64::max)?;
+        Some(if self.scale > 0.0 { largest / self.scale } else { largest })
+    }
+
+    /// Adds one point of an output: the model's answer, and the finite-element value.
+    fn add_output(&mut self, answer: &Value, truth: f64) {
+        self.kind = answer.accuracy.word();
+        self.scale = self.scale.max(truth.abs());
+        self.errors.push((answer.value - truth).abs());
+        match answer.accuracy {
+            Accuracy::Bound { lower, upper } => {
+                self.claims.push(0.5 * (upper - lower));
+                if !(lower..=upper).contains(&truth) {
+                    self.violations += 1;
+                }
+            }
+            Accuracy::Estimate(estimate) => self.claims.push(estimate),
+            Accuracy::Reference | Accuracy::Unknown => {}
+        }
+    }
+
+    /// Adds one point of a field: the energy norms of the finite-element field and of the true error, and the bound.
+    fn add_field(&mut self, field_norm: f64, error: f64, bound: f64) {
+        self.scale = self.scale.max(field_norm);
+        self.errors.push(error);
+        self.claims.push(bound);
+        if error.is_nan() || error > bound {
+            self.violations += 1;
+        }
     }
 }
 
@@ -76,9 +103,9 @@ impl Comparison {
 pub struct Verification {
     /// The count of points.
     pub samples: usize,
-    /// One for each output.
+    /// A comparison for each output.
     pub outputs: Vec<Comparison>,
-    /// One for each field that has a bound, in the energy norm.
+    /// A comparison for each field that has a bound, in the energy norm.
     pub fields: Vec<Comparison>,
     /// The mean time of a finite-element solve.
     pub full_seconds: f64,
@@ -95,86 +122,127 @@ impl Verification {
     }
 }
 
+/// Compares a model with finite elements at `samples` random points of the ranges. The same seed gives the same points.
 pub fn verify(model: &Model, samples: usize, seed: u64, watch: Watcher) -> Result<Verification> {
-    // Training draws from small seeds and from Sobol sequences.
     let points: Vec<Vec<f64>> =
-        design::points(Design::Random, &model.head.parameters, samples, seed ^ 0x5EED_0000_0000)?.collect();
+        design::points(Design::Random, &model.head.parameters, samples, seed ^ UNSEEN_SEED_BITS)?.collect();
     verify_at(model, &points, watch)
 }
 
+/// Compares a model with finite elements at the given points.
 pub fn verify_at(model: &Model, points: &[Vec<f64>], watch: Watcher) -> Result<Verification> {
-    let (discretization, mut workspace) = (model.discretization()?, model.workspace());
-    discretization.physics().try_for_each(|physics| discretization.dofs(physics).map(drop))?;
-    let outputs = model.output_names().iter().map(|name| Comparison::new(name)).collect();
-    let mut result = Verification {
-        samples: points.len(),
-        outputs,
-        fields: Vec::new(),
-        full_seconds: 0.0,
-        reduced_seconds: 0.0,
-        estimate_seconds: None,
-    };
-    let (mut split, end) = (None, discretization.problem.end_time());
+    let mut verifier = Verifier::new(model, points.len())?;
     for (point, number) in points.iter().zip(1..) {
         watch(Progress::Stage(format!("finite elements at point {number} of {}", points.len())))?;
-        let at_point =
-            |error: rom_models::Error| error.at(format!("at {}", describe_point(&model.head.parameters, point)));
-        let (started, mut full) = (Instant::now(), State::default());
-        let truths = discretization
-            .solve_observed(point, false, &mut |state| {
-                full.nodal.clone_from(&state.nodal);
-                Ok(())
-            })
-            .map_err(at_point)?;
-        result.full_seconds += started.elapsed().as_secs_f64() / points.len() as f64;
-        // A query of microseconds is repeated, or the time would be that of refilling the caches.
-        let (started, mut repeats) = (Instant::now(), 0.0);
-        while repeats == 0.0 || started.elapsed().as_secs_f64() < 5e-4 {
-            model.answer(point, &mut workspace).map_err(at_point)?;
-            repeats += 1.0;
+        let at_point = |error: Error| error.at(format!("at {}", describe_point(&model.head.parameters, point)));
+        let truth = verifier.solve_in_full(point).map_err(at_point)?;
+        verifier.query(point).map_err(at_point)?;
+        verifier.compare_outputs(&truth.outputs);
+        verifier.compare_fields(point, &truth.nodal)?;
+    }
+    Ok(verifier.result)
+}
+
+/// The finite-element solution at one point.
+struct Truth {
+    outputs: Vec<f64>,
+    /// By physics, the nodal field at the end of the history.
+    nodal: [Vec<f64>; 3],
+}
+
+/// A verification under way.
+struct Verifier<'a> {
+    model: &'a Model,
+    discretization: &'a Discretization,
+    /// Holds the model's answer at the present point.
+    workspace: Workspace,
+    /// Gives the energy norms. Only a model that bounds its fields has one, so it is made when first needed.
+    split: Option<Split>,
+    result: Verification,
+}
+
+impl<'a> Verifier<'a> {
+    fn new(model: &'a Model, samples: usize) -> Result<Self> {
+        let discretization = model.discretization()?;
+        // The equations are numbered and ordered now, so that this does not count as time of the first solve.
+        for physics in discretization.physics() {
+            discretization.dofs(physics)?;
         }
-        result.reduced_seconds += started.elapsed().as_secs_f64() / repeats / points.len() as f64;
-        if let Some(seconds) = workspace.cms.estimate_seconds {
-            *result.estimate_seconds.get_or_insert(0.0) += seconds / points.len() as f64;
-        }
-        for ((comparison, output), truth) in result.outputs.iter_mut().zip(&workspace.answer.outputs).zip(truths) {
-            (comparison.kind, comparison.scale) = (output.accuracy.word(), comparison.scale.max(truth.abs()));
-            comparison.errors.push((output.value - truth).abs());
-            match output.accuracy {
-                Accuracy::Bound { lower, upper } => {
-                    comparison.claims.push(0.5 * (upper - lower));
-                    comparison.violations += usize::from(!(lower..=upper).contains(&truth));
-                }
-                Accuracy::Estimate(estimate) => comparison.claims.push(estimate),
-                Accuracy::Reference | Accuracy::Unknown => {}
-            }
-        }
-        if workspace.answer.fields.is_empty() {
-            continue;
-        }
-        let split = match &mut split {
-            Some(split) => split,
-            empty => empty.insert(Split::new(discretization)?),
+        let result = Verification {
+            samples,
+            outputs: model.output_names().iter().map(|name| Comparison::new(name, "unknown")).collect(),
+            fields: Vec::new(),
+            full_seconds: 0.0,
+            reduced_seconds: 0.0,
+            estimate_seconds: None,
         };
-        let mut reduced = State::default();
-        model.rebuild(point, &[end], &mut |state| {
-            reduced.nodal.clone_from(&state.nodal);
+        Ok(Self { model, discretization, workspace: model.workspace(), split: None, result })
+    }
+
+    /// Solves by finite elements, and times that.
+    fn solve_in_full(&mut self, point: &[f64]) -> Result<Truth> {
+        let started = Instant::now();
+        let mut nodal: [Vec<f64>; 3] = Default::default();
+        let outputs = self.discretization.solve_observed(point, false, &mut |state: &State| {
+            nodal.clone_from(&state.nodal);
             Ok(())
         })?;
-        let bounded = Physics::ALL.into_iter().filter_map(|physics| Some((physics, split.parts[physics].as_ref()?)));
-        for (k, ((physics, parts), bound)) in bounded.zip(&workspace.answer.fields).enumerate() {
-            result.fields.resize_with(result.fields.len().max(k + 1), || Comparison {
-                kind: "bound",
-                ..Comparison::new(bound.field)
-            });
-            let (comparison, scope) = (&mut result.fields[k], Scope::new(point, end));
-            rom_algebra::add_scaled(&mut reduced.nodal[physics], -1.0, &full.nodal[physics]);
-            let error = parts.energy_norm(&reduced.nodal[physics], &scope);
-            comparison.scale = comparison.scale.max(parts.energy_norm(&full.nodal[physics], &scope));
-            comparison.errors.push(error);
-            comparison.claims.push(bound.energy_norm);
-            comparison.violations += usize::from(error.is_nan() || error > bound.energy_norm);
+        self.result.full_seconds += started.elapsed().as_secs_f64() / self.result.samples as f64;
+        Ok(Truth { outputs, nodal })
+    }
+
+    /// Leaves the model's answer in the workspace, and times the query.
+    fn query(&mut self, point: &[f64]) -> Result<()> {
+        let started = Instant::now();
+        let mut repeats = 0u32;
+        while repeats == 0 || started.elapsed().as_secs_f64() < MIN_TIMING_SECONDS {
+            self.model.answer(point, &mut self.workspace)?;
+            repeats += 1;
+        }
+        let samples = self.result.samples as f64;
+        self.result.reduced_seconds += started.elapsed().as_secs_f64() / f64::from(repeats) / samples;
+        if let Some(seconds) = self.workspace.cms.estimate_seconds {
+            *self.result.estimate_seconds.get_or_insert(0.0) += seconds / samples;
+        }
+        Ok(())
+    }
+
+    fn compare_outputs(&mut self, truths: &[f64]) {
+        let answers = &self.workspace.answer.outputs;
+        for ((comparison, answer), &truth) in self.result.outputs.iter_mut().zip(answers).zip(truths) {
+            comparison.add_output(answer, truth);
         }
     }
-    Ok(result)
+
+    /// Compares the energy norm of each field's true error with its bound, at the end of the history.
+    fn compare_fields(&mut self, point: &[f64], truths: &[Vec<f64>; 3]) -> Result<()> {
+        let bounds = &self.workspace.answer.fields;
+        if bounds.is_empty() {
+            return Ok(());
+        }
+        let split = match &mut self.split {
+            Some(split) => split,
+            empty => empty.insert(Split::new(self.discretization)?),
+        };
+        let end_time = self.discretization.problem.end_time();
+        let mut reduced: [Vec<f64>; 3] = Default::default();
+        self.model.rebuild(point, &[end_time], &mut |state: &State| {
+            reduced.clone_from(&state.nodal);
+            Ok(())
+        })?;
+
+        let scope = Scope::new(point, end_time);
+        // The bounds come in the order of the physics that the problem has.
+        let fields = Physics::ALL.into_iter().filter_map(|physics| Some((physics, split.parts[physics].as_ref()?)));
+        for (index, ((physics, parts), bound)) in fields.zip(bounds).enumerate() {
+            if index == self.result.fields.len() {
+                self.result.fields.push(Comparison::new(bound.field, "bound"));
+            }
+            let error = &mut reduced[physics];
+            add_scaled(error, -1.0, &truths[physics]);
+            let field_norm = parts.energy_norm(&truths[physics], &scope);
+            self.result.fields[index].add_field(field_norm, parts.energy_norm(error, &scope), bound.energy_norm);
+        }
+        Ok(())
+    }
 }

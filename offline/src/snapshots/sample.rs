@@ -1,21 +1,18 @@
-//! Solves a design of experiments and writes it as a snapshot set.
+//! Solves a design of experiments and writes it as a snapshot set. The set's layout is fixed in `format`.
 
 use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 use rom_models::physics::{Discretization, FieldWriter};
 use rom_models::problem::describe_point;
-use rom_models::table::{number_line, text_line};
-use rom_models::{Error, Result, file, refuse};
+use rom_models::{Result, file, refuse};
 
-use super::INDEX;
 use crate::cluster::Cluster;
+use crate::format::v1::set::{self, SolvedRun};
+use crate::format::{self, Version};
 use crate::journal::{Journal, Key};
 use crate::{Progress, Watcher};
-
-/// Says which inputs the folder's runs belong to.
-const MARK: &str = ".inputs";
-const CHECKPOINT: &str = ".checkpoint";
 
 /// How sampling went.
 #[derive(Clone, Debug)]
@@ -28,12 +25,18 @@ pub struct Sampled {
 }
 
 /// Claims a folder for some inputs, so that results of different ones are never mixed or overwritten.
+///
+/// The folder is refused if it is marked for other inputs, if it has no mark but already holds the file `result`, or
+/// if a newer release wrote it.
 pub fn claim_folder(folder: &Path, inputs: &Key, result: &str) -> Result<()> {
-    let mark = folder.join(MARK);
+    let mark = match format::folder_version(folder)? {
+        Version::V1 => folder.join(set::INPUTS_MARK),
+    };
     match std::fs::read_to_string(&mark) {
         Ok(name) if name == inputs.name() => Ok(()),
         Err(_) if !folder.join(result).exists() => {
-            file::create_folder(folder).and_then(|()| file::write_text(&mark, &inputs.name()))
+            file::create_folder(folder)?;
+            file::write_text(&mark, &inputs.name())
         }
         _ => refuse!(
             "{} holds results or a checkpoint from different inputs; choose another folder, or delete it",
@@ -42,7 +45,10 @@ pub fn claim_folder(folder: &Path, inputs: &Key, result: &str) -> Result<()> {
     }
 }
 
-/// Runs that the folder already has are not repeated. `memory` is a budget in bytes for the solves that run side by side.
+/// Solves a problem at the points, and writes the solutions into `folder` as a snapshot set.
+///
+/// Runs that the folder already has are not repeated. A run that fails is reported to `watch` and left out. `memory`
+/// is a budget in bytes for the solves that run side by side.
 pub fn sample(
     discretization: &Discretization,
     points: &[Vec<f64>],
@@ -51,70 +57,113 @@ pub fn sample(
     cluster: &dyn Cluster,
     watch: Watcher,
 ) -> Result<Sampled> {
-    let inputs = Key::of_problem(discretization).with_numbers(&points.concat()).with(points.len());
-    claim_folder(folder, &inputs, INDEX)?;
-    let journal = Journal::open(Some(&folder.join(CHECKPOINT)), &inputs, cluster.rank(), watch)?;
-    let name = |task: usize| format!("run{:04}.vtu", task + 1);
-    let run = |&task: &usize| {
-        let (key, path, point) = (Key::new("outputs").with(task), folder.join(name(task)), &points[task]);
-        if let Some(outputs) = journal.recall(&key).filter(|_| path.is_file()) {
-            return Ok(outputs);
+    let inputs = Key::of_snapshot_set(discretization, points);
+    claim_folder(folder, &inputs, set::INDEX)?;
+    let journal = Journal::open(Some(&folder.join(set::CHECKPOINT)), &inputs, cluster.rank(), watch)?;
+    let sampler = Sampler { discretization, points, folder, journal, watch };
+
+    let runs_here: Vec<usize> = (0..points.len()).filter(|&run| cluster.owns(run)).collect();
+    let mut outputs_by_run = vec![None; points.len()];
+    for Outcome { run, outputs } in sampler.solve_all(&runs_here, discretization.solves_at_once(memory)?)? {
+        outputs_by_run[run] = outputs;
+    }
+    for (run, outputs) in outputs_by_run.iter_mut().enumerate() {
+        // The outputs travel as one vector, and a failure as none.
+        *outputs = cluster.share(run, Vec::from_iter(outputs.take())).pop();
+    }
+
+    let mut solved = Vec::new();
+    let mut failed = Vec::new();
+    for (run, outputs) in outputs_by_run.iter().enumerate() {
+        match outputs {
+            Some(outputs) => solved.push(SolvedRun { run, point: &points[run], outputs }),
+            None => failed.push(run + 1),
         }
+    }
+    if cluster.leads() {
+        sampler.write_tables(&solved)?;
+    }
+    Ok(Sampled { solved: solved.len(), failed })
+}
+
+/// A snapshot set in the making. Its runs are numbered from 0, as its points are.
+struct Sampler<'a> {
+    discretization: &'a Discretization,
+    points: &'a [Vec<f64>],
+    folder: &'a Path,
+    journal: Journal,
+    watch: Watcher<'a>,
+}
+
+/// How one run ended.
+struct Outcome {
+    run: usize,
+    /// Nothing if the solve failed.
+    outputs: Option<Vec<f64>>,
+}
+
+impl Sampler<'_> {
+    /// A fixed count of workers each take the next run, so that no more solves are under way than memory allows.
+    fn solve_all(&self, runs: &[usize], workers: usize) -> Result<Vec<Outcome>> {
+        let next = AtomicUsize::new(0);
+        let work = || -> Result<Vec<Outcome>> {
+            let mut outcomes = Vec::new();
+            while let Some(&run) = runs.get(next.fetch_add(1, Ordering::Relaxed)) {
+                (self.watch)(Progress::Stage(format!("sample {} of {}", run + 1, self.points.len())))?;
+                outcomes.push(Outcome { run, outputs: self.solve(run)? });
+            }
+            Ok(outcomes)
+        };
+        if workers == 1 {
+            // A solve that is not on a worker thread may use all threads itself.
+            return work();
+        }
+        let by_worker: Vec<Vec<Outcome>> = (0..workers).into_par_iter().map(|_| work()).collect::<Result<_>>()?;
+        Ok(by_worker.into_iter().flatten().collect())
+    }
+
+    /// Writes a run's files and returns its outputs, unless the folder has both already.
+    ///
+    /// A solve that fails gives a warning and nothing. A file that cannot be written is an error, since every other
+    /// run would meet it too.
+    fn solve(&self, run: usize) -> Result<Option<Vec<f64>>> {
+        let discretization = self.discretization;
+        let point = &self.points[run];
+        let key = Key::of_sample(run);
+        let path = self.folder.join(set::run_file_name(run));
+        if let Some(recorded) = self.journal.recall(&key)
+            && path.is_file()
+        {
+            return Ok(recorded.into_iter().next());
+        }
+
         let mut writer = FieldWriter::new(&path, discretization.problem.times.len() > 1)?;
-        let mut unwritten = None;
+        let mut write_error = None;
         let solved = discretization.solve_observed(point, true, &mut |state| {
-            writer.write_state(discretization, point, state).inspect_err(|error| unwritten = Some(error.clone()))
+            writer.write_state(discretization, point, state).inspect_err(|error| write_error = Some(error.clone()))
         });
-        match (unwritten, solved) {
-            (Some(error), _) => Err(error),
-            (None, Ok(outputs)) => journal.record(&key, std::slice::from_ref(&outputs)).map(|()| vec![outputs]),
-            (None, Err(error)) => {
-                watch(Progress::Warning(format!(
-                    "sample {} failed, at {}: {error}",
-                    task + 1,
-                    describe_point(&discretization.problem.parameters, point)
-                )))?;
-                Ok(Vec::new())
+        if let Some(error) = write_error {
+            return Err(error);
+        }
+        match solved {
+            Ok(outputs) => {
+                self.journal.record(&key, std::slice::from_ref(&outputs))?;
+                Ok(Some(outputs))
+            }
+            Err(error) => {
+                let point = describe_point(&discretization.problem.parameters, point);
+                (self.watch)(Progress::Warning(format!("sample {} failed, at {point}: {error}", run + 1)))?;
+                Ok(None)
             }
         }
-    };
-    let own: Vec<usize> = (0..points.len()).filter(|&task| cluster.owns(task)).collect();
-    let mut outputs = vec![Vec::new(); points.len()];
-    // The workers are fixed and each takes the next run, so no more solves are under way than memory allows.
-    let (workers, next) = (discretization.solves_at_once(memory)?, std::sync::atomic::AtomicUsize::new(0));
-    let work = || {
-        let tasks = std::iter::from_fn(|| own.get(next.fetch_add(1, std::sync::atomic::Ordering::Relaxed)));
-        let one = |task: &usize| {
-            watch(Progress::Stage(format!("sample {} of {}", task + 1, points.len())))
-                .and_then(|()| Ok((*task, run(task)?)))
-        };
-        tasks.map(one).collect::<Result<Vec<_>, Error>>()
-    };
-    let done = if workers == 1 {
-        vec![work()?]
-    } else {
-        (0..workers).into_par_iter().map(|_| work()).collect::<Result<_>>()?
-    };
-    done.into_iter().flatten().for_each(|(task, found)| outputs[task] = found);
-    let outputs: Vec<_> = outputs.into_iter().enumerate().map(|(task, own)| cluster.share(task, own)).collect();
-
-    let (solved, failed): (Vec<usize>, Vec<usize>) = (0..points.len()).partition(|&task| !outputs[task].is_empty());
-    if cluster.leads() {
-        let names = || discretization.problem.parameters.iter().map(|parameter| parameter.name.as_str());
-        let (mut index, mut results) = (
-            text_line(names().chain(["file"])),
-            text_line(names().chain(discretization.outputs.iter().map(|output| output.name.as_str()))),
-        );
-        for &task in &solved {
-            let (numbers, comma) = (
-                |values: &[f64]| number_line(values.iter().copied().map(Some)),
-                if points[task].is_empty() { "" } else { "," },
-            );
-            index += &format!("{}{comma}{}\n", numbers(&points[task]), name(task));
-            results += &(numbers(&[&points[task][..], &outputs[task][0]].concat()) + "\n");
-        }
-        file::write_text(&folder.join("outputs.csv"), &results)?;
-        file::write_text(&folder.join(INDEX), &index)?;
     }
-    Ok(Sampled { solved: solved.len(), failed: failed.iter().map(|task| task + 1).collect() })
+
+    /// The index is written last, so that a set that has one is complete.
+    fn write_tables(&self, solved: &[SolvedRun]) -> Result<()> {
+        let parameters: Vec<&str> =
+            self.discretization.problem.parameters.iter().map(|parameter| parameter.name.as_str()).collect();
+        let outputs: Vec<&str> = self.discretization.outputs.iter().map(|output| output.name.as_str()).collect();
+        file::write_text(&self.folder.join(set::OUTPUTS), &set::outputs_table(&parameters, &outputs, solved))?;
+        file::write_text(&self.folder.join(set::INDEX), &set::index_table(&parameters, solved))
+    }
 }
