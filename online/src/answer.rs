@@ -1,7 +1,7 @@
 //! Answers, and what is known of their errors.
 
-/// What is known of a value's distance from the finite-element value on the same mesh. Nothing here covers the mesh's
-/// own discretisation error.
+/// What is known of a value's distance from the finite-element value on the same mesh. Nothing here covers the
+/// discretisation error of that mesh.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Accuracy {
     /// This is the finite-element value itself.
@@ -39,7 +39,8 @@ pub struct Value {
     pub value: f64,
     /// What is known of its error.
     pub accuracy: Accuracy,
-    /// Where the method gives them: the thermal and the elastic share of the signed estimate, finite elements less `value`.
+    /// The signed estimate of the finite-element value less `value`, split into its thermal share and then its elastic
+    /// share. Only some methods give these.
     pub shares: Option<[f64; 2]>,
 }
 
@@ -50,19 +51,19 @@ impl Value {
     }
 }
 
-/// A proven limit on a whole field's error.
+/// A proven limit on the error of a field over the entire mesh.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct FieldBound {
-    /// `temperature` or `displacement`.
+    /// The field's name: `temperature` or `displacement`.
     pub field: &'static str,
     /// The error's energy norm is at most this.
     pub energy_norm: f64,
-    /// That limit over the energy norm of the field.
+    /// The limit `energy_norm` divided by the energy norm of the field.
     pub relative: f64,
 }
 
-/// The expected size of a whole field's error. It is no proof.
+/// The expected size of the error of a field over all its entries. It is no proof.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct FieldEstimate {
@@ -70,23 +71,25 @@ pub struct FieldEstimate {
     pub field: String,
     /// The Euclidean length of the error, by cross-validation.
     pub estimate: f64,
-    /// That over the length of the field.
+    /// The `estimate` divided by the Euclidean length of the field, but at most 1.
     pub relative: f64,
 }
 
-/// The outputs' values in the problem's order, and the bounds on the fields.
+/// What one query gives. It holds no names of outputs, so that a certified query can fill it without allocating.
 #[derive(Clone, Debug, Default)]
 pub struct Answer {
+    /// The outputs' values, in the problem's order.
     pub outputs: Vec<Value>,
+    /// From a certified model: a bound for each field, in the order in which the fields are solved.
     pub fields: Vec<FieldBound>,
+    /// From a model made from snapshots alone: the estimate for its field.
     pub field_estimate: Option<FieldEstimate>,
 }
 
 impl Answer {
+    /// The answer of the finite elements themselves, whose outputs have these values.
     pub fn reference(values: &[f64]) -> Self {
-        Self {
-            outputs: values.iter().map(|&value| Value::new(value, Accuracy::Reference)).collect(),
-            ..Self::default()
-        }
+        let outputs = values.iter().map(|&value| Value::new(value, Accuracy::Reference)).collect();
+        Self { outputs, ..Self::default() }
     }
 }

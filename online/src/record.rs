@@ -19,9 +19,15 @@ pub enum Method {
 }
 
 impl Method {
-    /// Its name on the command line.
+    /// The method's name on the command line.
     pub fn name(self) -> &'static str {
-        ["rb", "pod", "interpolation", "hyper", "cms"][self as usize]
+        match self {
+            Self::ReducedBasis => "rb",
+            Self::Pod => "pod",
+            Self::Interpolation => "interpolation",
+            Self::Hyper => "hyper",
+            Self::Cms => "cms",
+        }
     }
 }
 
@@ -32,43 +38,53 @@ pub struct Round {
     pub modes: usize,
     /// The largest relative bound or estimate.
     pub error: f64,
-    /// The largest relative error itself, where training knew it.
+    /// The largest relative distance from finite elements, where training knew it.
     pub true_error: Option<f64>,
-    /// Where the estimate has a sign: its value where the true error is largest.
+    /// For a method whose estimate has a sign: the estimate at the place of the largest true error.
     pub signed_estimate: Option<f64>,
 }
 
 /// The count of things in a basis or a reduced domain, for `rom info` and the report.
 #[derive(Clone, Debug)]
 pub struct BasisSize {
+    /// What is counted, as the user is shown it.
     pub name: String,
+    /// The count.
     pub size: usize,
 }
 
-/// The singular values of a set of snapshots, in falling order.
+/// The singular values of a set of snapshots. The faster they fall, the fewer modes are needed.
 #[derive(Clone, Debug)]
 pub struct Spectrum {
+    /// What the snapshots are of, as the user is shown it.
     pub name: String,
+    /// The singular values, in falling order.
     pub singular_values: Vec<f64>,
 }
 
 /// How a model was trained, and how well.
 #[derive(Clone, Debug)]
 pub struct Record {
+    /// The method that made the model.
     pub method: Method,
+    /// The relative error that was asked for.
     pub tolerance: f64,
     /// The largest relative bound or estimate of the finished model.
     pub error: f64,
+    /// Whether training met its tolerances.
     pub reached: bool,
+    /// The rounds of training, from the first to the last.
     pub rounds: Vec<Round>,
+    /// The sizes of the finished model's bases.
     pub bases: Vec<BasisSize>,
-    /// One for each snapshot set that was decomposed.
+    /// A spectrum for each set of snapshots that was decomposed.
     pub spectra: Vec<Spectrum>,
     /// The count of free unknowns that the model stands for.
     pub unknowns: usize,
 }
 
 impl Record {
+    /// The record of a training that has not had a round yet.
     pub fn new(method: Method, tolerance: f64, unknowns: usize) -> Self {
         Self {
             method,
