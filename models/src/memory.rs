@@ -1,28 +1,51 @@
-//! How much memory there is, so that a job too large is refused instead of swapping.
+//! How much memory there is, so that a job that is too large is refused instead of swapping.
+
+use std::fs;
 
 use crate::{Result, refuse};
 
-/// Gigabytes; it stands in place of what the system reports.
-const VARIABLE: &str = "ROM_MEMORY_GB";
+/// The environment variable whose value, in gigabytes, replaces what the system reports.
+const LIMIT_VARIABLE: &str = "ROM_MEMORY_GB";
+const BYTES_PER_GIGABYTE: f64 = 1e9;
 
-/// The bytes that a job may use. Where the system does not say, there is no limit.
+/// Returns the number of bytes that a job may use. Where the system does not say, there is no limit.
 pub fn available() -> usize {
-    let read = |path: &str| std::fs::read_to_string(path).ok();
-    let stated = std::env::var(VARIABLE).ok().and_then(|text| text.trim().parse::<f64>().ok());
-    stated.map(|gigabytes| (gigabytes * 1e9) as usize).unwrap_or_else(|| {
-        let kilobytes =
-            || read("/proc/meminfo")?.split_once("MemAvailable:")?.1.split_whitespace().next()?.parse::<usize>().ok();
-        let container = read("/sys/fs/cgroup/memory.max").and_then(|text| text.trim().parse().ok());
-        kilobytes().map_or(usize::MAX, |kilobytes| kilobytes << 10).min(container.unwrap_or(usize::MAX))
-    })
+    if let Some(bytes) = user_limit() {
+        return bytes;
+    }
+    let system = system_available().unwrap_or(usize::MAX);
+    let container = container_limit().unwrap_or(usize::MAX);
+    system.min(container)
 }
 
+/// Refuses a job that needs more `bytes` than are [`available`]. `job` names it at the start of the message.
 pub fn check(bytes: usize, job: &str) -> Result<()> {
-    let (needed, there) = (bytes as f64 / 1e9, available() as f64 / 1e9);
-    if needed > there {
+    let needed_gb = bytes as f64 / BYTES_PER_GIGABYTE;
+    let available_gb = available() as f64 / BYTES_PER_GIGABYTE;
+    if needed_gb > available_gb {
         refuse!(
-            "{job} needs {needed:.3} GB of memory, and {there:.3} GB are available; use a smaller one, or raise {VARIABLE}"
+            "{job} needs {needed_gb:.3} GB of memory, and {available_gb:.3} GB are available; \
+             use a smaller one, or raise {LIMIT_VARIABLE}"
         );
     }
     Ok(())
+}
+
+/// The bytes that the user allows through [`LIMIT_VARIABLE`].
+fn user_limit() -> Option<usize> {
+    let gigabytes: f64 = std::env::var(LIMIT_VARIABLE).ok()?.trim().parse().ok()?;
+    Some((gigabytes * BYTES_PER_GIGABYTE) as usize)
+}
+
+/// The bytes that Linux can hand out without swapping.
+fn system_available() -> Option<usize> {
+    let report = fs::read_to_string("/proc/meminfo").ok()?;
+    let (_, after_key) = report.split_once("MemAvailable:")?;
+    let kibibytes: usize = after_key.split_whitespace().next()?.parse().ok()?;
+    Some(kibibytes * 1024)
+}
+
+/// The bytes that the process's control group allows, as in a container.
+fn container_limit() -> Option<usize> {
+    fs::read_to_string("/sys/fs/cgroup/memory.max").ok()?.trim().parse().ok()
 }

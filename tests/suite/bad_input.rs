@@ -1,4 +1,4 @@
-//! Bad input gets exit 2 and a message with the cause and the place.
+//! Bad input ends with the exit code 2, and a message that gives the cause and the place.
 
 use rom_models::element::Kind;
 use rom_models::mesh::{Draft, Entity};
@@ -8,9 +8,10 @@ use crate::support::*;
 #[test]
 fn faults_in_a_problem_file_are_named() {
     let material_b = &STRIP[STRIP.find("[materials.b]").unwrap()..STRIP.find("[heat]").unwrap()];
-    let heat =
+    let heat_conditions =
         "{ on = \"x0\", temperature = 1 }, { on = \"y1\", convection = { coefficient = \"biot\", ambient = 0 } }";
-    for (old, new, words) in [
+    // Each case replaces one piece of a sound problem file, and lists what the message must contain.
+    for (sound, faulty, words) in [
         ("poisson = 0.2", "poison = 0.2", &["p.toml:10", "`poison`", "did you mean `poisson`", "poison = 0.2"][..]),
         ("over = \"x1\"", "over = \"xx1\"", &["p.toml:24", "did you mean `x1`", "y0"]),
         ("\"stiffness\"", "\"2 * stifness\"", &["p.toml:9", "did you mean `stiffness`"]),
@@ -21,7 +22,7 @@ fn faults_in_a_problem_file_are_named() {
         ("expansion = 1e-3\n", "", &["materials.b", "`expansion`"]),
         ("x = 0, y = 0", "x = 0", &["free to move", "along y"]),
         ("x = 0, y = 0", "x = 0, y = 0, z = 0", &["no component z"]),
-        (heat, "{ on = 'x0', flux = 1 }", &["no temperature fixed"]),
+        (heat_conditions, "{ on = 'x0', flux = 1 }", &["no temperature fixed"]),
         ("on = \"x1\", traction", "on = 'a', traction", &["boundary faces", "`a`"]),
         ("\"pull\" }", "'pull * t' }", &["[time]"]),
         ("\"pull\" }", "'ln(-pull)' }", &["NaN", "finite"]),
@@ -33,12 +34,9 @@ fn faults_in_a_problem_file_are_named() {
         ("conductivity = 3", "conductivity = { T = [2, 1], values = [1, 2] }", &["above the one before"]),
         ("[heat]", "[heat", &["p.toml:18", "TOML"]),
     ] {
-        assert!(STRIP.contains(old), "{old}");
-        Scratch::with_problem(&unit_grid(Kind::Quadrilateral4, 3), &STRIP.replacen(old, new, 1)).fails(
-            "solve p.toml",
-            2,
-            words,
-        );
+        assert!(STRIP.contains(sound), "{sound}");
+        let scratch = Scratch::with_problem(&unit_grid(Kind::Quadrilateral4, 3), &STRIP.replacen(sound, faulty, 1));
+        scratch.fails("solve p.toml", 2, words);
     }
 }
 
@@ -66,23 +64,37 @@ fn faults_on_the_command_line_are_named() {
 
 #[test]
 fn a_turning_body_and_a_hinge_are_refused() {
-    let solve = |mesh, on: &str| {
-        let text = format!(
-            "kinematics = 'plane-strain'\n[materials.a]\nyoung = 1\npoisson = 0\n[mechanics]\nconditions = [{{ on = '{on}', displacement = {{ x = 0, y = 0 }} }}]"
-        );
-        try_problem(mesh, &text).and_then(|problem| problem.discretization.solve(&[])).unwrap_err().to_string()
-    };
+    // Two squares on a diagonal, which share one node. The group `corner` is the node at the origin.
     let mut draft = Draft::grid(&[2, 2], |[i, j, _]| (i == j).then_some((Kind::Quadrilateral4, "a")), |point| point);
     let corner = draft.add_entity(9, Entity::Point, [0]);
     draft.group("corner").elements.push(corner);
     let hinged = draft.finish().unwrap();
-    assert!(solve(&hinged, "corner").contains("turn about z"));
-    assert!(solve(&hinged, "x0").contains("hinge"));
+
+    let error_when_held_at = |group: &str| {
+        let text = format!(
+            "kinematics = 'plane-strain'
+            [materials.a]
+            young = 1
+            poisson = 0
+            [mechanics]
+            conditions = [{{ on = '{group}', displacement = {{ x = 0, y = 0 }} }}]"
+        );
+        try_problem(&hinged, &text).and_then(|problem| problem.discretization.solve(&[])).unwrap_err().to_string()
+    };
+    assert!(error_when_held_at("corner").contains("turn about z"));
+    assert!(error_when_held_at("x0").contains("hinge"));
 }
 
 #[test]
 fn faces_that_do_not_pair_are_refused() {
+    // The nodes on the side x = 1 are shifted along it, and those on the side x = 0 are not.
     let mesh = grid(Kind::Triangle3, &[3, 3], |_| true, |[x, y, z]| [x, y + 0.2 * x * y * (1.0 - y), z]);
-    let text = "kinematics = 'plane-strain'\n[materials.a]\nconductivity = 1\n[homogenization]\nboundary = 'periodic'\n[outputs]\nk = { effective = 'conductivity.xx' }";
+    let text = "kinematics = 'plane-strain'
+        [materials.a]
+        conductivity = 1
+        [homogenization]
+        boundary = 'periodic'
+        [outputs]
+        k = { effective = 'conductivity.xx' }";
     Scratch::with_problem(&mesh, text).fails("solve p.toml", 2, &["x faces", "do not pair", "node", "kinematic"]);
 }

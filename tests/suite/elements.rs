@@ -1,47 +1,56 @@
-//! Finite elements against closed forms.
+//! Finite elements against closed-form solutions.
 
 use std::f64::consts::{PI, SQRT_2};
 
 use rom_models::element::Kind;
 use rom_models::mesh::{Draft, Mesh};
 use rom_models::physics::Physics;
+use rom_models::tensor::{IDENTITY, Tensor, Vector};
 
 use crate::support::*;
 
-fn sides(mesh: &Mesh) -> &'static str {
-    if mesh.dimension == 2 { "['x0', 'x1', 'y0', 'y1']" } else { "['x0', 'x1', 'y0', 'y1', 'z0', 'z1']" }
-}
-
+const YOUNG: f64 = 2.5;
+const POISSON: f64 = 0.25;
+/// A material with [`YOUNG`] and [`POISSON`], for which both Lamé constants are 1.
 const MATERIAL: &str = "[materials.m]\nregions = 'all'\nyoung = 2.5\npoisson = 0.25\nconductivity = 2\nexpansion = 0\n";
 
-/// A temperature and a displacement, prescribed on the whole boundary.
-fn prescribed(mesh: &Mesh, temperature: &str, [x, y, z]: [&str; 3]) -> rom::Problem {
-    let (on, z) = (sides(mesh), if mesh.dimension == 3 { format!(", z = '{z}'") } else { String::new() });
+/// The factor on the terms of a solution that only a 3D mesh has.
+fn one_in_3d(mesh: &Mesh) -> f64 {
+    if mesh.dimension == 3 { 1.0 } else { 0.0 }
+}
+
+/// The problem in which a temperature and a displacement are prescribed on the entire boundary of a grid.
+fn prescribed_on_boundary(mesh: &Mesh, temperature: &str, [x, y, z]: [&str; 3]) -> rom::Problem {
+    let is_plane = mesh.dimension == 2;
+    let sides = if is_plane { "['x0', 'x1', 'y0', 'y1']" } else { "['x0', 'x1', 'y0', 'y1', 'z0', 'z1']" };
+    let displacement =
+        if is_plane { format!("x = '{x}', y = '{y}'") } else { format!("x = '{x}', y = '{y}', z = '{z}'") };
+    let kinematics = plane_strain(mesh);
     let text = format!(
-        "{}{MATERIAL}[heat]\nconditions = [{{ on = {on}, temperature = '{temperature}' }}]\n\
-         [mechanics]\nstress_free_temperature = 0\nconditions = [{{ on = {on}, displacement = {{ x = '{x}', y = '{y}'{z} }} }}]",
-        plane_strain(mesh)
+        "{kinematics}{MATERIAL}
+        [heat]
+        conditions = [{{ on = {sides}, temperature = '{temperature}' }}]
+        [mechanics]
+        stress_free_temperature = 0
+        conditions = [{{ on = {sides}, displacement = {{ {displacement} }} }}]"
     );
     problem(mesh, &text)
 }
 
 /// Moves the corners of the boxes irregularly within their layers, and keeps edges straight.
-fn distorted([x, y, z]: [f64; 3]) -> [f64; 3] {
+fn distorted([x, y, z]: Vector) -> Vector {
     let hat = |s: f64| 1.0 - (2.0 * s - 1.0).abs();
-    [
-        x + 0.13 * hat(y) + 0.07 * hat(x) + 0.1 * hat(z),
-        y - 0.11 * hat(x) + 0.05 * hat(y),
-        z * 0.8 + 0.06 * hat(z) * f64::from(z > 0.0),
-    ]
+    [x + 0.13 * hat(y) + 0.07 * hat(x) + 0.1 * hat(z), y - 0.11 * hat(x) + 0.05 * hat(y), z * 0.8 + 0.06 * hat(z)]
 }
 
-fn assert_patch(mesh: &Mesh) {
-    let spatial = f64::from(mesh.dimension == 3);
-    let state = final_state(&prescribed(mesh, "1 + 2*x - 3*y + z", ["x + 2*y + 3*z", "4*x - y", "5*y + 2*z"]));
-    let strain = [1.0, -1.0, 2.0 * spatial, 3.0 * SQRT_2, 2.5 * SQRT_2 * spatial, 1.5 * SQRT_2 * spatial];
-    let trace = 2.0 * spatial;
-    let is_exact =
-        |stress: &[f64; 6]| (0..6).all(|k| (stress[k] - 2.0 * strain[k] - f64::from(k < 3) * trace).abs() < 1e-11);
+/// The patch test: fields that are linear on the boundary must come out exactly so inside.
+fn assert_passes_patch_test(mesh: &Mesh) {
+    let problem = prescribed_on_boundary(mesh, "1 + 2*x - 3*y + z", ["x + 2*y + 3*z", "4*x - y", "5*y + 2*z"]);
+    let state = final_state(&problem);
+    let in_3d = one_in_3d(mesh);
+    let strain = [1.0, -1.0, 2.0 * in_3d, 3.0 * SQRT_2, 2.5 * SQRT_2 * in_3d, 1.5 * SQRT_2 * in_3d];
+    let trace = 2.0 * in_3d;
+    let is_exact = |stress: &Tensor| (0..6).all(|k| (stress[k] - 2.0 * strain[k] - IDENTITY[k] * trace).abs() < 1e-11);
     assert!(state.points.stress.iter().all(is_exact), "{:?}", mesh.kinds[0]);
     for (temperature, [x, y, z]) in state.nodal[Physics::Heat].iter().zip(&mesh.nodes) {
         assert!((temperature - (1.0 + 2.0 * x - 3.0 * y + z)).abs() < 1e-12);
@@ -51,133 +60,207 @@ fn assert_patch(mesh: &Mesh) {
 #[test]
 fn every_element_passes_the_patch_test() {
     for kind in Kind::ALL {
-        assert_patch(&grid(kind, &[4, 4, 2], |_| true, distorted));
+        assert_passes_patch_test(&grid(kind, &[4, 4, 2], |_| true, distorted));
         // With corners that move in both directions, quadrilaterals are no parallelograms and quadratic edges are curved.
         if kind.dimension() == 2 {
-            assert_patch(&grid(kind, &[3, 3], |_| true, |[x, y, z]| [x + 0.3 * x * y, y + 0.2 * x * x, z]));
+            let curved = |[x, y, z]: Vector| [x + 0.3 * x * y, y + 0.2 * x * x, z];
+            assert_passes_patch_test(&grid(kind, &[3, 3], |_| true, curved));
         }
     }
 }
 
 #[test]
 fn mixed_and_clockwise_meshes_pass_the_patch_test() {
-    let pairs = [
-        [Kind::Triangle3, Kind::Quadrilateral4],
-        [Kind::Triangle6, Kind::Quadrilateral9],
-        [Kind::Wedge15, Kind::Hexahedron20],
-    ];
-    for pair in pairs {
-        let mirror = if pair[0].dimension() == 2 { -1.0 } else { 1.0 };
-        let counts = &[4, 4, 2][..pair[0].dimension()];
-        let place = |point| distorted(point).map(|c| c * 2.0);
-        let mixed = Draft::grid(
-            counts,
-            |[i, j, _]| Some((pair[(i + j) % 2], "a")),
-            |point| [mirror * place(point)[0], place(point)[1], place(point)[2]],
-        );
-        assert_patch(&mixed.finish().unwrap());
+    for (even_kind, odd_kind) in [
+        (Kind::Triangle3, Kind::Quadrilateral4),
+        (Kind::Triangle6, Kind::Quadrilateral9),
+        (Kind::Wedge15, Kind::Hexahedron20),
+    ] {
+        let dimension = even_kind.dimension();
+        let chequered = |[i, j, _]: [usize; 3]| Some((if (i + j) % 2 == 0 { even_kind } else { odd_kind }, "a"));
+        // The mirror image of a plane mesh has clockwise elements.
+        let mirror = if dimension == 2 { -1.0 } else { 1.0 };
+        let place = |point| {
+            let [x, y, z] = distorted(point).map(|coordinate| coordinate * 2.0);
+            [mirror * x, y, z]
+        };
+        assert_passes_patch_test(&Draft::grid(&[4, 4, 2][..dimension], chequered, place).finish().unwrap());
     }
+}
+
+/// The L² norms of the errors of a solution's derivatives.
+struct Errors {
+    temperature_gradient: f64,
+    strain: f64,
+}
+
+fn squared_distance(a: &Tensor, b: &Tensor) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum()
+}
+
+/// The errors on a skewed grid with `count` boxes along each axis.
+///
+/// The temperature is the harmonic function `eˣ sin y`, plus `eʸ sin z` in 3D, and the displacement is its gradient. So
+/// neither needs a source.
+fn harmonic_errors(kind: Kind, count: usize) -> Errors {
+    let skewed = |[x, y, z]: Vector| [x + 0.1 * x * y, y + 0.1 * y * z + 0.1 * x, z * (1.0 + 0.1 * x)];
+    let mesh = grid(kind, &[count; 3], |_| true, skewed);
+    let in_3d = one_in_3d(&mesh);
+    let temperature = format!("exp(x) * sin(y) + {in_3d} * exp(y) * sin(z)");
+    let displacement_y = format!("exp(x) * cos(y) + {in_3d} * exp(y) * sin(z)");
+    let problem = prescribed_on_boundary(&mesh, &temperature, ["exp(x) * sin(y)", &displacement_y, "exp(y) * cos(z)"]);
+    let state = final_state(&problem);
+    let equations = &problem.discretization.equations;
+    let gradients = equations.fields[Physics::Heat].as_ref().unwrap().operator.apply(&state.nodal[Physics::Heat]);
+
+    let mut gradient_error_squared = 0.0;
+    let mut strain_error_squared = 0.0;
+    for (index, point) in equations.volume.points.iter().enumerate() {
+        let [x, y, z] = point.position;
+        let ex_sin_y = x.exp() * y.sin();
+        let ex_cos_y = x.exp() * y.cos();
+        let ey_sin_z = in_3d * y.exp() * z.sin();
+        let ey_cos_z = in_3d * y.exp() * z.cos();
+        let gradient = [ex_sin_y, ex_cos_y + ey_sin_z, ey_cos_z, 0.0, 0.0, 0.0];
+        let strain = [ex_sin_y, ey_sin_z - ex_sin_y, -ey_sin_z, SQRT_2 * ex_cos_y, SQRT_2 * ey_cos_z, 0.0];
+        gradient_error_squared += point.weight * squared_distance(&gradients[index], &gradient);
+        strain_error_squared += point.weight * squared_distance(&state.points.strain[index], &strain);
+    }
+    Errors { temperature_gradient: gradient_error_squared.sqrt(), strain: strain_error_squared.sqrt() }
 }
 
 #[test]
 fn every_element_converges_at_its_rate() {
     for kind in Kind::ALL {
-        // The temperature is a harmonic function and the displacement its gradient, so neither needs a source.
-        let errors = |count: usize| {
-            let mesh = grid(
-                kind,
-                &[count; 3],
-                |_| true,
-                |[x, y, z]| [x + 0.1 * x * y, y + 0.1 * y * z + 0.1 * x, z * (1.0 + 0.1 * x)],
-            );
-            let spatial = f64::from(mesh.dimension == 3);
-            let extra = |term: &str| format!("{spatial} * {term}");
-            let (temperature, y) = (
-                format!("exp(x) * sin(y) + {}", extra("exp(y) * sin(z)")),
-                format!("exp(x) * cos(y) + {}", extra("exp(y) * sin(z)")),
-            );
-            let problem = prescribed(&mesh, &temperature, ["exp(x) * sin(y)", &y, "exp(y) * cos(z)"]);
-            let (state, equations) = (final_state(&problem), &problem.discretization.equations);
-            let gradients =
-                equations.fields[Physics::Heat].as_ref().unwrap().operator.apply(&state.nodal[Physics::Heat]);
-            let mut squares = [0.0; 2];
-            for (q, point) in equations.volume.points.iter().enumerate() {
-                let [x, y, z] = point.position;
-                let (a, b, c, d) =
-                    (x.exp() * y.sin(), x.exp() * y.cos(), spatial * y.exp() * z.sin(), spatial * y.exp() * z.cos());
-                let exact = [[a, b + c, d, 0.0, 0.0, 0.0], [a, c - a, -c, SQRT_2 * b, SQRT_2 * d, 0.0]];
-                for (k, found) in [gradients[q], state.points.strain[q]].iter().enumerate() {
-                    squares[k] += point.weight
-                        * found.iter().zip(exact[k]).map(|(found, exact)| (found - exact).powi(2)).sum::<f64>();
-                }
-            }
-            squares.map(f64::sqrt)
-        };
-        let (coarse, fine) = (errors(3), errors(6));
-        for rate in [0, 1].map(|k| (coarse[k] / fine[k]).log2()) {
-            assert!(rate > if kind.is_linear() { 0.9 } else { 1.85 }, "{kind:?} converges at the rate {rate}");
+        let coarse = harmonic_errors(kind, 3);
+        let fine = harmonic_errors(kind, 6);
+        let least_rate = if kind.is_linear() { 0.9 } else { 1.85 };
+        for error_ratio in [coarse.temperature_gradient / fine.temperature_gradient, coarse.strain / fine.strain] {
+            let rate = error_ratio.log2();
+            assert!(rate > least_rate, "{kind:?} converges at the rate {rate}");
         }
+    }
+}
+
+/// One way to model Lamé's thick cylinder, with the radii 1 and 2 and an inner pressure of 3. Its radial stress is
+/// `1 − 4/r²` and its hoop stress `1 + 4/r²`.
+struct Cylinder<'a> {
+    mesh: &'a Mesh,
+    kinematics: &'a str,
+    supports: &'a str,
+    /// The name of the stress component that is the hoop stress on the x axis.
+    hoop_component: &'a str,
+    /// The exact radial displacement of the bore.
+    bore_displacement: f64,
+    /// The exact reaction along y on the side `y0`.
+    reaction: f64,
+}
+
+impl Cylinder<'_> {
+    fn assert_matches_lame(&self) {
+        let Self { kinematics, supports, hoop_component, .. } = self;
+        let text = format!(
+            "{kinematics}\n{MATERIAL}
+            [mechanics]
+            conditions = [{supports}, {{ on = 'x0', pressure = 3 }}]
+            [outputs]
+            bore = {{ point = 'displacement.x', at = [1, 0, 0] }}
+            cut = {{ reaction = 'y', over = 'y0' }}
+            hoop = {{ point = 'stress.{hoop_component}', at = [1.5, 0, 0] }}"
+        );
+        let [bore, cut, hoop] = values(&problem(self.mesh, &text), &[]).try_into().unwrap();
+        assert_close(&[bore, cut], &[self.bore_displacement, self.reaction], 2e-4);
+        assert_close(&[hoop], &[1.0 + 4.0 / (1.5 * 1.5)], 3e-3);
     }
 }
 
 #[test]
 fn lame_cylinder_in_every_kinematics() {
-    // Radii 1 and 2, an inner pressure of 3: the radial stress is 1 − 4/r² and the hoop stress 1 + 4/r².
-    let quarter = |[s, t, z]: [f64; 3]| [(1.0 + s) * (t * PI / 2.0).cos(), (1.0 + s) * (t * PI / 2.0).sin(), z];
-    let ring = grid(Kind::Quadrilateral9, &[12, 12], |_| true, quarter);
-    let solid = grid(Kind::Hexahedron20, &[12, 12, 1], |_| true, quarter);
-    let section = grid(Kind::Triangle6, &[24, 2], |_| true, |[s, t, z]| [1.0 + s, 0.1 * t, z]);
+    let quarter = |[s, t, z]: Vector| [(1.0 + s) * (t * PI / 2.0).cos(), (1.0 + s) * (t * PI / 2.0).sin(), z];
     let symmetry = "{ on = 'y0', displacement = { y = 0 } }, { on = 'y1', displacement = { x = 0 } }";
-    let ends = format!("{symmetry}, {{ on = ['z0', 'z1'], displacement = {{ z = 0 }} }}");
-    let (open, closed) = ((0.75 + 1.25 * 4.0) / 2.5, 1.25 * (0.5 + 4.0) / 2.5);
-    for (mesh, kinematics, supports, hoop, expected) in [
-        (&ring, "kinematics = 'plane-stress'\nthickness = 2", symmetry, "yy", [open, -6.0]),
-        (&ring, "kinematics = 'plane-strain'", symmetry, "yy", [closed, -3.0]),
-        (&solid, "", &ends, "yy", [closed, -3.0]),
-        (
-            &section,
-            "kinematics = 'axisymmetric'",
-            "{ on = ['y0', 'y1'], displacement = { y = 0 } }",
-            "hoop",
-            [closed, -0.5 * 3.0 * PI],
-        ),
-    ] {
-        let text = format!(
-            "{kinematics}\n{MATERIAL}[mechanics]\nconditions = [{supports}, {{ on = 'x0', pressure = 3 }}]\n[outputs]\n\
-             bore = {{ point = 'displacement.x', at = [1, 0, 0] }}\ncut = {{ reaction = 'y', over = 'y0' }}\n\
-             hoop = {{ point = 'stress.{hoop}', at = [1.5, 0, 0] }}"
-        );
-        let found = values(&problem(mesh, &text), &[]);
-        assert_close(&found[..2], &expected, 2e-4);
-        assert_close(&found[2..], &[1.0 + 4.0 / 2.25], 3e-3);
+    let plane_strain = Cylinder {
+        mesh: &grid(Kind::Quadrilateral9, &[12, 12], |_| true, quarter),
+        kinematics: "kinematics = 'plane-strain'",
+        supports: symmetry,
+        hoop_component: "yy",
+        bore_displacement: (1.0 + POISSON) * (1.0 - 2.0 * POISSON + 4.0) / YOUNG,
+        reaction: -3.0,
+    };
+    let plane_stress = Cylinder {
+        kinematics: "kinematics = 'plane-stress'\nthickness = 2",
+        bore_displacement: (1.0 - POISSON + (1.0 + POISSON) * 4.0) / YOUNG,
+        reaction: -6.0,
+        ..plane_strain
+    };
+    let solid = Cylinder {
+        mesh: &grid(Kind::Hexahedron20, &[12, 12, 1], |_| true, quarter),
+        kinematics: "",
+        supports: &format!("{symmetry}, {{ on = ['z0', 'z1'], displacement = {{ z = 0 }} }}"),
+        ..plane_strain
+    };
+    let axisymmetric = Cylinder {
+        mesh: &grid(Kind::Triangle6, &[24, 2], |_| true, |[s, t, z]| [1.0 + s, 0.1 * t, z]),
+        kinematics: "kinematics = 'axisymmetric'",
+        supports: "{ on = ['y0', 'y1'], displacement = { y = 0 } }",
+        hoop_component: "hoop",
+        // The axial stress 2ν acts on the area 3π.
+        reaction: -2.0 * POISSON * 3.0 * PI,
+        ..plane_strain
+    };
+    for cylinder in [plane_stress, plane_strain, solid, axisymmetric] {
+        cylinder.assert_matches_lame();
     }
 }
 
 #[test]
 fn a_wall_with_a_source_a_flux_and_convection() {
     // k = 2, a source of 6, an inward flux of 4 at x = 0, and h = 5 to 10 degrees at x = 1: T = 15.5 − 2x − 1.5x².
+    let heat = "
+        [heat]
+        conditions = [
+            { on = 'all', source = 6 },
+            { on = 'x0', flux = 4 },
+            { on = 'x1', convection = { coefficient = 5, ambient = 10 } },
+        ]
+        [outputs]
+        hot = { max = 'temperature' }
+        mean = { mean = 'temperature' }
+        cold = { integral = 'temperature', over = 'x1', weight = 'y' }";
     for kind in [Kind::Triangle6, Kind::Tetrahedron10, Kind::Hexahedron20] {
         let mesh = unit_grid(kind, 2);
-        let text = format!(
-            "{}{MATERIAL}[heat]\nconditions = [{{ on = 'all', source = 6 }}, {{ on = 'x0', flux = 4 }}, \
-             {{ on = 'x1', convection = {{ coefficient = 5, ambient = 10 }} }}]\n[outputs]\nhot = {{ max = 'temperature' }}\n\
-             mean = {{ mean = 'temperature' }}\ncold = {{ integral = 'temperature', over = 'x1', weight = 'y' }}",
-            plane_strain(&mesh)
-        );
+        let text = format!("{}{MATERIAL}{heat}", plane_strain(&mesh));
         assert_close(&values(&problem(&mesh, &text), &[]), &[15.5, 14.0, 6.0], 1e-12);
     }
 }
 
 #[test]
 fn a_bar_under_every_load_over_time() {
-    // With no contraction: stress = traction + body force · (1 − x); the point forces sit on the support.
-    let text = "kinematics = 'plane-stress'\nthickness = 0.5\n[materials.m]\nregions = 'all'\nyoung = 10\npoisson = 0\nexpansion = 0.01\n\
-        [time]\npoints = [0, 1, 4]\n[mechanics]\nstress_free_temperature = 20\ntemperature = { t = [0, 2], values = [20, 40] }\n\
-        conditions = [{ on = 'x0', displacement = { x = 0 }, force = { x = 1 } }, { on = 'y0', displacement = { y = 0 } },\
-        { on = 'x1', traction = { x = 't' } }, { on = 'all', body_force = { x = 2 } }]\n[outputs]\n\
-        early = { mean = 'displacement.x', over = 'x1', time = 0.5 }\nlate = { mean = 'displacement.x', over = 'x1' }\n\
-        support = { reaction = 'x', over = 'x0' }\nroot = { mean = 'stress.xx', over = 'x0' }\nthinning = { mean = 'strain.zz' }\n\
+    // With no contraction: stress = traction + body force · (1 − x). The point forces sit on the support.
+    let text = "kinematics = 'plane-stress'
+        thickness = 0.5
+        [materials.m]
+        regions = 'all'
+        young = 10
+        poisson = 0
+        expansion = 0.01
+        [time]
+        points = [0, 1, 4]
+        [mechanics]
+        stress_free_temperature = 20
+        temperature = { t = [0, 2], values = [20, 40] }
+        conditions = [
+            { on = 'x0', displacement = { x = 0 }, force = { x = 1 } },
+            { on = 'y0', displacement = { y = 0 } },
+            { on = 'x1', traction = { x = 't' } },
+            { on = 'all', body_force = { x = 2 } },
+        ]
+        [outputs]
+        early = { mean = 'displacement.x', over = 'x1', time = 0.5 }
+        late = { mean = 'displacement.x', over = 'x1' }
+        support = { reaction = 'x', over = 'x0' }
+        root = { mean = 'stress.xx', over = 'x0' }
+        thinning = { mean = 'strain.zz' }
         mises = { mean = 'von_mises', time = 1 }";
-    let found = values(&problem(&unit_grid(Kind::Quadrilateral8, 2), text), &[]);
-    assert_close(&found, &[0.15 + 0.05, 0.5 + 0.2, -3.0 - 5.0, 6.0, 0.2, 2.0], 1e-12);
+    let outputs = values(&problem(&unit_grid(Kind::Quadrilateral8, 2), text), &[]);
+    assert_close(&outputs, &[0.15 + 0.05, 0.5 + 0.2, -3.0 - 5.0, 6.0, 0.2, 2.0], 1e-12);
 }

@@ -1,100 +1,101 @@
-//! Shape functions, found for each element from its nodes and its monomials.
+//! Shape functions, which are derived for each element from its nodes and the monomials that it spans.
 
 use std::sync::LazyLock;
 
 use rom_algebra::Matrix;
 
-use super::{Family, Kind};
-use crate::tensor::{Matrix3, Vector, cofactors, dot3};
+use super::family::Family;
+use super::kind::Kind;
+use crate::tensor::Vector;
 
-pub const MOST_NODES: usize = 27;
-
-/// A shape function's value, then its three derivatives.
+/// A shape function `N` at one point: `[N, ∂N/∂ξ, ∂N/∂η, ∂N/∂ζ]`, or `[N, ∂N/∂x, ∂N/∂y, ∂N/∂z]` once it is mapped to
+/// an element of the mesh.
 pub type ShapeValue = [f64; 4];
 
-/// For each node, the coefficients and exponents of its shape function.
-type Polynomials = Vec<Vec<(f64, [usize; 3])>>;
+/// The exponents `[i, j, k]` of the monomial `ξⁱ ηʲ ζᵏ`.
+type Exponents = [usize; 3];
 
-static POLYNOMIALS: LazyLock<[Polynomials; Kind::ALL.len()]> = LazyLock::new(|| Kind::ALL.map(polynomials));
-
-fn monomials(kind: Kind) -> Vec<[usize; 3]> {
-    let degree = if kind.is_linear() { 1 } else { 2 };
-    let spans = |&[i, j, k]: &[usize; 3]| match (kind.family(), kind.node_count()) {
-        (Family::Triangle | Family::Tetrahedron, _) => i + j + k <= degree,
-        (Family::Wedge, _) => i + j <= degree && i + j + k <= 3,
-        (_, 9 | 27) => true,
-        // Serendipity: one square at most.
-        _ => i / 2 + j / 2 + k / 2 <= 1,
-    };
-    let all = (0..27).map(|n| [n % 3, n / 3 % 3, n / 9]);
-    all.filter(|power| power.iter().all(|&p| p <= degree) && (kind.dimension() == 3 || power[2] == 0))
-        .filter(spans)
-        .collect()
+/// One term of a polynomial.
+struct Term {
+    coefficient: f64,
+    exponents: Exponents,
 }
 
-fn polynomials(kind: Kind) -> Polynomials {
-    let (monomials, count) = (monomials(kind), kind.node_count());
-    let at_node =
-        |node: usize, m: usize| (0..3).map(|i| kind.reference_node(node)[i].powi(monomials[m][i] as i32)).product();
-    let inverse = Matrix::from_fn(count, count, at_node)
-        .solve(&Matrix::identity(count))
-        .expect("the nodes determine the monomials");
-    // Every coefficient is a whole number of eighths, so this removes the inversion's rounding.
-    let exact = |column: &[f64]| {
-        column.iter().map(|c| (8.0 * c).round() / 8.0).zip(monomials.clone()).filter(|t| t.0 != 0.0).collect()
+type Polynomial = Vec<Term>;
+
+/// For each kind of element, the shape function of each node.
+static SHAPE_FUNCTIONS: LazyLock<[Vec<Polynomial>; Kind::ALL.len()]> = LazyLock::new(|| Kind::ALL.map(shape_functions));
+
+/// The monomials that an element's shape functions span, one per node.
+fn monomials(kind: Kind) -> Vec<Exponents> {
+    let degree = if kind.is_linear() { 1 } else { 2 };
+    let degree_in_zeta = if kind.dimension() == 3 { degree } else { 0 };
+    let is_full_lagrange = matches!(kind, Kind::Quadrilateral9 | Kind::Hexahedron27);
+    let is_spanned = |exponents @ [i, j, k]: Exponents| match kind.family() {
+        Family::Triangle | Family::Tetrahedron => i + j + k <= degree,
+        Family::Wedge => i + j <= degree && i + j + k <= 3,
+        Family::Quadrilateral | Family::Hexahedron => {
+            // A serendipity element has no monomial with more than one square.
+            let squares = exponents.iter().filter(|&&exponent| exponent == 2).count();
+            is_full_lagrange || squares <= 1
+        }
     };
-    inverse.iter_columns().map(exact).collect()
+    let mut monomials = Vec::new();
+    for k in 0..=degree_in_zeta {
+        for j in 0..=degree {
+            monomials.extend((0..=degree).map(|i| [i, j, k]).filter(|&exponents| is_spanned(exponents)));
+        }
+    }
+    monomials
+}
+
+/// For each node, the polynomial that is 1 there and 0 at the other nodes. Its coefficients are a column of the inverse
+/// of the Vandermonde matrix, which holds the value of each monomial at each node.
+fn shape_functions(kind: Kind) -> Vec<Polynomial> {
+    let monomials = monomials(kind);
+    let count = kind.node_count();
+    assert_eq!(monomials.len(), count);
+    let vandermonde = Matrix::from_fn(count, count, |node, monomial| {
+        let point = kind.reference_node(node);
+        (0..3).map(|axis| point[axis].powi(monomials[monomial][axis] as i32)).product()
+    });
+    let inverse = vandermonde.solve(&Matrix::identity(count)).expect("the nodes determine the monomials");
+    inverse.iter_columns().map(|coefficients| exact_polynomial(coefficients, &monomials)).collect()
+}
+
+/// Every coefficient of a shape function is a multiple of 1/8, so rounding to one removes the error of the inversion.
+fn exact_polynomial(coefficients: &[f64], monomials: &[Exponents]) -> Polynomial {
+    let mut terms = Vec::new();
+    for (approximate, &exponents) in coefficients.iter().zip(monomials) {
+        let coefficient = (8.0 * approximate).round() / 8.0;
+        if coefficient != 0.0 {
+            terms.push(Term { coefficient, exponents });
+        }
+    }
+    terms
 }
 
 impl Kind {
-    /// The shape functions and their reference derivatives.
+    /// Returns each node's shape function and its derivatives in the reference coordinates, at a reference point.
     pub fn shapes(self, point: Vector) -> Vec<ShapeValue> {
-        let [x, y, z] = point.map(|c| [1.0, c, c * c]);
-        let [dx, dy, dz] = point.map(|c| [0.0, 1.0, 2.0 * c]);
-        let evaluate = |terms: &Vec<(f64, [usize; 3])>| {
-            terms.iter().fold([0.0; 4], |sum, &(c, [i, j, k])| {
-                let term = [x[i] * y[j] * z[k], dx[i] * y[j] * z[k], x[i] * dy[j] * z[k], x[i] * y[j] * dz[k]];
-                [0, 1, 2, 3].map(|n| sum[n] + c * term[n])
-            })
-        };
-        POLYNOMIALS[self as usize].iter().map(evaluate).collect()
-    }
-
-    /// The reference point that an element with these nodes maps to `target`, by Newton's method.
-    pub fn locate(self, nodes: &[Vector], target: Vector) -> Option<Vector> {
-        let mut point = self.family().centre();
-        let relative: Vec<Vector> = nodes.iter().map(|node| [0, 1, 2].map(|i| node[i] - target[i])).collect();
-        for _ in 0..30 {
-            let (offset, cofactors, determinant) = physical_shapes(self, &relative, &mut self.shapes(point));
-            let step = [0, 1, 2]
-                .map(|j| (0..self.dimension()).map(|i| cofactors[i][j] * offset[i]).sum::<f64>() / determinant);
-            point = [0, 1, 2].map(|j| point[j] - step[j]);
-            if dot3(step, step) < 1e-24 {
-                return Some(point);
+        // The powers of each coordinate and their derivatives, indexed by the exponent.
+        let [xi, eta, zeta] = point.map(|c| [1.0, c, c * c]);
+        let [d_xi, d_eta, d_zeta] = point.map(|c| [0.0, 1.0, 2.0 * c]);
+        let evaluate = |polynomial: &Polynomial| {
+            let mut shape: ShapeValue = [0.0; 4];
+            for &Term { coefficient, exponents: [i, j, k] } in polynomial {
+                let monomial: ShapeValue = [
+                    xi[i] * eta[j] * zeta[k],
+                    d_xi[i] * eta[j] * zeta[k],
+                    xi[i] * d_eta[j] * zeta[k],
+                    xi[i] * eta[j] * d_zeta[k],
+                ];
+                for (sum, entry) in shape.iter_mut().zip(monomial) {
+                    *sum += coefficient * entry;
+                }
             }
-        }
-        None
+            shape
+        };
+        SHAPE_FUNCTIONS[self as usize].iter().map(evaluate).collect()
     }
-}
-
-/// Turns reference derivatives into physical ones. Returns the position, and the Jacobian's cofactors and determinant.
-pub fn physical_shapes(kind: Kind, nodes: &[Vector], shapes: &mut [ShapeValue]) -> (Vector, Matrix3, f64) {
-    let (mut position, mut jacobian) = ([0.0; 3], [[0.0; 3]; 3]);
-    for (node, shape) in nodes.iter().zip(&*shapes) {
-        for i in 0..3 {
-            position[i] += shape[0] * node[i];
-            // Relative to a node, or a mesh far from the origin would lose digits here.
-            (0..3).for_each(|j| jacobian[i][j] += (node[i] - nodes[0][i]) * shape[1 + j]);
-        }
-    }
-    if kind.dimension() == 2 {
-        jacobian[2] = [0.0, 0.0, 1.0];
-    }
-    let cofactors = cofactors(jacobian);
-    let determinant = dot3(jacobian[0], cofactors[0]);
-    for shape in shapes {
-        let [x, y, z] = cofactors.map(|row| dot3(row, [shape[1], shape[2], shape[3]]) / determinant);
-        *shape = [shape[0], x, y, z];
-    }
-    (position, cofactors, determinant)
 }

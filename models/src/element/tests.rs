@@ -1,17 +1,38 @@
+//! Properties that every kind of element must have.
+
 use super::*;
 
+fn kronecker_delta(i: usize, j: usize) -> f64 {
+    if i == j { 1.0 } else { 0.0 }
+}
+
 #[test]
-fn shape_functions_interpolate_and_have_the_right_slopes() {
+fn shape_functions_interpolate() {
     for kind in Kind::ALL {
         for node in 0..kind.node_count() {
-            let shapes = kind.shapes(kind.reference_node(node));
-            assert!(shapes.iter().enumerate().all(|(other, shape)| shape[0] == f64::from(other == node)), "{kind:?}");
+            for (other, [value, ..]) in kind.shapes(kind.reference_node(node)).into_iter().enumerate() {
+                assert_eq!(value, kronecker_delta(node, other), "{kind:?}");
+            }
         }
+    }
+}
+
+#[test]
+fn shape_functions_have_the_right_slopes() {
+    // A central difference is exact for a quadratic, whatever the step.
+    const STEP: f64 = 0.1;
+    for kind in Kind::ALL {
         let point = [0.2, 0.3, if kind.dimension() == 3 { 0.1 } else { 0.0 }];
         for axis in 0..kind.dimension() {
-            let shifted = |by: f64| kind.shapes([0, 1, 2].map(|i| point[i] + by * f64::from(i == axis)));
-            for ((shape, ahead), behind) in kind.shapes(point).iter().zip(shifted(0.1)).zip(shifted(-0.1)) {
-                assert!((shape[1 + axis] - (ahead[0] - behind[0]) / 0.2).abs() < 1e-13, "{kind:?}");
+            let value_at = |node: usize, shift: f64| {
+                let mut shifted = point;
+                shifted[axis] += shift;
+                let [value, ..] = kind.shapes(shifted)[node];
+                value
+            };
+            for (node, [_, gradient @ ..]) in kind.shapes(point).into_iter().enumerate() {
+                let difference = (value_at(node, STEP) - value_at(node, -STEP)) / (2.0 * STEP);
+                assert!((gradient[axis] - difference).abs() < 1e-13, "{kind:?}");
             }
         }
     }
@@ -24,6 +45,7 @@ fn side_rules_satisfy_the_divergence_theorem() {
         assert!((volume - kind.centre_rule()[0].weight).abs() < 1e-14);
         let on_sides = || (0..kind.family().sides().len()).flat_map(|side| kind.side_rule(side));
         for axis in 0..kind.dimension() {
+            // The field `(3 + ξ) e` along one axis has the divergence 1.
             let flux: f64 = on_sides().map(|p| p.weight * p.normal.unwrap()[axis] * (3.0 + p.at[axis])).sum();
             assert!((flux - volume).abs() < 1e-13, "{kind:?}");
         }
@@ -37,28 +59,26 @@ fn points_are_found_in_curved_elements_and_mirroring_inverts() {
         let nodes: Vec<_> = (0..kind.node_count()).map(|node| bend(kind.reference_node(node))).collect();
         let point = kind.rule()[0].at;
         let (position, _, determinant) = physical_shapes(kind, &nodes, &mut kind.shapes(point));
-        let found = kind.locate(&nodes, position).unwrap();
-        assert!(determinant > 0.0 && (0..3).all(|i| (found[i] - point[i]).abs() < 1e-12), "{kind:?}");
+        let located = kind.locate(&nodes, position).unwrap();
+        assert!(determinant > 0.0 && (0..3).all(|i| (located[i] - point[i]).abs() < 1e-12), "{kind:?}");
+
         let mirrored: Vec<_> = kind.mirrored().iter().map(|&node| nodes[node]).collect();
-        assert!(physical_shapes(kind, &mirrored, &mut kind.shapes(point)).2 < 0.0, "{kind:?}");
+        let (_, _, mirrored_determinant) = physical_shapes(kind, &mirrored, &mut kind.shapes(point));
+        assert!(mirrored_determinant < 0.0, "{kind:?}");
     }
 }
 
 #[test]
 fn recovery_interpolates_the_points_and_keeps_constants() {
     for kind in Kind::ALL {
-        for (own, point) in kind.rule().iter().enumerate() {
-            let weights = kind.recovery(false, point.at);
-            assert!(
-                weights.iter().enumerate().all(|(other, weight)| (weight - f64::from(other == own)).abs() < 1e-13),
-                "{kind:?}"
-            );
+        for (target, point) in kind.rule().iter().enumerate() {
+            for (source, weight) in kind.recovery(false, point.at).into_iter().enumerate() {
+                assert!((weight - kronecker_delta(source, target)).abs() < 1e-13, "{kind:?}");
+            }
         }
         for single_point in [false, true] {
-            assert!(
-                (kind.recovery(single_point, kind.reference_node(1)).iter().sum::<f64>() - 1.0).abs() < 1e-13,
-                "{kind:?}"
-            );
+            let total_weight: f64 = kind.recovery(single_point, kind.reference_node(1)).iter().sum();
+            assert!((total_weight - 1.0).abs() < 1e-13, "{kind:?}");
         }
     }
 }
