@@ -2,20 +2,28 @@
 
 use std::sync::Arc;
 
-use super::{Expr, Scope};
+use super::scope::Scope;
+use super::tree::Expr;
 use crate::error::{brief, brief_point};
 use crate::{Error, Result};
 
+/// The range in which a value makes physical sense. No range includes infinity or NaN.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Allowed {
+    /// Any finite number.
     Any,
+    /// Above 0.
     Positive,
+    /// 0 or above.
     NotNegative,
+    /// 1 or above.
     AtLeastOne,
+    /// Above −1 and below 0.5, where an isotropic stiffness is positive definite.
     Poisson,
 }
 
 impl Allowed {
+    /// Says whether `value` lies in this range.
     #[inline]
     pub fn admits(self, value: f64) -> bool {
         value.is_finite()
@@ -28,6 +36,7 @@ impl Allowed {
             }
     }
 
+    /// Returns the clause of an error message that states this range.
     pub fn demand(self) -> &'static str {
         match self {
             Self::Any => "it must be a finite number",
@@ -41,20 +50,24 @@ impl Allowed {
     }
 }
 
+/// A value of the problem file, which is checked against its range each time that it is evaluated.
 #[derive(Clone, Debug)]
 pub struct Datum {
+    /// The number, formula or table that the file gives.
     pub expr: Expr,
-    /// The file, the line and the key.
+    /// The file, the line and the key, for messages.
     pub place: Arc<str>,
+    /// The range that the value must lie in.
     pub allowed: Allowed,
 }
 
 impl Datum {
-    /// A value that the program supplies.
+    /// Makes a constant that the program supplies, and that therefore has no place in a file.
     pub fn fixed(value: f64) -> Self {
         Self { expr: Expr::Constant(value), place: "".into(), allowed: Allowed::Any }
     }
 
+    /// Refuses a constant that is out of range, so that the error comes while the file is read.
     pub(crate) fn checked_if_constant(self) -> Result<Self> {
         if self.expr.constant().is_some() {
             self.value(&Scope::new(&[], 0.0))?;
@@ -62,24 +75,30 @@ impl Datum {
         Ok(self)
     }
 
+    /// Returns the value in `scope`, or an input error if it is out of range there.
     #[inline]
     pub fn value(&self, scope: &Scope) -> Result<f64> {
         self.checked(self.expr.evaluate(scope), scope)
     }
 
-    /// The value and its derivative in the temperature.
+    /// Returns `(value, slope)`: the checked value, and its derivative with respect to the temperature.
+    ///
+    /// A slope that is not finite, such as that of `sqrt(T)` at zero, counts as zero.
     pub fn with_slope(&self, scope: &Scope) -> Result<(f64, f64)> {
         let (value, slope) = self.expr.with_slope(scope);
-        Ok((self.checked(value, scope)?, if slope.is_finite() { slope } else { 0.0 }))
+        let value = self.checked(value, scope)?;
+        let slope = if slope.is_finite() { slope } else { 0.0 };
+        Ok((value, slope))
     }
 
     #[inline]
     fn checked(&self, value: f64, scope: &Scope) -> Result<f64> {
-        if self.allowed.admits(value) { Ok(value) } else { Err(self.fault(value, scope)) }
+        if self.allowed.admits(value) { Ok(value) } else { Err(self.out_of_range(value, scope)) }
     }
 
+    /// The error for a value out of range, with the temperature, point and time where they matter.
     #[cold]
-    fn fault(&self, value: f64, scope: &Scope) -> Error {
+    fn out_of_range(&self, value: f64, scope: &Scope) -> Error {
         let mut circumstances = String::new();
         if self.expr.uses_temperature() {
             circumstances += &format!(" at the temperature T = {}", brief(scope.temperature));

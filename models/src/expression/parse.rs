@@ -1,11 +1,26 @@
-//! The text of an expression, by recursive descent.
+//! Reads the text of an expression, by recursive descent. The grammar is:
+//!
+//! ```text
+//! sum     = product { ("+" | "-") product }
+//! product = signed { ("*" | "/") signed }
+//! signed  = ("+" | "-") signed | power
+//! power   = atom [ "^" signed ]
+//! atom    = number | name | name "(" sum { "," sum } ")" | "(" sum ")"
+//! ```
+//!
+//! So a sign binds less tightly than a power, and powers group to the right.
 
-use super::{Expr, Function, Operation, Variable};
+use super::operation::{Function, Operation};
+use super::scope::Variable;
+use super::tree::Expr;
 use crate::error::unknown_name;
 
-/// Evaluation recurses, so the tree's depth is limited; a chain of terms counts a level for each.
-const DEEPEST: usize = 200;
+/// Parsing and evaluation recurse, so the depth of the tree is limited. A chain of terms counts one level per term.
+const MAX_DEPTH: usize = 200;
+/// An error message quotes this many characters of the text that follows the fault.
+const QUOTED_CHARACTERS: usize = 20;
 
+/// The functions of one argument, by name.
 const FUNCTIONS: [(&str, Function); 9] = [
     ("exp", Function::Exp),
     ("ln", Function::Ln),
@@ -18,148 +33,206 @@ const FUNCTIONS: [(&str, Function); 9] = [
     ("atan", Function::Atan),
 ];
 
-/// Names that a parameter cannot take.
+/// The names that every expression knows, which a parameter therefore cannot take.
 pub const RESERVED_NAMES: [&str; 6] = ["x", "y", "z", "t", "T", "pi"];
 
-/// An expression and the depth of its tree.
-type Parsed = Result<(Expr, usize), String>;
-
+/// Reads an expression in which `parameters[i]` is the name of parameter `i`.
+///
+/// The error is a message without a place, which the caller adds.
 pub fn parse(text: &str, parameters: &[&str]) -> Result<Expr, String> {
-    let mut parser = Parser { rest: text, parameters, nesting: 0 };
-    let (expr, _) = parser.sum()?;
-    if parser.rest.trim().is_empty() { Ok(expr) } else { Err(parser.expected("an operator (+ - * / ^)")) }
+    let mut parser = Parser { unread: text, parameters, nesting: 0 };
+    let tree = parser.sum()?;
+    if !parser.unread.trim().is_empty() {
+        return Err(parser.expected("an operator (+ - * / ^)"));
+    }
+    Ok(tree.expr)
 }
 
-struct Parser<'a> {
-    rest: &'a str,
-    parameters: &'a [&'a str],
-    nesting: usize,
+/// A part of the expression that has been read.
+struct Subtree {
+    expr: Expr,
+    /// The number of operations from its root to its deepest leaf, before constants were folded.
+    depth: usize,
+}
+
+impl Subtree {
+    fn leaf(expr: Expr) -> Self {
+        Self { expr, depth: 0 }
+    }
+
+    fn binary(operation: Operation, left: Self, right: Self) -> Result<Self, String> {
+        let depth = 1 + left.depth.max(right.depth);
+        if depth > MAX_DEPTH {
+            return Err(too_deep());
+        }
+        Ok(Self { expr: Expr::binary(operation, left.expr, right.expr), depth })
+    }
 }
 
 fn too_deep() -> String {
-    format!("the expression has more than {DEEPEST} nested or chained operations; use a table for long data")
+    format!("the expression has more than {MAX_DEPTH} nested or chained operations; use a table for long data")
 }
 
-fn join(operation: Operation, a: (Expr, usize), b: (Expr, usize)) -> Parsed {
-    let depth = 1 + a.1.max(b.1);
-    if depth > DEEPEST { Err(too_deep()) } else { Ok((Expr::binary(operation, a.0, b.0), depth)) }
+/// The state of the reading. It has a method for each rule of the grammar.
+struct Parser<'a> {
+    unread: &'a str,
+    parameters: &'a [&'a str],
+    /// How many calls of `signed` are open. Every recursion passes through that rule.
+    nesting: usize,
 }
 
 impl<'a> Parser<'a> {
-    fn expected(&self, what: &str) -> String {
-        match self.rest.trim() {
-            "" => format!("expected {what} at the end of the expression"),
-            rest => format!("expected {what} before `{}`", rest.chars().take(20).collect::<String>()),
-        }
+    fn sum(&mut self) -> Result<Subtree, String> {
+        self.chain([('+', Operation::Add), ('-', Operation::Subtract)], Self::product)
     }
 
-    fn eat(&mut self, symbol: char) -> bool {
-        self.rest = self.rest.trim_start();
-        self.rest.strip_prefix(symbol).map(|rest| self.rest = rest).is_some()
+    fn product(&mut self) -> Result<Subtree, String> {
+        self.chain([('*', Operation::Multiply), ('/', Operation::Divide)], Self::signed)
     }
 
-    fn take(&mut self, length: usize) -> &'a str {
-        let taken;
-        (taken, self.rest) = self.rest.split_at(length);
-        taken
-    }
-
-    fn chain(&mut self, operators: [(char, Operation); 2], operand: fn(&mut Self) -> Parsed) -> Parsed {
-        let mut left = operand(self)?;
-        while let Some((_, operation)) = operators.into_iter().find(|&(symbol, _)| self.eat(symbol)) {
-            left = join(operation, left, operand(self)?)?;
+    /// Reads operands that are joined by any of the `operators`, and groups them to the left.
+    fn chain(
+        &mut self,
+        operators: [(char, Operation); 2],
+        read_operand: fn(&mut Self) -> Result<Subtree, String>,
+    ) -> Result<Subtree, String> {
+        let mut left = read_operand(self)?;
+        while let Some((_, operation)) = operators.into_iter().find(|&(symbol, _)| self.accept(symbol)) {
+            left = Subtree::binary(operation, left, read_operand(self)?)?;
         }
         Ok(left)
     }
 
-    fn sum(&mut self) -> Parsed {
-        self.chain([('+', Operation::Add), ('-', Operation::Subtract)], Self::product)
-    }
-
-    fn product(&mut self) -> Parsed {
-        self.chain([('*', Operation::Multiply), ('/', Operation::Divide)], Self::signed)
-    }
-
-    /// A sign binds less tightly than a power, and powers group to the right.
-    fn signed(&mut self) -> Parsed {
+    fn signed(&mut self) -> Result<Subtree, String> {
         self.nesting += 1;
-        let parsed = if self.nesting > DEEPEST {
-            Err(too_deep())
-        } else if self.eat('-') {
-            join(Operation::Multiply, (Expr::Constant(-1.0), 0), self.signed()?)
-        } else if self.eat('+') {
-            self.signed()
+        if self.nesting > MAX_DEPTH {
+            return Err(too_deep());
+        }
+        let tree = if self.accept('-') {
+            Subtree::binary(Operation::Multiply, Subtree::leaf(Expr::Constant(-1.0)), self.signed()?)?
+        } else if self.accept('+') {
+            self.signed()?
         } else {
-            let base = self.atom()?;
-            if self.eat('^') { join(Operation::Power, base, self.signed()?) } else { Ok(base) }
+            self.power()?
         };
         self.nesting -= 1;
-        parsed
+        Ok(tree)
     }
 
-    fn atom(&mut self) -> Parsed {
-        if self.eat('(') {
+    fn power(&mut self) -> Result<Subtree, String> {
+        let base = self.atom()?;
+        if self.accept('^') { Subtree::binary(Operation::Power, base, self.signed()?) } else { Ok(base) }
+    }
+
+    fn atom(&mut self) -> Result<Subtree, String> {
+        if self.accept('(') {
             let inner = self.sum()?;
-            return self.close(inner);
+            self.closing_parenthesis()?;
+            return Ok(inner);
         }
-        match self.rest.chars().next() {
-            Some('0'..='9' | '.') => Ok((self.number()?, 0)),
+        match self.unread.chars().next() {
+            Some('0'..='9' | '.') => Ok(Subtree::leaf(self.number()?)),
             Some(first) if first.is_alphabetic() || first == '_' => {
-                let name =
-                    self.take(self.rest.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(self.rest.len()));
-                if self.eat('(') { self.call(name) } else { Ok((self.variable(name)?, 0)) }
+                let name = self.name();
+                if self.accept('(') { self.call(name) } else { Ok(Subtree::leaf(self.variable(name)?)) }
             }
             _ => Err(self.expected("a number, a name or `(`")),
         }
     }
 
-    fn close(&mut self, inner: (Expr, usize)) -> Parsed {
-        if self.eat(')') { Ok(inner) } else { Err(self.expected("`)`")) }
-    }
-
+    /// Reads a number. The unread text starts with a digit or a point.
     fn number(&mut self) -> Result<Expr, String> {
-        let bytes = self.rest.as_bytes();
-        let belongs = |i: usize| match bytes[i] {
+        let bytes = self.unread.as_bytes();
+        let is_in_number = |i: usize| match bytes[i] {
             b'0'..=b'9' | b'.' | b'e' | b'E' => true,
             b'+' | b'-' => matches!(bytes[i - 1], b'e' | b'E'),
             _ => false,
         };
-        let text = self.take((0..bytes.len()).find(|&i| !belongs(i)).unwrap_or(bytes.len()));
+        let length = (0..bytes.len()).take_while(|&i| is_in_number(i)).count();
+        let text = self.take(length);
         text.parse().map(Expr::Constant).map_err(|_| format!("`{text}` is not a number"))
     }
 
+    fn name(&mut self) -> &'a str {
+        let end = self.unread.find(|c: char| !c.is_alphanumeric() && c != '_');
+        self.take(end.unwrap_or(self.unread.len()))
+    }
+
+    /// The variable or the constant that a name stands for.
     fn variable(&self, name: &str) -> Result<Expr, String> {
-        Ok(Expr::Variable(match name {
+        let variable = match name {
             "pi" => return Ok(Expr::Constant(std::f64::consts::PI)),
             "x" => Variable::Position(0),
             "y" => Variable::Position(1),
             "z" => Variable::Position(2),
             "t" => Variable::Time,
             "T" => Variable::Temperature,
-            _ => {
-                let index = self.parameters.iter().position(|&parameter| parameter == name);
-                let unknown = || unknown_name("parameter", name, self.parameters.iter().chain(&RESERVED_NAMES));
-                Variable::Parameter(index.ok_or_else(unknown)?)
-            }
-        }))
+            _ => match self.parameters.iter().position(|&parameter| parameter == name) {
+                Some(index) => Variable::Parameter(index),
+                None => return Err(unknown_name("parameter", name, self.parameters.iter().chain(&RESERVED_NAMES))),
+            },
+        };
+        Ok(Expr::Variable(variable))
     }
 
-    fn call(&mut self, name: &str) -> Parsed {
-        let mut result = self.sum()?;
-        if let Some(&(_, function)) = FUNCTIONS.iter().find(|(known, _)| *known == name) {
-            return self.close((Expr::call(function, result.0), result.1 + 1));
-        }
-        let operation = match name {
-            "min" => Operation::Min,
-            "max" => Operation::Max,
-            _ => return Err(unknown_name("function", name, FUNCTIONS.iter().map(|f| f.0).chain(["min", "max"]))),
+    /// Reads the arguments and the closing parenthesis of a call of the function `name`.
+    fn call(&mut self, name: &str) -> Result<Subtree, String> {
+        let argument = self.sum()?;
+        let tree = match name {
+            "min" => self.further_arguments(Operation::Min, argument)?,
+            "max" => self.further_arguments(Operation::Max, argument)?,
+            _ => Subtree { expr: Expr::call(function_named(name)?, argument.expr), depth: argument.depth + 1 },
         };
-        if !self.rest.trim_start().starts_with(',') {
+        self.closing_parenthesis()?;
+        Ok(tree)
+    }
+
+    /// Reads the one or more arguments of `min` or `max` that follow the `first`.
+    fn further_arguments(&mut self, operation: Operation, first: Subtree) -> Result<Subtree, String> {
+        if !self.unread.trim_start().starts_with(',') {
             return Err(self.expected("`,` and a second argument"));
         }
-        while self.eat(',') {
-            result = join(operation, result, self.sum()?)?;
+        let mut tree = first;
+        while self.accept(',') {
+            tree = Subtree::binary(operation, tree, self.sum()?)?;
         }
-        self.close(result)
+        Ok(tree)
+    }
+
+    fn closing_parenthesis(&mut self) -> Result<(), String> {
+        if self.accept(')') { Ok(()) } else { Err(self.expected("`)`")) }
+    }
+
+    /// Skips white space, and then `symbol` if it comes next. Says whether it did.
+    fn accept(&mut self, symbol: char) -> bool {
+        self.unread = self.unread.trim_start();
+        let Some(after_symbol) = self.unread.strip_prefix(symbol) else { return false };
+        self.unread = after_symbol;
+        true
+    }
+
+    /// Consumes the next `length` bytes.
+    fn take(&mut self, length: usize) -> &'a str {
+        let (taken, unread) = self.unread.split_at(length);
+        self.unread = unread;
+        taken
+    }
+
+    /// The message that `what` should come next.
+    fn expected(&self, what: &str) -> String {
+        match self.unread.trim() {
+            "" => format!("expected {what} at the end of the expression"),
+            unread => {
+                let quoted: String = unread.chars().take(QUOTED_CHARACTERS).collect();
+                format!("expected {what} before `{quoted}`")
+            }
+        }
+    }
+}
+
+fn function_named(name: &str) -> Result<Function, String> {
+    match FUNCTIONS.iter().find(|(known, _)| *known == name) {
+        Some(&(_, function)) => Ok(function),
+        None => Err(unknown_name("function", name, FUNCTIONS.iter().map(|&(known, _)| known).chain(["min", "max"]))),
     }
 }
