@@ -1,4 +1,4 @@
-//! Reading text however it was saved, and writing files whole or not at all.
+//! Reading text in whichever encoding it was saved, and writing files completely or not at all.
 
 use std::borrow::Cow;
 use std::fs;
@@ -10,20 +10,31 @@ use tempfile::NamedTempFile;
 
 use crate::{Error, Result, refuse};
 
+/// The size of the buffer for writing, and of the trial write of [`check_writable`].
+const WRITE_BUFFER_BYTES: usize = 1 << 16;
+
+/// Opens a file for reading. The error names the file.
+pub(crate) fn open(path: &Path) -> Result<fs::File> {
+    fs::File::open(path).map_err(|cause| Error::file("read", path, cause))
+}
+
+/// Reads all bytes of a file. The error names the file.
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     fs::read(path).map_err(|cause| Error::file("read", path, cause))
 }
 
+/// Reads a text file that was saved as UTF-8, UTF-16 or Windows-1252.
 pub fn read_text(path: &Path) -> Result<String> {
     Ok(decode(&read_bytes(path)?).into_owned())
 }
 
-/// The lower-case ending of a file's name.
+/// Returns the extension of a file's name in lower case and without the dot, or an empty string if there is none.
 pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-/// UTF-16, by its byte-order mark or by the zero bytes of its first letters.
+/// Recognises UTF-16 from the first four bytes of a text: by its byte-order mark, or by the zero bytes that accompany
+/// ASCII letters.
 pub(crate) fn wide_encoding(start: &[u8]) -> Option<&'static Encoding> {
     match start {
         [0xFF, 0xFE, ..] | [1..=127, 0, _, 0, ..] => Some(UTF_16LE),
@@ -32,21 +43,31 @@ pub(crate) fn wide_encoding(start: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-/// UTF-8 or UTF-16, or else Windows-1252. Keys and numbers are ASCII, so another code page can garble only comments
-/// and names, and a garbled name matches nothing.
+/// Decodes text as UTF-16 or UTF-8 if it is one of these, and otherwise as Windows-1252.
+///
+/// Keys and numbers are ASCII, so another code page can garble only comments and names, and a garbled name matches
+/// nothing.
 pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    match (wide_encoding(bytes), std::str::from_utf8(bytes)) {
-        (Some(encoding), _) => encoding.decode(bytes).0,
-        (None, Ok(text)) => Cow::Borrowed(text.trim_start_matches('\u{feff}')),
-        (None, Err(_)) => WINDOWS_1252.decode(bytes).0,
-    }
+    const BYTE_ORDER_MARK: char = '\u{feff}';
+
+    let encoding = match (wide_encoding(bytes), std::str::from_utf8(bytes)) {
+        (Some(utf16), _) => utf16,
+        (None, Ok(text)) => return Cow::Borrowed(text.trim_start_matches(BYTE_ORDER_MARK)),
+        (None, Err(_)) => WINDOWS_1252,
+    };
+    let (text, ..) = encoding.decode(bytes);
+    text
 }
 
-fn draft_beside(path: &Path) -> Result<NamedTempFile> {
+/// Creates a temporary file in the folder of `path`, from where it can be renamed to `path` in one step.
+fn temporary_file_beside(path: &Path) -> Result<NamedTempFile> {
     if path.exists() && !path.is_file() {
         refuse!("cannot write {}: it is a folder or a device; give the name of a file", path.display());
     }
-    let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder = match path.parent() {
+        Some(parent) if !parent.as_os_str().is_empty() => parent,
+        _ => Path::new("."),
+    };
     if !folder.is_dir() {
         refuse!("cannot write {}: the folder {} does not exist", path.display(), folder.display());
     }
@@ -55,40 +76,52 @@ fn draft_beside(path: &Path) -> Result<NamedTempFile> {
     tempfile::Builder::new().prefix(".rom-").make_in(folder, create).map_err(|cause| Error::file("write", path, cause))
 }
 
-/// Finds an unwritable path or a full disk before a long run rather than after it.
+/// Makes a trial write beside `path`, to find an unwritable path or a full disk before a long run rather than after it.
 pub fn check_writable(path: &Path) -> Result<()> {
-    let mut draft = draft_beside(path)?;
-    draft.write_all(&[0; 1 << 16]).map_err(|cause| Error::file("write", path, cause))
+    let mut trial = temporary_file_beside(path)?;
+    trial.write_all(&[0; WRITE_BUFFER_BYTES]).map_err(|cause| Error::file("write", path, cause))
 }
 
-/// Writes beside `path` and then renames, so that a failure leaves any earlier file as it was.
+/// Lets `write` fill a temporary file and then renames that to `path`, so that a failure leaves any earlier file as
+/// it was.
 pub fn write_atomically(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    let draft = draft_beside(path)?;
-    let mut buffered = BufWriter::with_capacity(1 << 16, draft.as_file());
-    let written = write(&mut buffered).and_then(|()| buffered.flush()).and_then(|()| draft.as_file().sync_all());
-    drop(buffered);
-    written.map_err(|cause| Error::file("write", path, cause))?;
-    draft.persist(path).map(drop).map_err(|cause| Error::file("write", path, cause.error))
+    let temporary = temporary_file_beside(path)?;
+    write_to_disk(temporary.as_file(), write).map_err(|cause| Error::file("write", path, cause))?;
+    temporary.persist(path).map_err(|cause| Error::file("write", path, cause.error))?;
+    Ok(())
 }
 
+/// Lets `write` fill a file through a buffer, and waits until the disk has the contents.
+fn write_to_disk(file: &fs::File, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+    let mut buffered = BufWriter::with_capacity(WRITE_BUFFER_BYTES, file);
+    write(&mut buffered)?;
+    buffered.flush()?;
+    file.sync_all()
+}
+
+/// Writes a text file as UTF-8, completely or not at all.
 pub fn write_text(path: &Path, text: &str) -> Result<()> {
     write_atomically(path, |out| out.write_all(text.as_bytes()))
 }
 
+/// Creates a folder and its missing parents. A folder that exists already is no error.
 pub fn create_folder(path: &Path) -> Result<()> {
     fs::create_dir_all(path).map_err(|cause| Error::file("create", path, cause))
 }
 
-/// Writes files into a folder, unless one of them is there with other contents: the user may have edited it.
+/// Writes files, each given by its name and contents, into a folder.
+///
+/// Nothing is written if one of them is there with other contents, since the user may have edited it.
 pub fn write_folder<'a>(folder: &Path, files: impl Iterator<Item = (&'a str, &'a [u8])> + Clone) -> Result<()> {
-    if let Some((name, _)) =
-        files.clone().find(|(name, bytes)| fs::read(folder.join(name)).is_ok_and(|present| present != *bytes))
-    {
-        refuse!(
-            "{} exists and differs from what would be written; choose another folder with -o",
-            folder.join(name).display()
-        );
+    for (name, contents) in files.clone() {
+        let path = folder.join(name);
+        if fs::read(&path).is_ok_and(|existing| existing != contents) {
+            refuse!("{} exists and differs from what would be written; choose another folder with -o", path.display());
+        }
     }
     create_folder(folder)?;
-    files.into_iter().try_for_each(|(name, bytes)| write_atomically(&folder.join(name), |out| out.write_all(bytes)))
+    for (name, contents) in files {
+        write_atomically(&folder.join(name), |out| out.write_all(contents))?;
+    }
+    Ok(())
 }

@@ -13,7 +13,7 @@ use crate::support::*;
 const WORDS: [&str; 14] =
     ["0", "-1", "1e308", "nan", "4294967296", "18446744073709551615", "999999999", ",", "\n", "*", "(", "^", "é", ""];
 
-fn damaged(sound: &[u8], random: &mut ChaCha8Rng) -> Vec<u8> {
+pub fn damaged(sound: &[u8], random: &mut ChaCha8Rng) -> Vec<u8> {
     let mut bytes = sound.to_vec();
     for _ in 0..random.random_range(1..4) {
         let at = random.random_range(0..=bytes.len());
@@ -31,7 +31,7 @@ fn damaged(sound: &[u8], random: &mut ChaCha8Rng) -> Vec<u8> {
 }
 
 /// `read` says whether it took the file.
-fn fuzz(scratch: &Scratch, name: &str, sound: &[u8], read: impl Fn(&Path) -> bool) {
+pub fn fuzz(scratch: &Scratch, name: &str, sound: &[u8], read: impl Fn(&Path) -> bool) {
     scratch.write(name, sound);
     assert!(read(&scratch.path(name)), "{name}");
     let mut refused = 0;

@@ -10,6 +10,7 @@ mod commands;
 mod decks;
 mod elements;
 mod fuzz;
+mod fuzz_tables;
 mod histories;
 mod hybrids;
 mod hyper;

@@ -1,11 +1,12 @@
-//! Mesh files.
+//! Mesh files of every format are read correctly, and broken ones are refused with the place of the fault.
 
 use rom_models::element::Kind;
 use rom_models::mesh::{Mesh, vtu};
 
 use crate::support::*;
 
-/// With straight edges each node lies midway between its corners, which a wrong order of nodes would break.
+/// Asserts that each node lies midway between its corners. That holds for straight edges, unless the order of the nodes
+/// is wrong.
 pub fn assert_nodes_in_order(mesh: &Mesh) {
     for element in mesh.all_elements() {
         let nodes = mesh.coordinates(element);
@@ -20,17 +21,21 @@ pub fn assert_nodes_in_order(mesh: &Mesh) {
 
 #[test]
 fn every_gmsh_format_gives_the_same_body() {
-    let text = "[materials.m]\nregions = 'WHOLE body'\nconductivity = 1\n[heat]\nconditions = [{ on = 'bottom', temperature = 2 }, \
-                { on = 'first', source = 6 }]\n[outputs]\nsum = { integral = 'temperature' }\narea = { integral = 'temperature', over = 'bottom' }";
+    let text = "
+        [materials.m]
+        regions = 'WHOLE body'
+        conductivity = 1
+        [heat]
+        conditions = [{ on = 'bottom', temperature = 2 }, { on = 'first', source = 6 }]
+        [outputs]
+        sum = { integral = 'temperature' }
+        area = { integral = 'temperature', over = 'bottom' }";
     for (name, cubes) in [("2.2-text", 3.0), ("2.2-binary", 3.0), ("4.1-text", 3.0), ("4.1-binary", 3.0), ("all", 2.0)]
     {
         let mesh = Mesh::read(&repository(&format!("tests/data/blocks-{name}.msh"))).unwrap();
         assert_nodes_in_order(&mesh);
-        assert_eq!(
-            (mesh.element_count(), mesh.group("77").unwrap().nodes.len()),
-            (3 + 2 * cubes as usize, 1),
-            "{name}"
-        );
+        assert_eq!(mesh.element_count(), 3 + 2 * cubes as usize, "{name}");
+        assert_eq!(mesh.group("77").unwrap().nodes.len(), 1, "{name}");
         assert_close(&values(&problem(&mesh, text), &[]), &[2.0 * cubes + 2.0, 2.0 * cubes], 1e-9);
     }
 }
@@ -42,6 +47,8 @@ fn every_element_survives_abaqus_and_vtu_files() {
         let mesh = unit_grid(kind, 2);
         scratch.write_mesh("m.inp", &mesh);
         assert_eq!(Mesh::read(&scratch.path("m.inp")).unwrap(), mesh);
+
+        // The elements are in the regions 5 and 6 in turn.
         let regions = mesh.all_elements().iter().map(|element| f64::from(element % 2 + 5)).collect();
         vtu::write(&scratch.path("m.vtu"), &mesh, &[], &[vtu::Array::new("Region", 1, regions)]).unwrap();
         let read = Mesh::read(&scratch.path("m.vtu")).unwrap();
@@ -59,12 +66,28 @@ fn a_deck_as_people_write_it() {
     );
     scratch.write(
         "m.inp",
-        "*heading\nA plate\n*node, nset=All Nodes\n*include, input=nodes.txt\n*Element, type=cpe4r,\n elset=plate\n4, 10, 7,\n 35, 20\n\
-         *nset,nset=base,generate\n10,20,10\n*NSET, NSET=both\nbase, 35,\n*nset,nset=BOTH\n7\n*surface, name=top\nplate, s2\n",
+        "*heading\n\
+         A plate\n\
+         *node, nset=All Nodes\n\
+         *include, input=nodes.txt\n\
+         *Element, type=cpe4r,\n elset=plate\n\
+         4, 10, 7,\n 35, 20\n\
+         *nset,nset=base,generate\n\
+         10,20,10\n\
+         *NSET, NSET=both\n\
+         base, 35,\n\
+         *nset,nset=BOTH\n\
+         7\n\
+         *surface, name=top\n\
+         plate, s2\n",
     );
     let mesh = Mesh::read(&scratch.path("m.inp")).unwrap();
-    assert_eq!((mesh.nodes.len(), mesh.group("both").unwrap().nodes.len()), (4, 4));
-    assert!(mesh.face_nodes(mesh.group("TOP").unwrap().faces[0]).all(|node| mesh.nodes[node as usize][1] == 1.0));
+    assert_eq!(mesh.nodes.len(), 4);
+    assert_eq!(mesh.group("both").unwrap().nodes.len(), 4);
+    for node in mesh.face_nodes(mesh.group("TOP").unwrap().faces[0]) {
+        let [_, y, _] = mesh.nodes[node as usize];
+        assert_eq!(y, 1.0);
+    }
     assert!(mesh.warnings[0].contains("CPE4R is approximated"));
 }
 
@@ -83,8 +106,8 @@ fn broken_meshes_are_refused_with_the_place() {
         scratch.write("m.inp", format!("{nodes}*ELEMENT, TYPE={elements}\n"));
         scratch.fails("info m.inp", 2, words);
     }
-    let whole = std::fs::read(repository("tests/data/blocks-4.1-text.msh")).unwrap();
-    scratch.write("cut.msh", &whole[..whole.len() / 2]);
+    let complete = std::fs::read(repository("tests/data/blocks-4.1-text.msh")).unwrap();
+    scratch.write("cut.msh", &complete[..complete.len() / 2]);
     scratch.fails("info cut.msh", 2, &["cut.msh:", "cut short"]);
     scratch.write("old.msh", "$MeshFormat\n4 0 8\n$EndMeshFormat\n");
     scratch.fails("info old.msh", 2, &["4.1 or 2.2"]);

@@ -1,13 +1,15 @@
-//! Meshes of boxes, for images, built-in examples and tests.
+//! Structured meshes of boxes, for images, built-in examples and tests.
 
+use std::array::from_fn;
 use std::collections::HashMap;
 
-use super::{Draft, Entity};
+use super::draft::{Draft, Entity};
 use crate::element::{Family, Kind};
 use crate::tensor::{AXIS_NAMES, Vector};
 
-/// The corners of the elements that fill a box, as bits (x, y, z) of its own corners. Opposite faces are cut alike.
-fn pieces(family: Family) -> &'static [&'static [usize]] {
+/// The corners of the elements that fill a box. The box's corner at `(x, y, z)`, each 0 or 1, has the number
+/// `x + 2 y + 4 z`. Opposite faces are cut alike, so that neighbouring boxes match.
+fn elements_of_box(family: Family) -> &'static [&'static [usize]] {
     match family {
         Family::Triangle => &[&[0, 1, 3], &[0, 3, 2]],
         Family::Quadrilateral => &[&[0, 1, 3, 2]],
@@ -20,39 +22,76 @@ fn pieces(family: Family) -> &'static [&'static [usize]] {
 }
 
 impl Draft {
-    /// A grid of `counts` boxes. `contents` gives a box's kind of element and its region, or nothing for a pore;
-    /// `place` maps the unit square or cube to space. The nodes of its sides form the groups `x0`, `x1`, `y0` and so on.
+    /// Makes a grid with `counts` boxes along each of two or three axes.
+    ///
+    /// `contents` takes the indices of a box, and gives its kind of element and the name of its region, or `None` for a
+    /// pore. `place` maps the unit square or cube to space. The nodes on the grid's sides form the groups `x0`, `x1`,
+    /// `y0` and so on.
     pub fn grid<'a>(
         counts: &[usize],
         mut contents: impl FnMut([usize; 3]) -> Option<(Kind, &'a str)>,
-        mut place: impl FnMut(Vector) -> Vector,
+        place: impl FnMut(Vector) -> Vector,
     ) -> Self {
-        let mut draft = Self::default();
-        let count = |axis: usize| counts.get(axis).copied().unwrap_or(1);
-        // Nodes lie on a lattice twice as fine as the boxes.
-        let mut nodes: HashMap<[usize; 3], u32> = HashMap::new();
-        for index in 0..count(0) * count(1) * count(2) {
-            let cell = [index % count(0), index / count(0) % count(1), index / (count(0) * count(1))];
-            let Some((kind, region)) = contents(cell) else { continue };
-            for piece in pieces(kind.family()) {
-                let mut node_at = |parents: &[usize]| {
-                    let offset =
-                        |axis: usize| 2 * parents.iter().map(|&k| piece[k] >> axis & 1).sum::<usize>() / parents.len();
-                    let lattice = [0, 1, 2].map(|axis| 2 * cell[axis] + offset(axis));
-                    *nodes.entry(lattice).or_insert_with(|| {
-                        let position = place([0, 1, 2].map(|axis| lattice[axis] as f64 / (2 * count(axis)) as f64));
-                        let node = draft.add_node(draft.nodes.len() as u64 + 1, position);
-                        for axis in (0..counts.len()).filter(|&axis| lattice[axis] % (2 * count(axis)) == 0) {
-                            draft.group(&format!("{}{}", AXIS_NAMES[axis], lattice[axis].min(1))).nodes.push(node);
-                        }
-                        node
-                    })
-                };
-                let connectivity: Vec<u32> = (0..kind.node_count()).map(|node| node_at(kind.parents(node))).collect();
-                let element = draft.add_entity(draft.entities.len() as u64 + 1, Entity::Element(kind), connectivity);
-                draft.group(region).elements.push(element);
+        let box_counts = from_fn(|axis| counts.get(axis).copied().unwrap_or(1));
+        let mut builder =
+            GridBuilder { draft: Self::default(), dimension: counts.len(), box_counts, place, nodes: HashMap::new() };
+        let [x_count, y_count, z_count] = box_counts;
+        for k in 0..z_count {
+            for j in 0..y_count {
+                for i in 0..x_count {
+                    if let Some((kind, region)) = contents([i, j, k]) {
+                        builder.fill_box([i, j, k], kind, region);
+                    }
+                }
             }
         }
-        draft
+        builder.draft
+    }
+}
+
+/// A point of the lattice that is twice as fine as the boxes, on which the nodes of quadratic elements lie too.
+type LatticePoint = [usize; 3];
+
+struct GridBuilder<Place> {
+    draft: Draft,
+    dimension: usize,
+    /// The number of boxes along each axis. A 2D grid has one along z.
+    box_counts: [usize; 3],
+    place: Place,
+    nodes: HashMap<LatticePoint, u32>,
+}
+
+impl<Place: FnMut(Vector) -> Vector> GridBuilder<Place> {
+    fn fill_box(&mut self, box_indices: [usize; 3], kind: Kind, region: &str) {
+        for box_corners in elements_of_box(kind.family()) {
+            let lattice_point = |node: usize| -> LatticePoint {
+                let parents = kind.parents(node);
+                from_fn(|axis| {
+                    let coordinate_sum: usize = parents.iter().map(|&parent| box_corners[parent] >> axis & 1).sum();
+                    2 * box_indices[axis] + 2 * coordinate_sum / parents.len()
+                })
+            };
+            let nodes: Vec<u32> = (0..kind.node_count()).map(|node| self.node_at(lattice_point(node))).collect();
+            let label = self.draft.entities.len() as u64 + 1;
+            let element = self.draft.add_entity(label, Entity::Element(kind), nodes);
+            self.draft.group(region).elements.push(element);
+        }
+    }
+
+    /// The node at a point of the lattice. On first use it is made, and added to the groups of the sides that it is on.
+    fn node_at(&mut self, point: LatticePoint) -> u32 {
+        *self.nodes.entry(point).or_insert_with(|| {
+            let far_corner: LatticePoint = self.box_counts.map(|count| 2 * count);
+            let position = (self.place)(from_fn(|axis| point[axis] as f64 / far_corner[axis] as f64));
+            let node = self.draft.add_node(self.draft.nodes.len() as u64 + 1, position);
+            for (axis, name) in AXIS_NAMES.iter().enumerate().take(self.dimension) {
+                if point[axis] == 0 {
+                    self.draft.group(&format!("{name}0")).nodes.push(node);
+                } else if point[axis] == far_corner[axis] {
+                    self.draft.group(&format!("{name}1")).nodes.push(node);
+                }
+            }
+            node
+        })
     }
 }

@@ -1,88 +1,69 @@
 //! Meshes made of some of another's elements.
 
-use super::{Face, Group, Mesh, Sides};
+use std::cell::LazyCell;
 
-const ABSENT: u32 = u32::MAX;
+use super::group::{Face, Group};
+use super::sets::{ABSENT, renumbered};
+use super::sides::Sides;
+use super::unstructured::Mesh;
 
-/// A mesh made of some of another's elements.
+/// A mesh made of some of the elements of a parent mesh.
 pub struct Piece {
+    /// The chosen elements, their nodes, and what they hold of each of the parent's groups.
     pub mesh: Mesh,
-    /// For each of its nodes, the index of that node in the other mesh.
+    /// For each node of the piece, the index of that node in the parent.
     pub node_origins: Vec<u32>,
 }
 
 impl Mesh {
-    /// The given elements in that order, and the node here of each of the piece's nodes. With `apart`, no two elements
-    /// share a node, so that nodal forces come out element by element.
+    /// Makes a mesh of the given elements, in that order.
     ///
-    /// Each group is given its faces and nodes outright, since the piece's own boundary would give others.
+    /// With `apart`, no two elements share a node, so that nodal forces come out element by element.
     pub fn piece(&self, elements: &[u32], apart: bool) -> Piece {
-        let mut piece =
-            Self { dimension: self.dimension, starts: vec![0], image_extent: self.image_extent, ..Self::default() };
-        let (mut origins, mut node_of, mut element_of) =
-            (Vec::new(), vec![ABSENT; self.nodes.len()], vec![ABSENT; self.element_count()]);
+        let mut mesh = Self::empty(self.dimension);
+        mesh.image_extent = self.image_extent;
+        mesh.is_piece = true;
+        let mut node_origins = Vec::new();
+        let mut node_indices = vec![ABSENT; self.nodes.len()];
+        let mut element_indices = vec![ABSENT; self.element_count()];
+        let mut element_nodes = Vec::new();
         for (&element, index) in elements.iter().zip(0..) {
-            element_of[element as usize] = index;
+            element_indices[element as usize] = index;
+            element_nodes.clear();
             for &node in self.element(element) {
-                if apart || node_of[node as usize] == ABSENT {
-                    node_of[node as usize] = origins.len() as u32;
-                    origins.push(node);
+                if apart || node_indices[node as usize] == ABSENT {
+                    node_indices[node as usize] = node_origins.len() as u32;
+                    node_origins.push(node);
                 }
-                piece.connectivity.push(node_of[node as usize]);
+                element_nodes.push(node_indices[node as usize]);
             }
-            piece.starts.push(piece.connectivity.len());
-            piece.kinds.push(self.kind(element));
-            piece.element_labels.push(self.element_labels[element as usize]);
+            mesh.push_element(self.kind(element), self.element_labels[element as usize], &element_nodes);
         }
-        (piece.nodes, piece.node_labels) =
-            origins.iter().map(|&node| (self.nodes[node as usize], self.node_labels[node as usize])).unzip();
-        let sides = std::cell::LazyCell::new(|| Sides::new(self));
-        let kept = |members: &[u32], index_of: &[u32]| {
-            members.iter().map(|&member| index_of[member as usize]).filter(|&index| index != ABSENT).collect()
-        };
-        for group in &self.groups {
-            let faces = if group.faces.is_empty() && !group.nodes.is_empty() {
-                &sides.of_group(self, group)
-            } else {
-                &group.faces
+        mesh.nodes = node_origins.iter().map(|&node| self.nodes[node as usize]).collect();
+        mesh.node_labels = node_origins.iter().map(|&node| self.node_labels[node as usize]).collect();
+        mesh.groups = self.groups_of_piece(&node_indices, &element_indices);
+        Piece { mesh, node_origins }
+    }
+
+    /// What a piece holds of each group, given the index in the piece of each node and each element of this mesh.
+    ///
+    /// Each group lists its faces and nodes explicitly, since the boundary of the piece would imply others.
+    fn groups_of_piece(&self, node_indices: &[u32], element_indices: &[u32]) -> Vec<Group> {
+        let sides = LazyCell::new(|| Sides::new(self));
+        let mut groups = Vec::new();
+        for source in &self.groups {
+            let has_implied_faces = source.faces.is_empty() && !source.nodes.is_empty();
+            let faces = if has_implied_faces { &sides.of_group(self, source) } else { &source.faces };
+            let faces = faces.iter().map(|face| Face { element: element_indices[face.element as usize], ..*face });
+            let mut group = Group {
+                name: source.name.clone(),
+                elements: renumbered(&source.elements, element_indices),
+                faces: faces.filter(|face| face.element != ABSENT).collect(),
+                nodes: renumbered(&self.group_nodes(source), node_indices),
             };
-            let faces = faces
-                .iter()
-                .map(|face| Face { element: element_of[face.element as usize], ..*face })
-                .filter(|face| face.element != ABSENT);
-            let mut own = Group {
-                name: group.name.clone(),
-                elements: kept(&group.elements, &element_of),
-                faces: faces.collect(),
-                nodes: kept(&self.group_nodes(group), &node_of),
-            };
-            own.tidy();
-            piece.groups.push(own);
+            group.sort_members();
+            groups.push(group);
         }
-        piece.is_piece = true;
-        Piece { mesh: piece, node_origins: origins }
-    }
-
-    /// The elements, with those that share a node with them.
-    pub fn grown(&self, elements: &[u32]) -> Vec<u32> {
-        self.elements_touching(&self.nodes_of(elements))
-    }
-
-    /// By node: whether all its elements are among the given ones.
-    pub fn nodes_within(&self, elements: &[u32]) -> Vec<bool> {
-        let (inside, mut within) = (super::marks(self.element_count(), elements), vec![true; self.nodes.len()]);
-        for element in (0..self.element_count() as u32).filter(|&element| !inside[element as usize]) {
-            self.element(element).iter().for_each(|&node| within[node as usize] = false);
-        }
-        within
-    }
-
-    /// Few elements that have all the given nodes between them.
-    pub fn elements_covering(&self, nodes: &[u32]) -> Vec<u32> {
-        let mut wanted = super::marks(self.nodes.len(), nodes);
-        let takes_some = |&element: &u32| {
-            self.element(element).iter().filter(|&&node| std::mem::take(&mut wanted[node as usize])).count() > 0
-        };
-        (0..self.element_count() as u32).filter(takes_some).collect()
+        groups
     }
 }

@@ -1,63 +1,102 @@
-//! Finding points by their coordinates.
+//! Finds the points near a position, and the elements that hold one.
 
 use std::collections::HashMap;
 
-use super::{Mesh, bounding_box};
+use super::unstructured::{Mesh, bounding_box};
 use crate::tensor::{Vector, distance};
 
-/// Points in buckets a few tolerances wide.
+/// A bucket is this many tolerances wide, so that a search seldom has to look into more than one.
+const BUCKET_WIDTH: f64 = 8.0;
+
+/// A set of points, each with an index, that can be searched by position. They are kept in a grid of cubic buckets.
 pub struct PointSearch {
-    buckets: HashMap<[i64; 3], Vec<(u32, Vector)>>,
+    buckets: HashMap<[i64; 3], Vec<IndexedPoint>>,
     tolerance: f64,
 }
 
+struct IndexedPoint {
+    index: u32,
+    position: Vector,
+}
+
 impl PointSearch {
+    /// Stores `(index, position)` pairs. A search finds those within the distance `tolerance`, which must be positive.
     pub fn new(points: impl IntoIterator<Item = (u32, Vector)>, tolerance: f64) -> Self {
         let mut search = Self { buckets: HashMap::new(), tolerance };
-        points.into_iter().for_each(|point| search.buckets.entry(search.bucket(point.1, 0.0)).or_default().push(point));
+        for (index, position) in points {
+            let bucket = search.bucket(position, 0.0);
+            search.buckets.entry(bucket).or_default().push(IndexedPoint { index, position });
+        }
         search
     }
 
-    fn bucket(&self, point: Vector, shift: f64) -> [i64; 3] {
-        point.map(|c| ((c / self.tolerance + shift) / 8.0).round() as i64)
+    /// The bucket of a position that is moved by `shift` tolerances along every axis.
+    fn bucket(&self, position: Vector, shift: f64) -> [i64; 3] {
+        position.map(|coordinate| ((coordinate / self.tolerance + shift) / BUCKET_WIDTH).round() as i64)
     }
 
-    /// The points within the tolerance, with their distances.
+    /// The points of all buckets that come within the tolerance of `target`.
+    fn candidates(&self, target: Vector) -> impl Iterator<Item = &IndexedPoint> {
+        let [low_i, low_j, low_k] = self.bucket(target, -1.0);
+        let [high_i, high_j, high_k] = self.bucket(target, 1.0);
+        let buckets = (low_i..=high_i)
+            .flat_map(move |i| (low_j..=high_j).flat_map(move |j| (low_k..=high_k).map(move |k| [i, j, k])));
+        buckets.filter_map(|bucket| self.buckets.get(&bucket)).flatten()
+    }
+
+    /// Returns `(index, distance)` for each point within the tolerance of `target`.
     pub fn near(&self, target: Vector) -> impl Iterator<Item = (u32, f64)> {
-        let (low, high) = (self.bucket(target, -1.0), self.bucket(target, 1.0));
-        let keys = (low[0]..=high[0])
-            .flat_map(move |i| (low[1]..=high[1]).flat_map(move |j| (low[2]..=high[2]).map(move |k| [i, j, k])));
-        let candidates = keys.filter_map(|key| self.buckets.get(&key)).flatten();
-        candidates
-            .map(move |&(index, point)| (index, distance(point, target)))
-            .filter(|found| found.1 <= self.tolerance)
+        let distances = self.candidates(target).map(move |point| (point.index, distance(point.position, target)));
+        distances.filter(|&(_, distance)| distance <= self.tolerance)
     }
 
+    /// Returns the index of the point nearest to `target`, if any is within the tolerance.
     pub fn nearest(&self, target: Vector) -> Option<u32> {
-        self.near(target).min_by(|a, b| a.1.total_cmp(&b.1)).map(|found| found.0)
+        let (index, _) = self.near(target).min_by(|(_, a), (_, b)| a.total_cmp(b))?;
+        Some(index)
     }
 }
 
+/// Where a point lies with respect to one element.
+struct Location {
+    element: u32,
+    reference_point: Vector,
+    /// How far it is outside the element, in reference coordinates. It is zero inside.
+    excess: f64,
+}
+
 impl Mesh {
-    /// The elements that hold a point, each with the point's reference coordinates. A point a hair outside the mesh,
-    /// as on a curved boundary, belongs to the nearest.
+    /// Returns `(element, reference coordinates)` for each element that holds the point `target`. There are several if
+    /// it lies on a side.
+    ///
+    /// A point just outside the mesh, as on a curved boundary, belongs to the nearest element.
     pub fn locate(&self, target: Vector) -> Vec<(u32, Vector)> {
+        // Both are in reference coordinates, and so relative to the size of the element.
+        /// A point this near to a side is on it, within the rounding of coordinates in single precision.
         const ON_A_SIDE: f64 = 1e-7;
+        /// An allowance for the gap between a curved surface and the sides that approximate it.
         const JUST_OUTSIDE: f64 = 0.02;
-        let candidate = |element: u32| {
-            let nodes = self.coordinates(element);
-            let [low, high] = bounding_box(&nodes);
-            let margin = 0.25 * distance(low, high);
-            (0..self.dimension).all(|i| (low[i] - margin..=high[i] + margin).contains(&target[i])).then_some(())?;
-            let point = self.kind(element).locate(&nodes, target)?;
-            Some((element, point, self.kind(element).family().excess(point).max(0.0)))
-        };
-        let found: Vec<_> = (0..self.element_count() as u32).filter_map(candidate).collect();
-        let least = found.iter().map(|found| found.2).fold(JUST_OUTSIDE, f64::min);
-        found
-            .into_iter()
-            .filter(|found| found.2 <= least + ON_A_SIDE)
-            .map(|(element, point, _)| (element, point))
-            .collect()
+
+        let locations: Vec<Location> =
+            self.element_indices().filter_map(|element| self.location_in(element, target)).collect();
+        let least_excess = locations.iter().map(|location| location.excess).fold(JUST_OUTSIDE, f64::min);
+        let nearest = locations.into_iter().filter(|location| location.excess <= least_excess + ON_A_SIDE);
+        nearest.map(|location| (location.element, location.reference_point)).collect()
+    }
+
+    /// The location of `target` with respect to an element, unless it is far from it.
+    fn location_in(&self, element: u32, target: Vector) -> Option<Location> {
+        /// A curved side can bulge beyond the box round the nodes, but by less than this fraction of its diagonal.
+        const BULGE: f64 = 0.25;
+
+        let nodes = self.coordinates(element);
+        let [low, high] = bounding_box(&nodes);
+        let margin = BULGE * distance(low, high);
+        if !(0..self.dimension).all(|axis| (low[axis] - margin..=high[axis] + margin).contains(&target[axis])) {
+            return None;
+        }
+        let kind = self.kind(element);
+        let reference_point = kind.locate(&nodes, target)?;
+        Some(Location { element, reference_point, excess: kind.family().excess(reference_point).max(0.0) })
     }
 }

@@ -1,15 +1,27 @@
-//! CalculiX's result files in their text form, whose records have fixed columns.
+//! CalculiX's result files (`.frd`) in their text form, whose records have fixed columns.
+//!
+//! A file has a block of nodes, a block of elements, and a block for each result of each step. Within a block, the key
+//! in the first three columns says what a record is:
+//!
+//! | key | record |
+//! |---|---|
+//! | `-1` | A node, an element or the values at a node, starting with its label. |
+//! | `-2` | The nodes of the element above, or more values at the node above. |
+//! | `-3` | The end of the block. |
+//! | `-4` | The name of a result. |
+//! | `-5` | One of its components. |
 
 use std::collections::HashMap;
+use std::ops::Range;
 
-use super::Results;
 use crate::element::Kind;
 use crate::mesh::vtu::Array;
 use crate::mesh::{Draft, Entity};
 use crate::table::parse_real;
-use crate::{Error, Result, refuse};
+use crate::tensor::Vector;
+use crate::{Error, Result, memory, refuse};
 
-/// By the file's number for the type, from 1.
+/// The kind of element for each of the file's type codes, which count from 1.
 const KINDS: [Kind; 10] = [
     Kind::Hexahedron8,
     Kind::Wedge6,
@@ -23,145 +35,148 @@ const KINDS: [Kind; 10] = [
     Kind::Quadrilateral8,
 ];
 
-pub(super) fn array_name(dataset: &str) -> String {
-    match dataset {
+/// In the first line of a block: the format of its records.
+const FORMAT_COLUMNS: Range<usize> = 73..75;
+/// In the record of a result's name: that name.
+const NAME_COLUMNS: Range<usize> = 5..13;
+/// In the record of a component: 1 if it is derived from the others.
+const DERIVED_FLAG_COLUMNS: Range<usize> = 33..38;
+
+const KEY_WIDTH: usize = 3;
+const SHORT_LABEL_WIDTH: usize = 5;
+const LONG_LABEL_WIDTH: usize = 10;
+const TYPE_CODE_WIDTH: usize = 5;
+const REAL_WIDTH: usize = 12;
+
+/// What a result file holds.
+pub(super) struct Contents {
+    /// The nodes, and the elements of the supported kinds.
+    pub draft: Draft,
+    /// The results at the nodes. A node that a result leaves out has NaN.
+    pub arrays: Vec<Array>,
+}
+
+/// Returns the name of the array for one of CalculiX's results, which is given in upper case.
+pub(super) fn array_name(result: &str) -> String {
+    match result {
         "DISP" | "U" => "displacement".to_owned(),
         "NDTEMP" | "NT" => "temperature".to_owned(),
         other => other.to_lowercase(),
     }
 }
 
-#[derive(PartialEq)]
+/// Reads the contents of a file, whose `name` is for messages. Of a result that several steps hold, the last is kept.
+pub(super) fn parse(bytes: &[u8], name: &str) -> Result<Contents> {
+    let mut parser = Parser::default();
+    for (line, number) in bytes.split(|&byte| byte == b'\n').zip(1..) {
+        parser.read_line(line.trim_ascii_end()).map_err(|error| error.at(format!("{name}:{number}")))?;
+    }
+    if parser.block.is_some() || parser.draft.nodes.is_empty() {
+        refuse!("{name}: the file is cut short, or is no CalculiX result file");
+    }
+    parser.arrays.retain(|array| array.components > 0 && !array.values.is_empty());
+    Ok(Contents { draft: parser.draft, arrays: parser.arrays })
+}
+
+#[derive(Clone, Copy)]
 enum Block {
-    None,
     Nodes,
     Elements,
     Values,
 }
 
+impl Block {
+    /// The block that a line opens, if it opens one.
+    fn opened_by(line: &[u8]) -> Option<Self> {
+        match line.first_chunk()? {
+            b"    2C" => Some(Self::Nodes),
+            b"    3C" => Some(Self::Elements),
+            b"  100C" => Some(Self::Values),
+            _ => None,
+        }
+    }
+}
+
+/// An element whose nodes are still being read.
+#[derive(Default)]
+struct PendingElement {
+    label: u64,
+    /// This is `None` for a type that is not supported, such as a beam, which is skipped.
+    kind: Option<Kind>,
+    nodes: Vec<u32>,
+}
+
+#[derive(Default)]
 struct Parser {
-    block: Block,
-    /// The columns that a node's or an element's number takes.
-    width: usize,
+    /// The block that is open, if any.
+    block: Option<Block>,
+    /// The number of columns that the label of a node or an element takes in this block.
+    label_width: usize,
     draft: Draft,
-    nodes: HashMap<u64, u32>,
-    /// The element that is being read: its number, its kind if we know it, and its nodes so far.
-    element: (u64, Option<Kind>, Vec<u32>),
+    node_indices: HashMap<u64, u32>,
+    element: PendingElement,
+    /// The results so far. The last is the one that is being read.
     arrays: Vec<Array>,
-    /// Where the next values of a node go.
-    cursor: std::ops::Range<usize>,
-}
-
-/// Of a result that several steps hold, the last is kept.
-pub(super) fn parse(bytes: &[u8], name: &str) -> Result<Results> {
-    let (draft, nodes, element, arrays, cursor) = Default::default();
-    let mut parser = Parser { block: Block::None, width: 10, draft, nodes, element, arrays, cursor };
-    for (line, number) in bytes.split(|&byte| byte == b'\n').zip(1..) {
-        parser.line(line.trim_ascii_end()).map_err(|error| error.at(format!("{name}:{number}")))?;
-    }
-    if parser.block != Block::None || parser.draft.nodes.is_empty() {
-        refuse!("{name}: the file is cut short, or is no CalculiX result file");
-    }
-    parser.arrays.retain(|array| array.components > 0 && !array.values.is_empty());
-    Ok(Results {
-        points: parser.draft.nodes.clone(),
-        arrays: parser.arrays,
-        shape: Vec::new(),
-        draft: Some(parser.draft),
-    })
-}
-
-fn text(columns: &[u8]) -> &str {
-    std::str::from_utf8(columns).unwrap_or("?").trim()
-}
-
-fn whole(columns: &[u8]) -> Result<u64> {
-    text(columns).parse().map_err(|_| Error::input(format!("expected a whole number, found `{}`", text(columns))))
-}
-
-fn reals(columns: &[u8]) -> impl Iterator<Item = Result<f64>> {
-    columns.chunks(12).map(|field| {
-        parse_real(text(field))
-            .ok_or_else(|| Error::input(format!("expected a finite number, found `{}`", text(field))))
-    })
+    /// The entries of the last array that the present node has yet to fill.
+    unfilled: Range<usize>,
 }
 
 impl Parser {
-    fn node(&self, columns: &[u8]) -> Result<u32> {
-        self.nodes
-            .get(&whole(columns)?)
-            .copied()
-            .ok_or_else(|| Error::input(format!("node {} is not defined", text(columns))))
-    }
-
-    fn line(&mut self, line: &[u8]) -> Result<()> {
-        let columns = |from: usize, to: usize| &line[from.min(line.len())..to.min(line.len())];
-        let (label, rest) = (columns(3, 3 + self.width), columns(3 + self.width, usize::MAX));
-        let opened = [(&b"    2C"[..], Block::Nodes), (b"    3C", Block::Elements), (b"  100C", Block::Values)];
-        if let Some((_, block)) = opened.into_iter().find(|(key, _)| line.starts_with(key)) {
-            self.width = match text(columns(73, 75)) {
-                "" | "0" => 5,
-                "1" => 10,
-                _ => refuse!(
-                    "this is a binary result file; ask CalculiX for text with *NODE FILE in place of *NODE OUTPUT"
-                ),
-            };
-            self.block = block;
+    fn read_line(&mut self, line: &[u8]) -> Result<()> {
+        if let Some(block) = Block::opened_by(line) {
+            self.label_width = label_width(line)?;
+            self.block = Some(block);
             return Ok(());
         }
-        match (columns(0, 3), &self.block) {
-            (b" -3", _) => self.block = Block::None,
-            (b" -1", Block::Nodes) if self.arrays.is_empty() => {
-                let position = <[f64; 3]>::try_from(reals(rest).collect::<Result<Vec<_>>>()?)
-                    .map_err(|_| Error::input("a node needs three coordinates"))?;
-                self.nodes.insert(whole(label)?, self.draft.add_node(whole(label)?, position));
-            }
-            (b" -1", Block::Elements) => {
-                let kind =
-                    (whole(&rest[..rest.len().min(5)])? as usize).checked_sub(1).and_then(|code| KINDS.get(code));
-                self.element = (whole(label)?, kind.copied(), Vec::new());
-            }
-            (b" -2", Block::Elements) => self.element_nodes(columns(3, usize::MAX))?,
-            (b" -4", Block::Values) => {
-                let name = array_name(text(columns(5, 13)));
-                self.arrays.retain(|array| array.name != name);
-                self.arrays.push(Array::new(&name, 0, Vec::new()));
-                self.cursor = 0..0;
-            }
-            // A component flagged as derived, such as the length of a displacement, has no values.
-            (b" -5", Block::Values) if text(columns(33, 38)) != "1" => {
-                self.arrays
-                    .last_mut()
-                    .filter(|array| array.values.is_empty())
-                    .into_iter()
-                    .for_each(|array| array.components += 1);
-            }
-            (key @ (b" -1" | b" -2"), Block::Values) => {
-                let node = if key == b" -1" { Some(self.node(label)? as usize) } else { None };
-                let array = self.arrays.last_mut().ok_or_else(|| Error::input("values come before their name"))?;
-                if array.values.is_empty() {
-                    crate::memory::check(8 * array.components * self.draft.nodes.len(), "this result")?;
-                    array.values = vec![f64::NAN; array.components.max(1) * self.draft.nodes.len()];
-                }
-                self.cursor =
-                    node.map_or(self.cursor.clone(), |node| node * array.components..(node + 1) * array.components);
-                for (value, at) in reals(rest).zip(&mut self.cursor) {
-                    array.values[at] = value?;
-                }
-            }
+        let Some(block) = self.block else { return Ok(()) };
+        let (key, after_key) = split_field(line, KEY_WIDTH);
+        let (label, data) = split_field(after_key, self.label_width);
+        match (block, key) {
+            (_, b" -3") => self.block = None,
+            // The arrays have room only for the nodes that came before them.
+            (Block::Nodes, b" -1") if self.arrays.is_empty() => self.read_node(label, data)?,
+            (Block::Elements, b" -1") => self.start_element(label, data)?,
+            (Block::Elements, b" -2") => self.read_element_nodes(after_key)?,
+            (Block::Values, b" -4") => self.start_array(line),
+            (Block::Values, b" -5") => self.count_component(line),
+            (Block::Values, b" -1") => self.read_values(Some(self.node_index(label)?), data)?,
+            (Block::Values, b" -2") => self.read_values(None, data)?,
             _ => {}
         }
         Ok(())
     }
 
-    fn element_nodes(&mut self, columns: &[u8]) -> Result<()> {
-        for field in columns.chunks(self.width) {
-            let node = self.node(field)?;
-            self.element.2.push(node);
+    fn node_index(&self, label: &[u8]) -> Result<u32> {
+        match self.node_indices.get(&integer(label)?) {
+            Some(&index) => Ok(index),
+            None => refuse!("node {} is not defined", text(label)),
         }
-        let (label, Some(kind), nodes) = &mut self.element else { return Ok(()) };
+    }
+
+    fn read_node(&mut self, label: &[u8], data: &[u8]) -> Result<()> {
+        let coordinates: Vec<f64> = reals(data).collect::<Result<_>>()?;
+        let Ok(position) = Vector::try_from(coordinates) else { refuse!("a node needs three coordinates") };
+        let label = integer(label)?;
+        self.node_indices.insert(label, self.draft.add_node(label, position));
+        Ok(())
+    }
+
+    fn start_element(&mut self, label: &[u8], data: &[u8]) -> Result<()> {
+        let type_code = integer(columns(data, 0..TYPE_CODE_WIDTH))? as usize;
+        let kind = type_code.checked_sub(1).and_then(|index| KINDS.get(index)).copied();
+        self.element = PendingElement { label: integer(label)?, kind, nodes: Vec::new() };
+        Ok(())
+    }
+
+    /// Reads more nodes of the pending element, and adds it to the draft once it has them all.
+    fn read_element_nodes(&mut self, labels: &[u8]) -> Result<()> {
+        for label in labels.chunks(self.label_width) {
+            let node = self.node_index(label)?;
+            self.element.nodes.push(node);
+        }
+        let PendingElement { label, kind: Some(kind), nodes } = &mut self.element else { return Ok(()) };
         if nodes.len() == kind.node_count() {
-            // The middles of the upright edges come before those of the top.
+            // The file has the middles of the upright edges before those of the top, and `Kind` has them after.
             match kind {
                 Kind::Hexahedron20 => nodes[12..].rotate_left(4),
                 Kind::Wedge15 => nodes[9..].rotate_left(3),
@@ -171,4 +186,75 @@ impl Parser {
         }
         Ok(())
     }
+
+    /// Starts the array of a result, which replaces that of an earlier step.
+    fn start_array(&mut self, line: &[u8]) {
+        let name = array_name(text(columns(line, NAME_COLUMNS)));
+        self.arrays.retain(|array| array.name != name);
+        self.arrays.push(Array::new(&name, 0, Vec::new()));
+        self.unfilled = 0..0;
+    }
+
+    fn count_component(&mut self, line: &[u8]) {
+        // A derived component, such as the length of a displacement, has no values in the file.
+        let is_derived = text(columns(line, DERIVED_FLAG_COLUMNS)) == "1";
+        if let Some(array) = self.arrays.last_mut()
+            && array.values.is_empty()
+            && !is_derived
+        {
+            array.components += 1;
+        }
+    }
+
+    /// Reads the first values at a `node`, or with `None` further values at the same node as before.
+    fn read_values(&mut self, node: Option<u32>, data: &[u8]) -> Result<()> {
+        let Some(array) = self.arrays.last_mut() else { refuse!("values come before their name") };
+        if array.values.is_empty() {
+            let node_count = self.draft.nodes.len();
+            memory::check(size_of::<f64>() * array.components * node_count, "this result")?;
+            array.values = vec![f64::NAN; array.components.max(1) * node_count];
+        }
+        if let Some(node) = node {
+            let first = node as usize * array.components;
+            self.unfilled = first..first + array.components;
+        }
+        for (value, entry) in reals(data).zip(&mut self.unfilled) {
+            array.values[entry] = value?;
+        }
+        Ok(())
+    }
+}
+
+/// The width of the labels in the block that a line opens.
+fn label_width(line: &[u8]) -> Result<usize> {
+    match text(columns(line, FORMAT_COLUMNS)) {
+        "" | "0" => Ok(SHORT_LABEL_WIDTH),
+        "1" => Ok(LONG_LABEL_WIDTH),
+        _ => refuse!("this is a binary result file; ask CalculiX for text with *NODE FILE in place of *NODE OUTPUT"),
+    }
+}
+
+/// As much of a range of columns as a line has.
+fn columns(line: &[u8], range: Range<usize>) -> &[u8] {
+    &line[range.start.min(line.len())..range.end.min(line.len())]
+}
+
+/// Splits off the first `width` columns of a line, or as many as it has.
+fn split_field(line: &[u8], width: usize) -> (&[u8], &[u8]) {
+    line.split_at(width.min(line.len()))
+}
+
+fn text(field: &[u8]) -> &str {
+    std::str::from_utf8(field).unwrap_or("?").trim()
+}
+
+fn integer(field: &[u8]) -> Result<u64> {
+    text(field).parse().map_err(|_| Error::input(format!("expected a whole number, found `{}`", text(field))))
+}
+
+fn reals(fields: &[u8]) -> impl Iterator<Item = Result<f64>> {
+    fields.chunks(REAL_WIDTH).map(|field| match parse_real(text(field)) {
+        Some(value) => Ok(value),
+        None => refuse!("expected a finite number, found `{}`", text(field)),
+    })
 }

@@ -1,0 +1,93 @@
+//! Works out a table's delimiter, header and decimal mark from a sample of its first bytes.
+
+use std::cmp::Reverse;
+
+use super::number::{DecimalMark, decimal_mark, parse_with_either_mark};
+use super::rows::{Row, RowReader};
+
+/// The delimiters to try. On a tie the first wins, so a lone column keeps its decimal commas.
+const DELIMITERS: [u8; 4] = [b';', b'\t', b',', b'|'];
+/// Titles and notes may come before the header, but not more than a page of them.
+const ROWS_SEARCHED_FOR_NAMES: usize = 50;
+
+/// One way to read the sample: a delimiter, and the header that the table then has.
+pub(super) struct Layout {
+    /// The byte between two cells.
+    pub delimiter: u8,
+    /// The index of the header among the rows that are not empty.
+    pub header_row: usize,
+    /// How many of the expected names the search for them met in the header.
+    matched_names: usize,
+    sample_rows: Vec<Row>,
+}
+
+impl Layout {
+    /// Chooses the layout whose header has most of the `expected` names, and among equals most columns. Returns `None`
+    /// if no delimiter gives a header.
+    pub fn detect(sample: &[u8], expected: &[&str]) -> Option<Self> {
+        // `max_by_key` keeps the last of equals.
+        let layouts =
+            DELIMITERS.iter().rev().filter_map(|&delimiter| Self::with_delimiter(delimiter, sample, expected));
+        layouts.max_by_key(|layout| (layout.matched_names, layout.sample_rows[layout.header_row].cells.len()))
+    }
+
+    fn with_delimiter(delimiter: u8, sample: &[u8], expected: &[&str]) -> Option<Self> {
+        let mut reader = RowReader::new(delimiter, sample);
+        let mut sample_rows = Vec::new();
+        while let Ok(Some(row)) = reader.next_row() {
+            sample_rows.push(row);
+        }
+        match row_with_most_names(&sample_rows, expected) {
+            Some(header_row) => {
+                let matched_names = count_expected_names(&sample_rows[header_row], expected);
+                Some(Self { delimiter, header_row, matched_names, sample_rows })
+            }
+            None => {
+                Some(Self { delimiter, header_row: row_above_numbers(&sample_rows)?, matched_names: 0, sample_rows })
+            }
+        }
+    }
+
+    /// Returns the header's cells, without the empty ones at its end.
+    pub fn column_names(&self) -> Vec<String> {
+        let mut names = self.sample_rows[self.header_row].cells.clone();
+        while names.last().is_some_and(String::is_empty) {
+            names.pop();
+        }
+        names
+    }
+
+    /// Returns the first decimal mark that a number shows beyond doubt. If there are `expected` names only their
+    /// columns count, since the others may hold any text.
+    pub fn decimal_mark(&self, expected: &[&str]) -> Option<DecimalMark> {
+        let names = self.column_names();
+        let holds_numbers =
+            |column: usize| expected.is_empty() || names.get(column).is_some_and(|name| is_among(name, expected));
+        let cells = self.sample_rows[self.header_row + 1..].iter().flat_map(|row| row.cells.iter().enumerate());
+        cells.filter(|&(column, _)| holds_numbers(column)).find_map(|(_, cell)| decimal_mark(cell))
+    }
+}
+
+/// Says whether a cell is one of the names, ignoring case.
+pub(super) fn is_among(cell: &str, names: &[&str]) -> bool {
+    let cell = cell.to_lowercase();
+    names.iter().any(|name| name.to_lowercase() == cell)
+}
+
+fn count_expected_names(row: &Row, expected: &[&str]) -> usize {
+    row.cells.iter().filter(|cell| is_among(cell, expected)).count()
+}
+
+/// The first of the rows with most of the `expected` names, if any row has one.
+fn row_with_most_names(rows: &[Row], expected: &[&str]) -> Option<usize> {
+    let counts = rows.iter().take(ROWS_SEARCHED_FOR_NAMES).map(|row| count_expected_names(row, expected));
+    let (index, count) = counts.enumerate().max_by_key(|&(index, count)| (count, Reverse(index)))?;
+    (count > 0).then_some(index)
+}
+
+/// The first row without numbers that has numbers below it, or else the first row if it has no numbers.
+fn row_above_numbers(rows: &[Row]) -> Option<usize> {
+    let has_number = |row: &Row| row.cells.iter().any(|cell| parse_with_either_mark(cell).is_some());
+    let above_numbers = rows.array_windows().position(|[above, below]| !has_number(above) && has_number(below));
+    if above_numbers.is_none() && !has_number(rows.first()?) { Some(0) } else { above_numbers }
+}
