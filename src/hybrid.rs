@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::subject::Subject;
-use crate::{HybridOptions, Model, Result, Solve};
+use crate::{HybridOptions, Mesh, Model, Result, Solve};
 
 /// A solver that uses finite elements where the mesh has changed, and a model's modes elsewhere.
 ///
@@ -22,6 +22,12 @@ impl Model {
             None => None,
         };
         Ok(Hybrid { inner: rom_online::hybrid::Hybrid::new(&self.inner, changed_mesh, options.clone())? })
+    }
+
+    /// Makes a hybrid solver as [`hybrid`](Self::hybrid) does, for a changed mesh that was made from arrays.
+    pub fn hybrid_on(&self, mesh: &Mesh, options: &HybridOptions) -> Result<Hybrid<'_>> {
+        let changed_mesh = mesh.inner.as_ref().clone();
+        Ok(Hybrid { inner: rom_online::hybrid::Hybrid::new(&self.inner, Some(changed_mesh), options.clone())? })
     }
 }
 

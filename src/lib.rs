@@ -17,6 +17,8 @@
 //! # Ok::<(), rom::Error>(())
 //! ```
 //!
+//! A problem needs no files: [`Mesh`] shows how to pose one with arrays and text.
+//!
 //! Items that this documentation does not show, and the `rom-*` crates, are internal and may change in any release.
 #![warn(missing_docs)]
 
@@ -32,6 +34,7 @@ mod fields;
 mod fine;
 mod hybrid;
 pub mod material;
+mod mesh;
 mod model;
 mod model_error;
 pub mod pod;
@@ -49,6 +52,7 @@ mod verification;
 pub use answer::Answer;
 pub use fields::Fields;
 pub use hybrid::Hybrid;
+pub use mesh::{ElementKind, Mesh, MeshBuilder};
 pub use model::Model;
 pub use model_error::{Change, ModelError};
 pub use problem::Problem;

@@ -1,12 +1,18 @@
 //! A problem on its mesh, solved by finite elements.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use rom_models::physics::Discretization;
+use rom_models::problem::{Attachment, Source};
+use rom_models::refuse;
 
 use crate::fine::with_all_fine_materials;
 use crate::subject::Subject;
-use crate::{Result, Solve};
+use crate::{Mesh, Result, Solve};
+
+/// What messages and reports call a problem that has no file.
+const TEXT_NAME: &str = "<problem>";
 
 /// A checked problem on its mesh. [`Solve`] answers its queries by finite elements, and [`train`](Self::train) builds a
 /// reduced model of it.
@@ -34,6 +40,28 @@ impl Problem {
         Ok(Self { discretization: Discretization::new(problem, mesh)? })
     }
 
+    /// Poses a problem with no files. `text` is what a problem file would hold, but without the key `file` in `[mesh]`,
+    /// which is refused. [`Mesh`] has an example.
+    ///
+    /// Messages call the text `<problem>`, and count its lines from 1.
+    pub fn from_text(text: &str, mesh: &Mesh) -> Result<Self> {
+        Self::from_text_with_tables(text, mesh, &[])
+    }
+
+    /// Poses a problem as [`from_text`](Self::from_text) does, for a text that names tables such as Prony spectra or
+    /// nodal temperatures.
+    ///
+    /// Each of the `tables` is the name by which the text knows it, and the CSV that its file would hold, as in
+    /// `("shear", "time,weight\n1,0.6\n100,0.4")`. No file is ever read in place of a missing table.
+    pub fn from_text_with_tables(text: &str, mesh: &Mesh, tables: &[(&str, &str)]) -> Result<Self> {
+        let source = Source { name: TEXT_NAME.into(), text: text.into(), attachments: attachments(tables)? };
+        let problem = rom_models::problem::Problem::parse(source)?;
+        if let Some(mesh_file) = &problem.mesh_file {
+            refuse!("{}: the mesh is given as arrays, so no file is read; remove this key", mesh_file.place);
+        }
+        Ok(Self { discretization: Discretization::new(problem, Arc::clone(&mesh.inner))? })
+    }
+
     /// Returns the same problem with its `fine` materials. That problem can be solved, but not trained.
     pub fn fine(&self) -> Result<Self> {
         Ok(Self { discretization: with_all_fine_materials(&self.discretization)? })
@@ -43,6 +71,18 @@ impl Problem {
     pub fn warnings(&self) -> Vec<String> {
         self.discretization.warnings()
     }
+}
+
+/// Converts pairs of a name and CSV text into the tables that are stored with a problem.
+fn attachments(tables: &[(&str, &str)]) -> Result<Vec<Attachment>> {
+    let mut attachments: Vec<Attachment> = Vec::new();
+    for &(name, csv) in tables {
+        if attachments.iter().any(|earlier| earlier.name == name) {
+            refuse!("two tables are named `{name}`");
+        }
+        attachments.push(Attachment { name: name.into(), bytes: csv.into() });
+    }
+    Ok(attachments)
 }
 
 impl Solve for Problem {

@@ -5,6 +5,7 @@ queries far faster, each with a bound or an estimate of its error.
 """
 
 from rom._arrays import Pod, deim, gappy, pod
+from rom._mesh import Mesh
 from rom._models import Model, Problem, example, load, material, train
 from rom._rom import ComputationError, InputError, __version__
 from rom._types import Answer, Output, Outputs, Parameter
@@ -13,6 +14,7 @@ __all__ = [
     "Answer",
     "ComputationError",
     "InputError",
+    "Mesh",
     "Model",
     "Output",
     "Outputs",

@@ -8,8 +8,10 @@ from typing import Any, Literal, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rom import _rom
-from rom._types import Answer, Array, File, Outputs, Parameter
+from rom import _entries, _rom
+from rom._mesh import Mesh
+from rom._text import to_csv_tables, to_toml
+from rom._types import Answer, Array, File, Outputs, Parameter, Tables
 
 
 class _Solver:
@@ -96,9 +98,52 @@ class Problem(_Solver):
             mesh: A mesh file to use in place of the one that the problem file names.
             fine: Whether to use the `fine` materials. Such a problem can be solved, but not trained.
         """
+        if isinstance(mesh, Mesh):
+            raise _rom.InputError("a mesh made from arrays goes with Problem.from_text or Problem.from_dict")
         super().__init__(_rom.open_problem(path, mesh, fine))
+        self._warn_of_mesh()
+
+    @staticmethod
+    def from_text(text: str, mesh: Mesh, *, tables: Tables | None = None, fine: bool = False) -> "Problem":
+        """Pose a problem with no files, from TOML text.
+
+        Args:
+            text: What a problem file would hold, but without the key `file` in `[mesh]`, which is refused.
+            mesh: The mesh, made from arrays.
+            tables: The tables that the problem names, such as Prony spectra or nodal temperatures, by those names.
+                Each is a dictionary of columns, or the CSV text that its file would hold.
+            fine: Whether to use the `fine` materials. Such a problem can be solved, but not trained.
+        """
+        problem = _pose(_entries.text(text, "text"), mesh, tables, fine)
+        problem._warn_of_mesh()
+        return problem
+
+    @staticmethod
+    def from_dict(
+        problem: Mapping[str, Any], mesh: Mesh, *, tables: Tables | None = None, fine: bool = False
+    ) -> "Problem":
+        """Pose a problem with no files, from a dictionary with the sections and keys of a problem file.
+
+        The keys are strings. The values are dictionaries, lists, tuples, strings, truth values and finite numbers, or
+        NumPy's arrays and scalars. The other arguments are those of `from_text`.
+        """
+        posed = _pose(to_toml(problem), mesh, tables, fine)
+        posed._warn_of_mesh()
+        return posed
+
+    def _warn_of_mesh(self) -> None:
+        """Issue the mesh's warnings, at the line that called the caller of this method."""
         for warning in self._subject.warnings():
-            warnings.warn(warning, stacklevel=2)
+            warnings.warn(warning, stacklevel=3)
+
+
+def _pose(text: str, mesh: Mesh, tables: Tables | None, fine: bool) -> Problem:
+    """Make a problem without `Problem.__init__`, which reads files."""
+    if not isinstance(mesh, Mesh):
+        _entries.refuse("mesh", "a rom.Mesh", mesh)
+    problem = Problem.__new__(Problem)
+    _Solver.__init__(problem, _rom.problem_from_text(text, mesh._mesh, to_csv_tables(tables), fine))
+    return problem
 
 
 class Model(_Solver):
@@ -117,13 +162,14 @@ class Model(_Solver):
         self.training_error = training["error"]
         self.reached_tolerance = training["reached_tolerance"]
 
-    def solve_on(self, mesh: File, tol: float = 2e-2, /, **parameters: float) -> Answer:
-        """Answer one query on a mesh that differs from the trained one in a few places.
+    def solve_on(self, mesh: File | Mesh, tol: float = 2e-2, /, **parameters: float) -> Answer:
+        """Answer one query on a mesh, or a mesh file, that differs from the trained one in a few places.
 
         Finite elements are used round the changes, in a region that grows until each output's relative error is
         within `tol`. The model's modes are used elsewhere.
         """
-        return cast(Answer, self._subject.solve_hybrid(parameters, mesh, tol))
+        changed_mesh = mesh._mesh if isinstance(mesh, Mesh) else mesh
+        return cast(Answer, self._subject.solve_hybrid(parameters, changed_mesh, tol))
 
     def verify(self, samples: int = 20, seed: int = 0) -> dict[str, Any]:
         """Compare the model with finite elements at random points, and return what `rom verify --json` prints."""

@@ -1,13 +1,16 @@
 """The types of the package's arguments and results."""
 
+from collections.abc import Mapping
 from os import PathLike
 from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 File = str | PathLike[str]
+# A problem's tables by name. Each is a dictionary of columns, or CSV text.
+Tables = Mapping[str, Mapping[str, ArrayLike] | str]
 
 
 class Parameter(NamedTuple):

@@ -6,6 +6,7 @@ mod background;
 mod convert;
 mod errors;
 mod many;
+mod mesh;
 mod pod;
 mod subject;
 mod train;
@@ -21,6 +22,7 @@ use rom::{Model, Problem};
 use crate::background::run_interruptibly;
 use crate::convert::{Settings, as_pairs};
 use crate::errors::{ComputationError, InputError, to_exception};
+use crate::mesh::Mesh;
 use crate::subject::Subject;
 
 /// Reads a problem file with the mesh that it names, or with another `mesh`. `fine` selects its fine materials.
@@ -31,6 +33,24 @@ fn open_problem(py: Python<'_>, path: PathBuf, mesh: Option<PathBuf>, fine: bool
             Some(mesh) => Problem::open_with_mesh(path, mesh)?,
             None => Problem::open(path)?,
         };
+        if fine { problem.fine() } else { Ok(problem) }
+    })?;
+    Ok(problem.into())
+}
+
+/// Poses a problem from its TOML text, a mesh, and the name and CSV text of each of its tables.
+#[pyfunction]
+fn problem_from_text(
+    py: Python<'_>,
+    text: String,
+    mesh: PyRef<'_, Mesh>,
+    tables: Vec<(String, String)>,
+    fine: bool,
+) -> PyResult<Subject> {
+    let mesh = mesh.inner.clone();
+    let problem = run_interruptibly(py, move |_| {
+        let tables: Vec<(&str, &str)> = tables.iter().map(|(name, csv)| (name.as_str(), csv.as_str())).collect();
+        let problem = Problem::from_text_with_tables(&text, &mesh, &tables)?;
         if fine { problem.fine() } else { Ok(problem) }
     })?;
     Ok(problem.into())
@@ -76,8 +96,10 @@ fn _rom(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("InputError", module.py().get_type::<InputError>())?;
     module.add("ComputationError", module.py().get_type::<ComputationError>())?;
+    module.add_class::<Mesh>()?;
     module.add_class::<Subject>()?;
     module.add_function(wrap_pyfunction!(open_problem, module)?)?;
+    module.add_function(wrap_pyfunction!(problem_from_text, module)?)?;
     module.add_function(wrap_pyfunction!(load, module)?)?;
     module.add_function(wrap_pyfunction!(from_bytes, module)?)?;
     module.add_function(wrap_pyfunction!(material, module)?)?;

@@ -14,6 +14,7 @@ use crate::background::run_interruptibly;
 use crate::convert::{Settings, as_pairs, json_to_python};
 use crate::errors::{InputError, to_exception, warn};
 use crate::many::solve_many;
+use crate::mesh::MeshSource;
 
 /// A problem or a model. It is shared, because interrupted work may outlive the Python object.
 #[pyclass(frozen, module = "rom._rom")]
@@ -127,18 +128,25 @@ impl Subject {
         warn_and_convert(py, &answer)
     }
 
-    /// Answers one query of a model on a changed mesh, to the relative tolerance `tol`.
+    /// Answers one query of a model on a changed mesh or mesh file, to the relative tolerance `tol`.
     fn solve_hybrid<'py>(
         &self,
         py: Python<'py>,
         settings: Settings,
-        mesh: PathBuf,
+        mesh: &Bound<'py, PyAny>,
         tol: f64,
     ) -> PyResult<Bound<'py, PyAny>> {
         let model = self.model()?;
         let mut options = HybridOptions::default();
         options.tolerance = tol;
-        let answer = run_interruptibly(py, move |_| model.hybrid(Some(&mesh), &options)?.solve(&as_pairs(&settings)))?;
+        let mesh = MeshSource::new(mesh)?;
+        let answer = run_interruptibly(py, move |_| {
+            let hybrid = match &mesh {
+                MeshSource::Arrays(mesh) => model.hybrid_on(mesh, &options)?,
+                MeshSource::File(path) => model.hybrid(Some(path), &options)?,
+            };
+            hybrid.solve(&as_pairs(&settings))
+        })?;
         warn_and_convert(py, &answer)
     }
 

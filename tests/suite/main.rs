@@ -14,6 +14,7 @@ mod fuzz_tables;
 mod histories;
 mod hybrids;
 mod hyper;
+mod in_memory;
 mod manual;
 mod materials;
 mod meshes;

@@ -10,16 +10,33 @@ use crate::mesh::ImageOptions;
 use crate::{Result, file};
 
 /// The keys that the section may have.
-pub(super) const KEYS: [&str; 6] = ["file", "kinematics", "thickness", "pixel_size", "pores", "fine_regions"];
+const KEYS: [&str; 6] = ["file", "kinematics", "thickness", "pixel_size", "pores", "fine_regions"];
 const IMAGE_EXTENSIONS: [&str; 2] = ["png", "npy"];
+
+/// The mesh file that a problem names.
+#[derive(Clone, Debug)]
+pub struct MeshFile {
+    /// Its path, joined to the folder of the problem file.
+    pub path: PathBuf,
+    /// The file, line and key that name it, for messages.
+    pub place: String,
+}
 
 /// What the section says beside the kinematics. [`Problem`](super::Problem) describes each field.
 pub(super) struct MeshSection {
-    pub file: PathBuf,
-    pub place: String,
+    pub file: Option<MeshFile>,
     pub thickness: f64,
     pub image: ImageOptions,
     pub fine_regions: Option<GroupNames>,
+}
+
+/// Returns the section, with its keys checked. A problem that was read from a `folder` must have it. Any other is given
+/// its mesh by the caller, and its section counts as empty if it is absent.
+pub(super) fn section<'a>(root: &Section<'a>, folder: Option<&Path>) -> Result<Section<'a>> {
+    if folder.is_none() && !root.has("mesh") {
+        return Ok(Section { node: root.node.clone(), entries: Vec::new() });
+    }
+    root.require("mesh")?.section(&KEYS)
 }
 
 /// Reads the `kinematics`, and refuses those that do not suit the problem, which may be a cell.
@@ -46,18 +63,26 @@ pub(super) fn kinematics(section: &Section, is_cell: bool) -> Result<Option<Kine
     Ok(kinematics)
 }
 
-/// Reads the other keys. The mesh file's path is taken from `folder`.
+/// Reads the other keys. The mesh file's path is taken from `folder`. Without a folder, `file` may be absent.
 pub(super) fn read(section: &Section, folder: Option<&Path>) -> Result<MeshSection> {
     let thickness = section.optional_number("thickness", Allowed::Positive)?.unwrap_or(1.0);
-    let file_node = section.require("file")?;
-    let file = folder.unwrap_or(Path::new("")).join(file_node.text()?);
-    let image = image_options(section, &file)?;
+    let file = mesh_file(section, folder)?;
+    let image = image_options(section, file.as_ref())?;
     let fine_regions = section.optional("fine_regions", GroupNames::read)?;
-    Ok(MeshSection { file, place: file_node.place(), thickness, image, fine_regions })
+    Ok(MeshSection { file, thickness, image, fine_regions })
 }
 
-fn image_options(section: &Section, mesh_file: &Path) -> Result<ImageOptions> {
-    if !IMAGE_EXTENSIONS.contains(&file::extension(mesh_file).as_str()) {
+fn mesh_file(section: &Section, folder: Option<&Path>) -> Result<Option<MeshFile>> {
+    if folder.is_none() && !section.has("file") {
+        return Ok(None);
+    }
+    let node = section.require("file")?;
+    Ok(Some(MeshFile { path: folder.unwrap_or(Path::new("")).join(node.text()?), place: node.place() }))
+}
+
+fn image_options(section: &Section, mesh_file: Option<&MeshFile>) -> Result<ImageOptions> {
+    let is_image = mesh_file.is_some_and(|mesh| IMAGE_EXTENSIONS.contains(&file::extension(&mesh.path).as_str()));
+    if !is_image {
         section.forbid(&["pixel_size", "pores"], "this is for a mesh made from an image")?;
     }
     Ok(ImageOptions {

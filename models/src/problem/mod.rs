@@ -17,30 +17,29 @@ mod time;
 mod top_level;
 mod values;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 pub use conditions::{Condition, Effect, GroupNames};
 pub use materials::Assignment;
+pub use mesh::MeshFile;
 pub use outputs::{Effective, OutputKind, OutputRequest, Quantity, Reduction};
 pub use parameters::{Parameter, describe_point};
 pub use physics::{CellBoundary, Mechanics, NodalTemperature};
 pub use point::PointProblem;
 pub use source::{Attachment, Source};
 
-use crate::Result;
 use crate::expression::Datum;
 use crate::kinematics::Kinematics;
 use crate::mesh::{ImageOptions, Mesh};
+use crate::{Result, refuse};
 
 /// What a problem file says. Groups of the mesh are still names, since the mesh has not been read.
 #[derive(Clone, Debug)]
 pub struct Problem {
     /// The file's text, with every table that it names.
     pub source: Source,
-    /// The path of the mesh file, joined to the folder of the problem file.
-    pub mesh_file: PathBuf,
-    /// The file, line and key that name the mesh, for messages.
-    pub mesh_place: String,
+    /// The mesh file. Only a problem from [`Problem::parse`] may have none.
+    pub mesh_file: Option<MeshFile>,
     /// How the mesh is made if its file is an image.
     pub image: ImageOptions,
     /// The regions whose elements have their fine materials from the start.
@@ -75,16 +74,17 @@ impl Problem {
         top_level::read(&Source::read(path)?, path.parent())
     }
 
-    /// Reads a problem from a source that holds all its tables.
+    /// Reads a problem from a source that holds all its tables. It need not name a mesh file, or have a `[mesh]` section.
     pub fn parse(source: Source) -> Result<Self> {
         top_level::read(&source, None)
     }
 
     /// Reads the mesh that the file names, or an `other` in its place.
     pub fn read_mesh(&self, other: Option<&Path>) -> Result<Mesh> {
-        match other {
-            Some(path) => Mesh::read_with(path, &self.image),
-            None => Mesh::read_with(&self.mesh_file, &self.image).map_err(|error| error.at(&self.mesh_place)),
+        match (other, &self.mesh_file) {
+            (Some(path), _) => Mesh::read_with(path, &self.image),
+            (None, Some(file)) => Mesh::read_with(&file.path, &self.image).map_err(|error| error.at(&file.place)),
+            (None, None) => refuse!("{}: the problem names no mesh file", self.source.name),
         }
     }
 

@@ -16,7 +16,7 @@ pub(super) fn read(source: &Source, folder: Option<&Path>) -> Result<Problem> {
     let document = Document::parse(source, folder)?;
     let root = root_section(&document)?;
     let parameters = parameters::declare(&root)?;
-    let mesh_section = root.require("mesh")?.section(&mesh::KEYS)?;
+    let mesh_section = mesh::section(&root, folder)?;
     let kinematics = mesh::kinematics(&mesh_section, root.has("homogenization"))?;
     let physics = physics::read(&root)?;
 
@@ -38,7 +38,6 @@ pub(super) fn read(source: &Source, folder: Option<&Path>) -> Result<Problem> {
     Ok(Problem {
         source: Source { attachments: document.attachments.take(), ..source.clone() },
         mesh_file: mesh.file,
-        mesh_place: mesh.place,
         image: mesh.image,
         fine_regions: mesh.fine_regions,
         kinematics,
