@@ -37,10 +37,7 @@ impl<'a> Solver<'a> {
                 self.workspace.answer = rom_online::Answer::reference(&discretization.solve(parameters)?);
             }
             Subject::Reduced(model) => model.answer(parameters, &mut self.workspace)?,
-            Subject::Hybrid(hybrid) => {
-                let (answer, _history) = hybrid.solve(parameters)?;
-                self.workspace.answer = answer;
-            }
+            Subject::Hybrid(hybrid) => self.workspace.answer = hybrid.answer(parameters)?,
         }
         Ok(&self.workspace.answer.outputs)
     }

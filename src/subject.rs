@@ -124,12 +124,13 @@ impl<'a> Subject<'a> {
 
     /// Adds the names and the warnings to the answer of the last query, which was at `point` and took the time
     /// `elapsed`.
-    pub(crate) fn named_answer(self, point: &[f64], answer: &rom_online::Answer, elapsed: Duration) -> Answer {
+    pub(crate) fn named_answer(self, point: &[f64], answer: &rom_online::Answer, mut elapsed: Duration) -> Answer {
         assert_eq!(point.len(), self.parameters().len(), "a point has a value for each parameter");
         let parameter_names = self.parameters().iter().map(|parameter| parameter.name.clone());
         let mut warnings = Vec::from_iter(self.range_warning(point));
         if let Self::Hybrid(hybrid) = self {
             warnings.extend(hybrid.last_region().warnings);
+            elapsed += hybrid.take_setup_time();
         }
         Answer {
             parameters: parameter_names.zip(point.iter().copied()).collect(),

@@ -6,7 +6,7 @@ use rom_models::split::Split;
 use rom_offline::cluster::{Alone, Cluster};
 use rom_offline::journal::{Journal, Key};
 use rom_offline::snapshots::SnapshotSet;
-use rom_offline::{Job, Trained, certified, cms, hyper, interpolation};
+use rom_offline::{Job, Trained, certified, cms, hyper, interpolation, speed};
 
 use crate::fine::fine_elements;
 use crate::{Method, Model, Problem, Result, Rule, Solve, TrainOptions, Watcher, unwatched};
@@ -104,14 +104,16 @@ impl Training<'_> {
         };
         let journal = self.open_journal(discretization)?;
         let job = Job { settings, journal, cluster: self.cluster, watch: self.watch };
-        match split {
-            Some(split) => self.train_certified(discretization, &split, method, &job),
-            None if method == Method::Cms => cms::train(discretization, &self.options.cms, &job),
+        let trained = match split {
+            Some(split) => return self.train_certified(discretization, &split, method, &job),
+            None if method == Method::Cms => cms::train(discretization, &self.options.cms, &job)?,
             None => {
                 let rule = self.options.rule.unwrap_or(Rule::Cubature);
-                hyper::train(discretization, self.snapshots.as_ref(), rule, &job)
+                hyper::train(discretization, self.snapshots.as_ref(), rule, &job)?
             }
-        }
+        };
+        speed::report(&trained.model, discretization, &job)?;
+        Ok(trained)
     }
 
     fn default_method(&self, can_be_certified: bool) -> Method {

@@ -113,9 +113,15 @@ impl TrainOptions {
         if self.rule.is_some() && method != Method::Hyper {
             refuse!("--rule is for --method hyper");
         }
-        let has_cms_options = self.cms.subdomains.is_some() || !self.cms.regions.is_empty() || self.cms.reduced_duals;
+        let has_cms_options = self.cms.subdomains.is_some()
+            || !self.cms.regions.is_empty()
+            || self.cms.reduced_duals
+            || self.cms.full_duals;
         if has_cms_options && method != Method::Cms {
-            refuse!("--subdomains, --regions and --reduced-duals are for --method cms");
+            refuse!("--subdomains, --regions, --full-duals and --reduced-duals are for --method cms");
+        }
+        if self.cms.full_duals && self.cms.reduced_duals {
+            refuse!("--full-duals and --reduced-duals contradict each other; give one or neither");
         }
         Ok(())
     }

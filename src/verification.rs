@@ -32,6 +32,7 @@ fn comparison_json(comparison: &Comparison) -> Value {
         "largest_claim": comparison.largest_claim(),
         "effectivity": effectivity,
         "violations": comparison.violations,
+        "underestimates": comparison.underestimates,
         "scale": comparison.scale,
         "errors": comparison.errors,
         "claims": comparison.claims,

@@ -21,6 +21,16 @@ fn a_certified_query_allocates_nothing() {
 }
 
 #[test]
+fn a_sampled_query_allocates_nothing() {
+    for name in ["hyper", "deim", "cms"] {
+        let model = rom::Model::load(format!("{}/tests/data/format-2/{name}.rom", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        let point: Vec<f64> = model.parameters().iter().map(|parameter| parameter.default).collect();
+        let mut solver = model.solver();
+        assert_eq!(measure(|| _ = black_box(solver.solve(&point).unwrap())).count_total, 0, "{name}");
+    }
+}
+
+#[test]
 fn a_material_update_allocates_nothing() {
     // Data that depend on the parameter `stress` must be evaluated within the update.
     let laws = [

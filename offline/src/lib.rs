@@ -7,15 +7,18 @@ pub mod cluster;
 pub mod cms;
 pub mod design;
 mod format;
+mod frame;
 pub mod hyper;
 pub mod interpolation;
 pub mod journal;
 pub mod pod;
 mod progress;
 pub mod reference;
+mod sampled;
 mod settings;
 mod sites;
 pub mod snapshots;
+pub mod speed;
 pub mod verify;
 
 pub use progress::{Progress, Watcher};

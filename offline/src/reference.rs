@@ -1,7 +1,8 @@
-//! A field's elastic or linearised form at one state: the inner products and the liftings that reduction is based on.
+//! A field's elastic or linearised form at one state. It gives reduction its energy inner product and its liftings.
 
 use rom_algebra::{Matrix, add_scaled};
 use rom_models::Result;
+use rom_models::discrete::PrescribedValue;
 use rom_models::expression::Scope;
 use rom_models::newton::{Balance, Linearized, Space, Stiffness};
 use rom_models::physics::{Discretization, Field, FullSpace, Physics};
@@ -9,72 +10,82 @@ use rom_models::physics::{Discretization, Field, FullSpace, Physics};
 use crate::design;
 use crate::pod::{InnerProduct, Stream, Truncation};
 
+/// The prescribed values are sampled at so many points of the ranges, and at so many times at most. Data that split have
+/// as many patterns as terms, which are far fewer than these samples; for other data, training measures what is missed.
+const SAMPLED_POINTS: usize = 48;
+const SAMPLED_TIMES: usize = 24;
+/// The liftings take the sampled values to within this share.
+const LIFTING_TOLERANCE: f64 = 1e-9;
+
+/// One field's reference problem.
 pub struct Reference<'a> {
     pub physics: Physics,
     pub field: &'a Field,
+    /// The reference matrix `K`, with plastic flow held back. The energy norm is `√(vᵀ K v)`.
     pub tangent: Linearized,
-    /// With the tangent's factor.
+    /// Prepared to solve with `K`.
     pub space: FullSpace,
     /// Fields in equilibrium, whose combinations take all the values that the conditions prescribe over the ranges.
     pub liftings: Matrix,
 }
 
 impl<'a> Reference<'a> {
-    /// One for each field, at the given nodal fields.
+    /// One for each field of the problem, linearised at the given parameters and nodal fields.
     pub fn all(discretization: &'a Discretization, parameters: &[f64], nodal: &[Vec<f64>; 3]) -> Result<Vec<Self>> {
-        let tangents =
-            discretization.equations.elastic_tangents(parameters, discretization.problem.end_time(), nodal.clone())?;
-        let present = Physics::ALL.into_iter().zip(tangents).filter_map(|(physics, tangent)| {
-            Some((physics, discretization.equations.fields[physics].as_ref()?, tangent?))
-        });
-        present
-            .map(|(physics, field, tangent)| Self::new(discretization, physics, field, tangent, &nodal[Physics::Heat]))
-            .collect()
-    }
-
-    fn new(
-        discretization: &Discretization,
-        physics: Physics,
-        field: &'a Field,
-        tangent: Linearized,
-        temperature: &[f64],
-    ) -> Result<Self> {
-        let mut space = FullSpace::new(discretization.dofs(physics)?);
-        space.prepare(&tangent, Stiffness::Initial)?;
-        let (problem, loading, components) = (&discretization.problem, &field.loadings[0], field.operator.components());
-        let unknowns: Vec<u32> =
-            loading.prescribed.iter().flat_map(|own| own.unknowns.iter().map(|held| held.unknown)).collect();
-        let mut stream = Stream::new(unknowns.len(), InnerProduct::Euclidean, Truncation::Tolerance(1e-9))?;
-        for point in design::searching(&problem.parameters, 48, 0) {
-            for &time in problem.times.iter().rev().step_by(problem.times.len().div_ceil(24)) {
-                let scope_at = |position, nodal| {
-                    discretization.equations.temperatures.scope_at(Scope::new(&point, time), position, nodal)
-                };
-                stream.push(
-                    &loading
-                        .values(components, temperature, scope_at)?
-                        .iter()
-                        .map(|support| support.value)
-                        .collect::<Vec<_>>(),
-                )?;
+        let equations = &discretization.equations;
+        let tangents = equations.elastic_tangents(parameters, discretization.problem.end_time(), nodal.clone())?;
+        let mut references = Vec::new();
+        for (physics, tangent) in Physics::ALL.into_iter().zip(tangents) {
+            let (Some(field), Some(tangent)) = (&equations.fields[physics], tangent) else { continue };
+            let mut space = FullSpace::new(discretization.dofs(physics)?);
+            space.prepare(&tangent, Stiffness::Initial)?;
+            let mut reference =
+                Self { physics, field, tangent, space, liftings: Matrix::zeros(field.operator.unknowns(), 0) };
+            for pattern in prescribed_patterns(discretization, field, &nodal[Physics::Heat])? {
+                let lifting = reference.extended(&pattern)?;
+                reference.liftings.push_column(&lifting);
             }
+            references.push(reference);
         }
-        let mut reference =
-            Self { physics, field, tangent, space, liftings: Matrix::zeros(field.operator.unknowns(), 0) };
-        for pattern in stream.finish()?.modes.iter_columns() {
-            let lifting = reference.extended(unknowns.iter().copied().zip(pattern.iter().copied()))?;
-            reference.liftings.push_column(&lifting);
-        }
-        Ok(reference)
+        Ok(references)
     }
 
-    /// The field in equilibrium that has these values at fixed unknowns, and zero at the other fixed ones.
-    pub fn extended(&self, values: impl Iterator<Item = (u32, f64)>) -> Result<Vec<f64>> {
-        let mut field = vec![0.0; self.liftings.rows()];
-        values.for_each(|(unknown, value)| field[unknown as usize] = value);
-        self.field.constraints.complete(&mut field);
+    /// The field in equilibrium that has these values at prescribed unknowns, and zero at the other prescribed ones.
+    pub fn extended(&self, values: &[PrescribedValue]) -> Result<Vec<f64>> {
+        let mut field = vec![0.0; self.field.operator.unknowns()];
+        self.field.constraints.impose(&mut field, values);
         let relaxation = self.space.solve(&self.space.test(&self.tangent.apply_tangent(&field)))?;
         add_scaled(&mut field, -1.0, &relaxation);
         Ok(field)
     }
+
+    /// The field in equilibrium that is 1 at these supported unknowns. The work of the residual on it is their reaction.
+    pub fn support_motion(&self, unknowns: &[u32]) -> Result<Vec<f64>> {
+        self.extended(&unknowns.iter().map(|&unknown| PrescribedValue { unknown, value: 1.0 }).collect::<Vec<_>>())
+    }
+}
+
+/// An orthonormal basis of the values that a field's conditions prescribe over the ranges and over time.
+fn prescribed_patterns(
+    discretization: &Discretization,
+    field: &Field,
+    temperature: &[f64],
+) -> Result<Vec<Vec<PrescribedValue>>> {
+    let problem = &discretization.problem;
+    let loading = &field.loadings[0];
+    let unknowns: Vec<u32> =
+        loading.prescribed.iter().flat_map(|support| &support.unknowns).map(|held| held.unknown).collect();
+    let mut stream = Stream::new(unknowns.len(), InnerProduct::Euclidean, Truncation::Tolerance(LIFTING_TOLERANCE))?;
+    for point in design::searching(&problem.parameters, SAMPLED_POINTS, 0) {
+        for &time in problem.times.iter().rev().step_by(problem.times.len().div_ceil(SAMPLED_TIMES)) {
+            let scope_at = |position, nodal| {
+                discretization.equations.temperatures.scope_at(Scope::new(&point, time), position, nodal)
+            };
+            let values = loading.values(field.operator.components(), temperature, scope_at)?;
+            stream.push(&values.iter().map(|support| support.value).collect::<Vec<_>>())?;
+        }
+    }
+    let pattern =
+        |mode: &[f64]| unknowns.iter().zip(mode).map(|(&unknown, &value)| PrescribedValue { unknown, value }).collect();
+    Ok(stream.finish()?.modes.iter_columns().map(pattern).collect())
 }

@@ -19,6 +19,11 @@ const UNSEEN_SEED_BITS: u64 = 0x5EED_0000_0000;
 /// the caches after the finite-element solve.
 const MIN_TIMING_SECONDS: f64 = 5e-4;
 
+/// An estimate is the expected size of an error. It covers errors of up to so many times itself.
+pub const COVERED_ESTIMATES: f64 = 3.0;
+/// A difference below this share of a value is the finite-element solver's, and passes no estimate.
+const SOLVER_NOISE: f64 = 1e-7;
+
 /// How one output or field fared.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -35,6 +40,10 @@ pub struct Comparison {
     pub claims: Vec<f64>,
     /// The count of points at which a bound failed.
     pub violations: usize,
+    /// The count of points at which the error was more than three times its estimate.
+    pub underestimates: usize,
+    /// The true errors at the points that have a claim.
+    claimed_errors: Vec<f64>,
 }
 
 impl Comparison {
@@ -50,7 +59,8 @@ impl Comparison {
 
     /// The least, the median and the greatest ratio of the bound or estimate to the true error.
     pub fn effectivities(&self) -> Option<[f64; 3]> {
-        let mut ratios: Vec<f64> = self.claims.iter().zip(&self.errors).map(|(claim, error)| claim / error).collect();
+        let mut ratios: Vec<f64> =
+            self.claims.iter().zip(&self.claimed_errors).map(|(claim, error)| claim / error).collect();
         ratios.retain(|ratio| ratio.is_finite());
         ratios.sort_by(f64::total_cmp);
         let least = *ratios.first()?;
@@ -60,7 +70,16 @@ impl Comparison {
     }
 
     fn new(name: &str, kind: &'static str) -> Self {
-        Self { name: name.to_owned(), kind, scale: 0.0, errors: Vec::new(), claims: Vec::new(), violations: 0 }
+        Self {
+            name: name.to_owned(),
+            kind,
+            scale: 0.0,
+            errors: Vec::new(),
+            claims: Vec::new(),
+            violations: 0,
+            underestimates: 0,
+            claimed_errors: Vec::new(),
+        }
     }
 
     /// Where the finite-element values are all zero, the values are taken as they are.
@@ -71,19 +90,23 @@ impl Comparison {
 
     /// Adds one point of an output: the model's answer, and the finite-element value.
     fn add_output(&mut self, answer: &Value, truth: f64) {
-        self.kind = answer.accuracy.word();
+        let error = (answer.value - truth).abs();
         self.scale = self.scale.max(truth.abs());
-        self.errors.push((answer.value - truth).abs());
-        match answer.accuracy {
+        self.errors.push(error);
+        let claim = match answer.accuracy {
             Accuracy::Bound { lower, upper } => {
-                self.claims.push(0.5 * (upper - lower));
-                if !(lower..=upper).contains(&truth) {
-                    self.violations += 1;
-                }
+                self.violations += usize::from(!(lower..=upper).contains(&truth));
+                0.5 * (upper - lower)
             }
-            Accuracy::Estimate(estimate) => self.claims.push(estimate),
-            Accuracy::Reference | Accuracy::Unknown => {}
-        }
+            Accuracy::Estimate(estimate) => {
+                self.underestimates += usize::from(error > COVERED_ESTIMATES * estimate + SOLVER_NOISE * truth.abs());
+                estimate
+            }
+            Accuracy::Reference | Accuracy::Unknown => return,
+        };
+        self.kind = answer.accuracy.word();
+        self.claims.push(claim);
+        self.claimed_errors.push(error);
     }
 
     /// Adds one point of a field: the energy norms of the finite-element field and of the true error, and the bound.
@@ -91,6 +114,7 @@ impl Comparison {
         self.scale = self.scale.max(field_norm);
         self.errors.push(error);
         self.claims.push(bound);
+        self.claimed_errors.push(error);
         if error.is_nan() || error > bound {
             self.violations += 1;
         }

@@ -2,6 +2,9 @@
 
 use rom_algebra::Matrix;
 use rom_models::mesh::Mesh;
+use rom_models::physics::{Discretization, Physics};
+
+use crate::consistency::{Checked, require};
 
 /// The data that grow with the mesh. What a kind of model does not use is empty.
 #[derive(Clone, Default)]
@@ -30,4 +33,14 @@ pub struct HybridCase {
     pub displacements: Matrix,
     /// A stress in equilibrium with each of the case's loads, and then its leading stress modes.
     pub stresses: Matrix,
+}
+
+impl Bulk {
+    /// Checks that a problem with mechanics has a support motion for each output.
+    pub(crate) fn check_support_motions(&self, discretization: &Discretization) -> Checked<()> {
+        let Some(field) = &discretization.equations.fields[Physics::Mechanics] else { return Ok(()) };
+        let fits = self.support_motions.rows() == field.operator.unknowns()
+            && self.support_motions.columns() == discretization.outputs.len();
+        require(fits, "the motions of the supports do not fit the mesh")
+    }
 }

@@ -15,8 +15,10 @@ pub mod hyper;
 pub mod interpolated;
 mod model;
 pub mod model_form;
+pub mod points;
 pub mod projection;
 mod record;
+pub mod sampled;
 
 pub use answer::{Accuracy, Answer, FieldBound, FieldEstimate, Value};
 pub use bulk::{Bulk, HybridCase};

@@ -84,6 +84,7 @@ impl<'a> Batch<'a> {
         let chunking = self.chunking()?;
         let mut failure_count = 0;
         let mut has_warned_of_range = false;
+        let mut has_warned_of_kind = self.json;
         loop {
             let chunk: Vec<Result<Query>> = queries.by_ref().take(chunking.queries_per_chunk).collect();
             if chunk.is_empty() {
@@ -97,7 +98,16 @@ impl<'a> Batch<'a> {
                     watch(Progress::Warning(format!("{}: {warning}; later rows are not reported", query.place)))?;
                 }
                 match answer {
-                    Ok(Answered { outputs, line }) => sink(&query, Some(&outputs), &line)?,
+                    Ok(Answered { outputs, line }) => {
+                        if !has_warned_of_kind && let Some(warning) = self.empty_cells_warning(&outputs) {
+                            has_warned_of_kind = true;
+                            watch(Progress::Warning(format!(
+                                "{}: {warning}; later rows are not reported",
+                                query.place
+                            )))?;
+                        }
+                        sink(&query, Some(&outputs), &line)?;
+                    }
                     Err(error) if error.kind() == ErrorKind::Input => return Err(error),
                     Err(error) => {
                         failure_count += 1;
@@ -107,6 +117,19 @@ impl<'a> Batch<'a> {
                 }
             }
         }
+    }
+
+    /// Says why an output's cells for its error are empty in this row, if any are.
+    fn empty_cells_warning(&self, outputs: &[Value]) -> Option<String> {
+        let differs = |(output, kind): (&Value, &Accuracy)| {
+            output.accuracy.word() != kind.word() && column_suffixes(*kind).len() > 1
+        };
+        let index = outputs.iter().zip(&self.output_kinds).position(differs)?;
+        let name = &self.subject.output_names()[index];
+        Some(format!(
+            "`{name}` is marked `{}` here, so the cells for its error are empty",
+            outputs[index].accuracy.word()
+        ))
     }
 
     fn chunking(&self) -> Result<Chunking> {

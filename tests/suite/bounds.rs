@@ -384,3 +384,25 @@ fn a_model_refuses_what_finite_elements_refuse() {
     // The traction is the root of a negative number.
     assert_both_refuse("0.3", "sqrt(p * y)", -1.0);
 }
+
+#[test]
+fn the_root_of_two_negative_parts_is_certified_and_mixed_signs_are_refused() {
+    let text = "[parameters]
+         b = { range = [-2, -1] }
+         [materials.m]
+         regions = 'all'
+         young = 'sqrt(b * z)'
+         poisson = 0.3
+         [mechanics]
+         conditions = [{ on = 'x0', displacement = { x = 0, y = 0, z = 0 } }, { on = 'x1', traction = { y = 'sqrt(b * z)' } }]
+         [outputs]
+         tip = { mean = 'displacement.y', over = 'x1', weight = 'sqrt(b * z)' }";
+    let body_from =
+        |lowest: f64| problem(&grid(Kind::Hexahedron8, &[2; 3], |_| true, |[x, y, z]| [x, y, lowest + z]), text);
+    let model = body_from(-2.0).train(&TrainOptions::default()).unwrap();
+    assert_bounds_hold(&model, &[vec![-2.0], vec![-1.3], vec![-7.0]], "below the plane z = 0");
+    assert!(model.solve(&[("b", 1.0)]).is_err() && body_from(-2.0).solve(&[("b", 1.0)]).is_err());
+    for across_or_above in [body_from(-0.5), body_from(1.0)] {
+        assert!(across_or_above.solve(&[]).is_err() && across_or_above.train(&TrainOptions::default()).is_err());
+    }
+}

@@ -34,12 +34,12 @@ stress = { mean = 'stress.xx', over = 'a' }
 ";
 
 fn heater_text(depends_on_temperature: bool) -> String {
-    let values = if depends_on_temperature {
+    let [young, poisson, expansion] = if depends_on_temperature {
         ["'1 - 0.03 * T'", "'0.2 + 0.01 * T'", "'0.01 * atan(T)'"]
     } else {
         ["1", "0.3", "0.01"]
     };
-    HEATER.replace("YOUNG", values[0]).replace("POISSON", values[1]).replace("EXPANSION", values[2])
+    HEATER.replace("YOUNG", young).replace("POISSON", poisson).replace("EXPANSION", expansion)
 }
 
 fn heater(depends_on_temperature: bool) -> Problem {
@@ -48,7 +48,14 @@ fn heater(depends_on_temperature: bool) -> Problem {
 
 fn options(tolerance: f64, max_modes: Option<usize>) -> TrainOptions {
     let mut options = TrainOptions::with_tolerance(tolerance);
-    (options.method, options.max_modes, options.cms.subdomains) = (Some(Method::Cms), max_modes, Some(4));
+    options.method = Some(Method::Cms);
+    options.max_modes = max_modes;
+    options.cms.subdomains = Some(4);
+    options
+}
+
+fn with_full_duals(mut options: TrainOptions) -> TrainOptions {
+    options.cms.full_duals = true;
     options
 }
 
@@ -56,26 +63,42 @@ fn options(tolerance: f64, max_modes: Option<usize>) -> TrainOptions {
 fn effectivities(problem: &Problem, options: &TrainOptions) -> Vec<f64> {
     let answer = problem.train(options).unwrap().solve(&[]).unwrap();
     let outputs = answer.outputs.iter().zip(values(problem, &[]));
-    outputs.map(|((_, own), truth)| own.shares.unwrap().iter().sum::<f64>() / (truth - own.value)).collect()
+    outputs.map(|((_, output), truth)| output.shares.unwrap().iter().sum::<f64>() / (truth - output.value)).collect()
 }
 
 #[test]
 fn with_all_modes_the_answer_is_the_finite_element_one() {
     let problem = heater(true);
-    assert_close(&values(&problem.train(&options(1e-13, None)).unwrap(), &[]), &values(&problem, &[]), 1e-9);
+    for options in [options(1e-13, None), with_full_duals(options(1e-13, None))] {
+        assert_close(&values(&problem.train(&options).unwrap(), &[]), &values(&problem, &[]), 1e-9);
+    }
 }
 
 #[test]
 fn with_constant_coefficients_the_estimate_is_the_error() {
-    assert_close(&effectivities(&heater(false), &options(1e-9, Some(3))), &[1.0; 3], 1e-8);
+    assert_close(&effectivities(&heater(false), &with_full_duals(options(1e-9, Some(3)))), &[1.0; 3], 1e-8);
 }
 
 #[test]
 fn the_estimate_follows_the_error_with_varying_properties_and_reduced_duals() {
     let mut options = options(1e-9, Some(8));
+    assert_close(&effectivities(&heater(true), &with_full_duals(options.clone())), &[1.0; 3], 0.1);
     assert_close(&effectivities(&heater(true), &options), &[1.0; 3], 0.1);
     options.cms.reduced_duals = true;
-    assert_close(&effectivities(&heater(true), &options), &[1.0; 3], 0.2);
+    assert_close(&effectivities(&heater(true), &options), &[1.0; 3], 0.1);
+}
+
+#[test]
+fn a_query_does_not_touch_the_mesh() {
+    let scratch = Scratch::with_problem(&unit_grid(Kind::Triangle3, 8), &heater_text(true));
+    scratch.fails("train p.toml --method cms --full-duals --reduced-duals -o m.rom", 2, &["--full-duals"]);
+    for (flag, code) in [("", 0), ("--reduced-duals", 0), ("--full-duals", 2)] {
+        scratch.ok(&format!("train p.toml --method cms {flag} -o m.rom"));
+        let mut bytes = scratch.bytes("m.rom");
+        *bytes.last_mut().unwrap() ^= 1;
+        scratch.write("m.rom", bytes);
+        assert_eq!(scratch.run("solve m.rom").code, code, "{flag}");
+    }
 }
 
 #[test]
@@ -84,22 +107,23 @@ fn subspaces_are_orthogonal_in_energy_and_eigenvalues_match_a_dense_solve() {
     let text = "kinematics = 'plane-stress'\n[materials.m]\nregions = ['a', 'b']\nyoung = 1\npoisson = 0.3\n[mechanics]\n\
                 conditions = [{ on = ['x0', 'x1', 'y0', 'y1'], displacement = { x = 0, y = 0 } }]";
     let problem = problem(&unit_grid(Kind::Quadrilateral4, 14), text);
-    let (discretization, nodal) = (&problem.discretization, final_state(&problem).nodal);
-    let quarter = |element| discretization.mesh.centre(element).map(|c| u32::from(c > 0.5));
-    let subdomain_of: Vec<u32> =
-        discretization.mesh.all_elements().into_iter().map(|own| quarter(own)[0] + 2 * quarter(own)[1]).collect();
+    let discretization = &problem.discretization;
+    let nodal = final_state(&problem).nodal;
+    let quarter = |element: u32| {
+        let [x, y, _] = discretization.mesh.centre(element);
+        u32::from(x > 0.5) + 2 * u32::from(y > 0.5)
+    };
+    let subdomain_of: Vec<u32> = discretization.mesh.all_elements().into_iter().map(quarter).collect();
     let reference = Reference::all(discretization, &[], &nodal).unwrap().remove(0);
     let interiors = rom_online::cms::interiors(&discretization.mesh, &subdomain_of, reference.field);
-    let free: Vec<usize> =
-        (0..nodal[Physics::Mechanics].len()).filter(|&own| reference.field.constraints.is_free(own)).collect();
-    let mut components = Components::new(&discretization.mesh, &subdomain_of, reference).unwrap();
+    let unknowns = nodal[Physics::Mechanics].len();
+    let free: Vec<usize> = (0..unknowns).filter(|&unknown| reference.field.constraints.is_free(unknown)).collect();
+    let mut components = Components::new(&discretization.mesh, &subdomain_of, &reference).unwrap();
     components.require(&[2; 5]).unwrap();
     components.require(&[12; 5]).unwrap();
-    let unit = Matrix::identity(nodal[Physics::Mechanics].len());
-    let stiffness = Matrix::from_columns(
-        unit.rows(),
-        unit.iter_columns().map(|own| components.reference.tangent.apply_tangent(own)),
-    );
+    let identity = Matrix::identity(unknowns);
+    let stiffness =
+        Matrix::from_columns(unknowns, identity.iter_columns().map(|unit| reference.tangent.apply_tangent(unit)));
     let block = |rows: &[usize], columns: &[usize]| {
         Matrix::from_fn(rows.len(), columns.len(), |i, j| stiffness[(rows[i], columns[j])])
     };
@@ -110,14 +134,15 @@ fn subspaces_are_orthogonal_in_energy_and_eigenvalues_match_a_dense_solve() {
         values.sort_by(f64::total_cmp);
         values[..12].to_vec()
     };
-    for (own, eigenvalues) in interiors.iter().zip(&components.eigenvalues) {
-        assert_close(&eigenvalues[..12], &lowest(block(own, own)), 1e-7);
+    for (interior, eigenvalues) in interiors.iter().zip(&components.eigenvalues) {
+        assert_close(&eigenvalues[..12], &lowest(block(interior, interior)), 1e-7);
     }
     let inner = interiors.concat();
-    let interface: Vec<usize> = free.into_iter().filter(|own| !inner.contains(own)).collect();
+    let interface: Vec<usize> = free.into_iter().filter(|unknown| !inner.contains(unknown)).collect();
     // The interface modes are those of the Schur complement, with the mass of the extended fields.
     let extension = block(&inner, &inner).solve(&block(&inner, &interface)).unwrap();
-    let (mut schur, mut gram) = (block(&interface, &interface), Matrix::identity(interface.len()));
+    let mut schur = block(&interface, &interface);
+    let mut gram = Matrix::identity(interface.len());
     schur.add_product(-1.0, &block(&interface, &inner), &extension);
     gram.add_product(1.0, &extension.transposed(), &extension);
     let (weights, axes) = gram.symmetric_eigen().unwrap();
@@ -131,27 +156,28 @@ fn subspaces_are_orthogonal_in_energy_and_eigenvalues_match_a_dense_solve() {
 
 #[test]
 fn the_thermal_duals_load_matches_finite_differences() {
-    let (problem, parameters) = (heater(true), [1.5]);
-    let (discretization, equations, state) =
-        (&problem.discretization, &problem.discretization.equations, final_state(&problem));
+    let problem = heater(true);
+    let parameters = [1.5];
+    let discretization = &problem.discretization;
+    let equations = &discretization.equations;
+    let state = final_state(&problem);
     let wave = |count: usize, rate: f64| (0..count).map(|i| (rate * i as f64).sin()).collect::<Vec<_>>();
-    let (dual, direction) =
-        (wave(state.nodal[Physics::Mechanics].len(), 0.7), wave(discretization.mesh.nodes.len(), 1.3));
+    let dual = wave(state.nodal[Physics::Mechanics].len(), 0.7);
+    let direction = wave(discretization.mesh.nodes.len(), 1.3);
     let no_flow = vec![0.0; state.points.strain.len()];
     let reading = rom_models::physics::Reading::new(equations, &parameters, &state, &no_flow);
     for (index, output) in discretization.outputs.iter().enumerate() {
         let lagrangian = |step: f64| {
-            let (mut nodal, mut values) = (state.nodal.clone(), [0.0; 3]);
+            let mut nodal = state.nodal.clone();
+            let mut values = [0.0; 3];
             add_scaled(&mut nodal[Physics::Heat], step, &direction);
             let moved = equations.state_from(&parameters, state.time, nodal, None).unwrap();
             discretization.read_outputs(&parameters, &moved, 0, &mut values).unwrap();
             values[index] + dot(&dual, &moved.residuals[Physics::Mechanics])
         };
-        let (own, slopes) = (
-            output.sensitivity(equations, &state, &reading).unwrap(),
-            equations.thermal_slopes(&parameters, &state).unwrap(),
-        );
-        let load = equations.thermal_dual_load(&parameters, &state, &slopes, &own, &dual).unwrap();
+        let sensitivity = output.sensitivity(equations, &state, &reading).unwrap();
+        let slopes = equations.thermal_slopes(&parameters, &state).unwrap();
+        let load = equations.thermal_dual_load(&parameters, &state, &slopes, &sensitivity, &dual).unwrap();
         assert_close(&[dot(&load, &direction)], &[(lagrangian(1e-4) - lagrangian(-1e-4)) / 2e-4], 1e-6);
     }
 }
@@ -168,7 +194,8 @@ fn a_model_by_regions_is_handled_like_any_other() {
 
 #[test]
 fn faults_are_named() {
-    let (mesh, text) = (unit_grid(Kind::Triangle3, 3), heater_text(true));
+    let mesh = unit_grid(Kind::Triangle3, 3);
+    let text = heater_text(true);
     let circuit = "{ on = 'x0', potential = 0 }, { on = 'x1', potential = 'voltage' }";
     for (old, new, command, words) in [
         (circuit, "", "solve p.toml", &["no potential fixed"][..]),

@@ -13,12 +13,14 @@ use crate::support::*;
 const WORDS: [&str; 14] =
     ["0", "-1", "1e308", "nan", "4294967296", "18446744073709551615", "999999999", ",", "\n", "*", "(", "^", "é", ""];
 
+/// The bytes with up to three faults: cut off, a line dropped or doubled, a byte changed, or a word replaced.
 pub fn damaged(sound: &[u8], random: &mut ChaCha8Rng) -> Vec<u8> {
     let mut bytes = sound.to_vec();
     for _ in 0..random.random_range(1..4) {
         let at = random.random_range(0..=bytes.len());
         let until = |is_end: fn(&u8) -> bool| at + bytes[at..].iter().position(is_end).unwrap_or(0);
-        let (word_end, line_end) = (until(|byte| !byte.is_ascii_alphanumeric()), until(|&byte| byte == b'\n'));
+        let word_end = until(|byte| !byte.is_ascii_alphanumeric());
+        let line_end = until(|&byte| byte == b'\n');
         match random.random_range(0..12) {
             0 => bytes.truncate(at),
             1 | 2 => drop(bytes.drain(at..line_end)),
@@ -30,7 +32,7 @@ pub fn damaged(sound: &[u8], random: &mut ChaCha8Rng) -> Vec<u8> {
     bytes
 }
 
-/// `read` says whether it took the file.
+/// Gives `read` the sound file and then damaged ones. `read` says whether it took the file.
 pub fn fuzz(scratch: &Scratch, name: &str, sound: &[u8], read: impl Fn(&Path) -> bool) {
     scratch.write(name, sound);
     assert!(read(&scratch.path(name)), "{name}");
@@ -48,15 +50,15 @@ fn sample(name: &str) -> Vec<u8> {
 }
 
 fn answers(subject: rom::Result<impl Solve>) -> bool {
-    let answer = subject.and_then(|own| own.solve(&[]));
-    assert!(answer.iter().flat_map(|own| &own.outputs).all(|output| output.1.value.is_finite()));
+    let answer = subject.and_then(|subject| subject.solve(&[]));
+    assert!(answer.iter().flat_map(|answer| &answer.outputs).all(|(_, output)| output.value.is_finite()));
     answer.is_ok()
 }
 
 #[test]
 fn damaged_meshes_and_results() {
     let scratch = Scratch::new();
-    for name in ["2.2-text", "2.2-binary", "4.1-text", "4.1-binary"].map(|own| format!("blocks-{own}.msh")) {
+    for name in ["2.2-text", "2.2-binary", "4.1-text", "4.1-binary"].map(|version| format!("blocks-{version}.msh")) {
         fuzz(&scratch, &name, &sample(&name), |path| Mesh::read(path).is_ok());
     }
     fuzz(&scratch, "bar.frd", &sample("bar.frd"), |path| Results::read(path).is_ok());

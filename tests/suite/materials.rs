@@ -1,5 +1,6 @@
 //! Material models at one point.
 
+mod quick_return;
 mod toy_law;
 
 use std::array::from_fn;

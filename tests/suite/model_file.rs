@@ -1,5 +1,7 @@
 //! The model file stands alone, and damage to it is found.
 
+use std::path::PathBuf;
+
 use crate::support::*;
 
 #[test]
@@ -7,7 +9,9 @@ fn a_model_needs_no_other_file() {
     let scratch = Scratch::strip();
     let truth = scratch.json("solve p.toml --fields full.vtu")["outputs"]["tip"]["value"].as_f64().unwrap();
     scratch.ok("train p.toml -o m.rom --field-tol 1e-7");
-    ["p.toml", "m.inp"].iter().for_each(|name| std::fs::remove_file(scratch.path(name)).unwrap());
+    for name in ["p.toml", "m.inp"] {
+        std::fs::remove_file(scratch.path(name)).unwrap();
+    }
     let tip = &scratch.json("solve m.rom --fields reduced.vtu")["outputs"]["tip"];
     assert!((tip["lower"].as_f64().unwrap()..=tip["upper"].as_f64().unwrap()).contains(&truth));
     assert_eq!(scratch.json("verify m.rom --samples 3")["violations"], 0);
@@ -49,26 +53,57 @@ fn what_a_query_reads_does_not_grow_with_the_mesh() {
         let info = scratch.json("info m.rom");
         ["query_bytes", "bulk_bytes"].map(|key| info[key].as_f64().unwrap())
     };
-    let (coarse, fine) = (sizes(8), sizes(48));
-    assert!(fine[0] < 1.2 * coarse[0] && fine[1] > 20.0 * coarse[1], "{coarse:?} {fine:?}");
+    let [coarse_query, coarse_bulk] = sizes(8);
+    let [fine_query, fine_bulk] = sizes(48);
+    assert!(fine_query < 1.2 * coarse_query && fine_bulk > 20.0 * coarse_bulk, "{fine_query} {fine_bulk}");
 }
 
-/// These files were written by the first version of the format. They are never made again.
+/// The sample models of every version of the format. A released one is never made again.
+pub fn released_models() -> Vec<PathBuf> {
+    let folders = (1..=rom_online::FORMAT_VERSION).map(|version| repository(&format!("tests/data/format-{version}")));
+    let files = folders.flat_map(|folder| std::fs::read_dir(folder).unwrap()).map(|entry| entry.unwrap().path());
+    let mut models: Vec<PathBuf> =
+        files.filter(|path| path.extension().is_some_and(|extension| extension == "rom")).collect();
+    models.sort();
+    models
+}
+
 #[test]
-fn models_of_format_1_still_open_whole() {
-    let path = |name: &str| repository(&format!("tests/data/format-1/{name}"));
-    let answers: serde_json::Value = serde_json::from_slice(&std::fs::read(path("answers.json")).unwrap()).unwrap();
-    for kind in ["rb", "cell", "pod", "cms", "hyper", "deim", "interpolated"] {
-        let model = rom::Model::load(path(&format!("{kind}.rom"))).unwrap();
+fn models_of_every_format_still_open_whole() {
+    let models = released_models();
+    assert_eq!(models.len(), 7 + 3);
+    for path in models {
+        let answers: serde_json::Value =
+            serde_json::from_slice(&std::fs::read(path.with_file_name("answers.json")).unwrap()).unwrap();
+        let kind = path.file_stem().unwrap().to_str().unwrap();
         let numbers = |key: &str| -> Vec<f64> { serde_json::from_value(answers[kind][key].clone()).unwrap() };
+        let model = rom::Model::load(&path).unwrap();
         assert_close(&values(&model, &[]), &numbers("outputs"), 1e-7);
         let fields = rom::Solve::fields(&model, &[]).unwrap().nodal;
-        let norms: Vec<f64> = fields.iter().map(|field| rom_algebra::norm(field.1.as_slice().unwrap())).collect();
+        let norms: Vec<f64> = fields.iter().map(|(_, field)| rom_algebra::norm(field.as_slice().unwrap())).collect();
         assert_close(&norms, &numbers("field_norms"), 1e-7);
         assert!(model.report().unwrap().contains("<html"));
+        assert!(model.to_bytes().unwrap() == std::fs::read(&path).unwrap(), "{path:?} is not written as it was read");
     }
+}
+
+#[test]
+fn a_snapshot_set_and_a_checkpoint_of_format_1_are_resumed() {
     let scratch = Scratch::new();
-    let copied = std::process::Command::new("cp").arg("-r").args([path("."), scratch.path("")]).status().unwrap();
+    let copied = std::process::Command::new("cp")
+        .arg("-r")
+        .args([repository("tests/data/format-1/."), scratch.path("")])
+        .status()
+        .unwrap();
     assert!(copied.success() && scratch.run("sample s.toml --count 4 -o set").err.contains("resuming"));
     scratch.ok("train s.toml --snapshots set -o m.rom");
+}
+
+#[test]
+fn a_hyper_reduced_model_of_format_1_has_the_default_hybrid() {
+    let model = rom::Model::load(repository("tests/data/format-1/hyper.rom")).unwrap();
+    let full = rom::Problem { discretization: model.inner.discretization().unwrap().clone() };
+    let mut options = rom::HybridOptions::default();
+    options.tolerance = 1e-5;
+    assert_close(&values(&model.hybrid(None, &options).unwrap(), &[]), &values(&full, &[]), 1e-5);
 }

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::{Operator, Patch};
 use crate::element::ShapeValue;
-use crate::tensor::{Tangent, Tensor, apply_transposed, plus, scaled, unit};
+use crate::tensor::{Tangent, Tensor, apply_transposed, contract, plus, scaled, unit};
 
 /// The count of patches that one thread takes at a time. It is fixed, so that sums do not depend on the count of
 /// threads.
@@ -18,19 +18,39 @@ const CHUNK: usize = 256;
 impl Operator {
     /// `B x`: the strain, gradient or value of the field `x` at each point.
     pub fn apply(&self, field: &[f64]) -> Vec<Tensor> {
-        self.results::<false>(field)
+        let mut results = Vec::new();
+        self.apply_into(field, &mut results);
+        results
+    }
+
+    /// As [`apply`](Self::apply), into a list whose memory is used again.
+    pub fn apply_into(&self, field: &[f64], results: &mut Vec<Tensor>) {
+        self.results::<false>(field, results);
+    }
+
+    /// `Σ weight · (B x)ᵀ D B x`, which is twice the energy of the field `x` under the `moduli` `D`.
+    pub fn energy(&self, moduli: &[Tangent], field: &[f64]) -> f64 {
+        assert_eq!(moduli.len(), self.quadrature.points.len());
+        let at_points = self.apply(field).into_iter().zip(moduli).zip(&self.quadrature.points);
+        at_points
+            .map(|((strain, modulus), point)| point.weight * contract(&strain, &apply_transposed(modulus, &strain)))
+            .sum()
     }
 
     /// `|B| |x|`: the size of the terms in `B x`, which sets its rounding error.
     pub fn apply_magnitudes(&self, field: &[f64]) -> Vec<Tensor> {
-        self.results::<true>(field)
+        let mut results = Vec::new();
+        self.results::<true>(field, &mut results);
+        results
     }
 
     /// `B x`, or with `MAGNITUDES` the same sums over the absolute values of their terms.
-    fn results<const MAGNITUDES: bool>(&self, field: &[f64]) -> Vec<Tensor> {
+    fn results<const MAGNITUDES: bool>(&self, field: &[f64], results: &mut Vec<Tensor>) {
         assert!(field.len() >= self.unknowns(), "the field lacks some of the operator's unknowns");
         let mean = self.mean_of(field).map(term::<MAGNITUDES>);
-        let mut results = vec![[0.0; 6]; self.quadrature.points.len()];
+        if results.len() != self.quadrature.points.len() {
+            *results = vec![[0.0; 6]; self.quadrature.points.len()];
+        }
 
         let mut remaining = &mut results[..];
         let mut results_by_chunk = Vec::new();
@@ -45,7 +65,6 @@ impl Operator {
                 _ => self.chunk_results::<3, MAGNITUDES>(patches, field, &mean, results),
             }
         });
-        results
     }
 
     /// Fills in the results at the points of some consecutive patches. A cell's `mean` adds to each.
@@ -166,12 +185,8 @@ impl Operator {
     /// Adds the lower triangle of one patch's matrix `Σ weight · Bᵀ D B` to a square `matrix` that is stored by rows.
     /// `modulus` gives `D` at each point. The unknowns are those of the patch's nodes, and then a cell's mean unknowns.
     pub fn patch_matrix(&self, patch: &Patch, modulus: &dyn Fn(usize) -> Tangent, matrix: &mut [f64]) {
-        let size = self.quadrature.nodes(patch).len() * self.components() + self.means.len();
-        let columns = match self.components() {
-            1 => self.columns::<1>(patch, size),
-            2 => self.columns::<2>(patch, size),
-            _ => self.columns::<3>(patch, size),
-        };
+        let size = self.patch_size(patch);
+        let columns = self.patch_columns(patch);
         for (point, columns) in patch.points.clone().zip(columns.chunks_exact(size)) {
             let modulus = modulus(point);
             let weight = self.quadrature.points[point].weight;
@@ -185,6 +200,36 @@ impl Operator {
                     *entry += even + odd;
                 }
             }
+        }
+    }
+
+    /// The diagonal of `Σ weight · Bᵀ D B` at the nodal unknowns, for the `moduli` `D` at each point.
+    pub fn diagonal(&self, moduli: &[Tangent]) -> Vec<f64> {
+        let mut diagonal = vec![0.0; self.nodal_unknowns()];
+        for patch in &self.quadrature.patches {
+            let nodes = self.quadrature.nodes(patch);
+            let columns = self.patch_columns(patch);
+            for (point, columns) in patch.points.clone().zip(columns.chunks_exact(self.patch_size(patch))) {
+                let weight = self.quadrature.points[point].weight;
+                for (unknown, column) in nodes.iter().flat_map(|&node| self.unknowns_at(node as usize)).zip(columns) {
+                    diagonal[unknown] += weight * contract(column, &apply_transposed(&moduli[point], column));
+                }
+            }
+        }
+        diagonal
+    }
+
+    /// The count of a patch's unknowns.
+    fn patch_size(&self, patch: &Patch) -> usize {
+        self.quadrature.nodes(patch).len() * self.components() + self.means.len()
+    }
+
+    fn patch_columns(&self, patch: &Patch) -> Vec<Tensor> {
+        let size = self.patch_size(patch);
+        match self.components() {
+            1 => self.columns::<1>(patch, size),
+            2 => self.columns::<2>(patch, size),
+            _ => self.columns::<3>(patch, size),
         }
     }
 

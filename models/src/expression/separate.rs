@@ -44,17 +44,6 @@ impl Expr {
         Separator { sign_of: &|field| Sign::at(field, positions.clone()) }.terms(self)
     }
 
-    /// Does what [`Self::separate_at`] does, but takes every field under a fractional power to be positive. Where one
-    /// is negative, it becomes NaN.
-    pub fn separate(&self) -> Option<Vec<Product>> {
-        Separator { sign_of: &|_| Sign::Positive }.terms(self)
-    }
-
-    /// Returns the one product that this expression is, if [`Self::separate`] finds exactly one.
-    pub fn as_product(&self) -> Option<Product> {
-        only_term(self.separate()?)
-    }
-
     /// Pulls the constants out of a product or a quotient. Returns `(constant, remainder)`, whose product is this
     /// expression.
     pub fn without_constant(&self) -> (f64, Self) {

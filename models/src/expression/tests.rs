@@ -84,9 +84,9 @@ fn separated_terms_sum_to_the_expression() {
         assert!((sum - expr(text).evaluate(&SCOPE)).abs() < 1e-13 && terms.len() <= count + 1, "{text}");
     }
     // Mixed signs under a root must end in a refusal, and never in a number.
-    assert!(expr("sqrt(b * x)").separate().unwrap()[0].factor.evaluate(&SCOPE).is_nan());
+    assert!(separate_on("sqrt(b * z)", &[1.0])[0].factor.evaluate(&SCOPE).is_nan());
     for text in ["sin(a * x)", "1 / (a + x)", "max(a, x)", "a * T", "exp(a * x)"] {
-        assert!(expr(text).separate().is_none(), "{text}");
+        assert!(expr(text).separate_at([SCOPE.position].into_iter()).is_none(), "{text}");
     }
 }
 

@@ -64,7 +64,8 @@ impl Material {
         )))
     }
 
-    /// Updates a point of a body with these kinematics. Only plane stress differs from [`update`](Self::update).
+    /// Updates a point of a body with these kinematics. Von Mises plasticity takes its quick way, and otherwise only
+    /// plane stress differs from [`update`](Self::update).
     #[inline]
     pub fn update_in(
         &self,
@@ -74,6 +75,13 @@ impl Material {
         old: &[f64],
         new: &mut [f64],
     ) -> Result<Response> {
+        if self.is_plastic()
+            && let Some(law) = self.isotropic_law(kinematics, step)?
+        {
+            let mut strain = *strain;
+            let update = law.update(self, &step.scope, step.frozen, &mut strain, old, new)?;
+            return Ok(Response { strain, stress: update.stress, tangent: law.tangent(&update) });
+        }
         match kinematics {
             Kinematics::PlaneStress => self.update_plane_stress(strain, step, old, new),
             _ => self.update(strain, step, old, new),

@@ -26,7 +26,8 @@ pub use elastic::{Elasticity, Orthotropic, Stiffness};
 pub use law::{InelasticLaw, Law};
 pub use parts::ModulusPart;
 pub use plastic::{
-    Hardening, HardeningCurve, LocusPoint, Plasticity, RateDependence, ReturnMapping, SurfaceData, TensileYield, Voce,
+    Hardening, HardeningCurve, IsotropicLaw, IsotropicUpdate, LocusPoint, Plasticity, RateDependence, ReturnMapping,
+    SurfaceData, TensileYield, Voce,
 };
 pub use state::{CUMULATED_PLASTIC_STRAIN, StateReader, StateVariable, StateWriter};
 pub use viscoelastic::{PronyTerm, Viscoelasticity, Wlf};

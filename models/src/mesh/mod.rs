@@ -4,6 +4,7 @@
 
 pub mod abaqus;
 mod draft;
+mod element_search;
 mod finish;
 mod gmsh;
 mod grid;
@@ -21,6 +22,7 @@ mod unstructured;
 pub mod vtu;
 
 pub use draft::{Draft, Entity};
+pub use element_search::ElementSearch;
 pub use group::{Face, Group};
 pub use image::ImageOptions;
 pub use partition::Partition;

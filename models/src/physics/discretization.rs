@@ -3,7 +3,9 @@
 use std::sync::{Arc, OnceLock};
 
 use super::binding::{bind_outputs, check_supports};
-use super::{Equations, FullSpace, MAIN_LOADING, Measure, Observer, Output, Physics, Reading, Solver, Spaces, State};
+use super::{
+    Equations, Frame, FullSpace, MAIN_LOADING, Measure, Observer, Output, Physics, Reading, Solver, Spaces, State,
+};
 use crate::discrete::{Dofs, Geometry};
 use crate::element::Kind;
 use crate::kinematics::Kinematics;
@@ -162,6 +164,17 @@ impl Discretization {
     /// As [`solve`](Self::solve). The observer sees each step that is solved under the main loading, and after a
     /// failure the last state reached. Without `every_step`, the steps that no output depends on are left out.
     pub fn solve_observed(&self, parameters: &[f64], every_step: bool, observe: Observer) -> Result<Vec<f64>> {
+        self.solve_guided(parameters, &[], every_step, observe)
+    }
+
+    /// The same, with an approximate history that starts each step, as in [`Solver::guided_by`].
+    pub fn solve_guided(
+        &self,
+        parameters: &[f64],
+        guide: &[Frame],
+        every_step: bool,
+        observe: Observer,
+    ) -> Result<Vec<f64>> {
         // A cell's loadings share the spaces, and so one factorisation.
         let mut spaces = [None, None, None];
         for physics in self.physics() {
@@ -170,7 +183,7 @@ impl Discretization {
         let mut values = vec![0.0; self.outputs.len()];
         for loading in sorted(self.outputs.iter().map(Output::loading).chain([MAIN_LOADING]).collect()) {
             let solver = Solver::new(&self.equations, self.spaces_under(loading, &mut spaces), parameters, loading);
-            self.follow(solver, every_step, &mut |state| {
+            self.follow(solver.guided_by(guide), every_step, &mut |state| {
                 self.read_outputs(parameters, state, loading, &mut values)?;
                 if loading == MAIN_LOADING { observe(state) } else { Ok(()) }
             })?;

@@ -36,6 +36,39 @@ pub struct Equilibrium<'a> {
     pub tangents: Vec<Tangent>,
 }
 
+/// What drives the displacement at the end of a time step.
+pub struct StepLoads {
+    /// The external forces.
+    pub external: Vec<f64>,
+    /// The values that the supports give to the displacement.
+    pub prescribed: Vec<PrescribedValue>,
+}
+
+impl StepLoads {
+    /// Those of the field's loading of this index. `nodal_temperature` is that at the end of the step.
+    pub fn new(
+        equations: &Equations,
+        field: &Field,
+        loading: usize,
+        instant: &Instant,
+        nodal_temperature: &[f64],
+    ) -> Result<Self> {
+        let loading = &field.loadings[loading];
+        let nodal_temperature = if equations.has_nodal_temperature() { nodal_temperature } else { &[] };
+        let scope_at = |position, nodal_part| equations.temperatures.scope_at(instant.scope, position, nodal_part);
+
+        let mut external = loading.forces(&field.operator, nodal_temperature, scope_at)?;
+        for force in &mut external {
+            *force *= instant.ramp;
+        }
+        let mut prescribed = loading.values(field.operator.components(), nodal_temperature, scope_at)?;
+        for support in &mut prescribed {
+            support.value *= instant.ramp;
+        }
+        Ok(Self { external, prescribed })
+    }
+}
+
 /// The results at some consecutive points, which one thread writes.
 struct PointChunk<'a> {
     first_point: usize,
@@ -57,23 +90,13 @@ impl<'a> Equilibrium<'a> {
         nodal_temperature: &[f64],
         old_internal: &'a [f64],
     ) -> Result<Self> {
-        let operator = &field.operator;
-        let loading = &field.loadings[loading];
+        let StepLoads { external, prescribed } =
+            StepLoads::new(equations, field, loading, &instant, nodal_temperature)?;
         let nodal_temperature = if equations.has_nodal_temperature() { nodal_temperature } else { &[] };
-        let scope_at = |position, nodal_part| equations.temperatures.scope_at(instant.scope, position, nodal_part);
-
-        let mut external = loading.forces(operator, nodal_temperature, scope_at)?;
-        for force in &mut external {
-            *force *= instant.ramp;
-        }
-        let mut prescribed = loading.values(operator.components(), nodal_temperature, scope_at)?;
-        for support in &mut prescribed {
-            support.value *= instant.ramp;
-        }
         Ok(Self {
             equations,
-            operator,
-            loading,
+            operator: &field.operator,
+            loading: &field.loadings[loading],
             instant,
             temperatures: equations.at_points(nodal_temperature),
             old_internal,

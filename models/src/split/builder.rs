@@ -40,9 +40,14 @@ impl<'a> Builder<'a> {
     }
 
     /// Writes an expression as a sum of products, each a factor in the parameters and the time, times a fixed field in
-    /// x, y and z. The error for an expression that has no such form names `place`.
-    pub fn separate(&self, expr: &Expr, place: &str) -> Result<Vec<Product>> {
-        match self.substitute_temperature(expr, place)?.separate() {
+    /// x, y and z, for use at the `positions`. The error for an expression that has no such form names `place`.
+    pub fn separate(
+        &self,
+        expr: &Expr,
+        positions: impl Iterator<Item = Vector> + Clone,
+        place: &str,
+    ) -> Result<Vec<Product>> {
+        match self.substitute_temperature(expr, place)?.separate_at(positions) {
             Some(products) => Ok(products),
             None => refuse!("{place} is no sum of factors in the parameters times fixed fields in x, y and z"),
         }

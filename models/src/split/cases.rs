@@ -89,7 +89,7 @@ impl Builder<'_> {
         let mut terms = Vec::new();
         for load in &loading.loads {
             let place = &load.density.place;
-            for product in self.separate(&load.density.expr, place)? {
+            for product in self.separate(&load.density.expr, load.sites.positions.iter().copied(), place)? {
                 let mut forces = vec![0.0; field.operator.unknowns()];
                 let density_at = |site: usize| field_at(&product.field, load.sites.positions[site], place);
                 load.spread(field.operator.components(), density_at, &mut forces)?;
@@ -109,7 +109,8 @@ impl Builder<'_> {
         let mut terms = Vec::new();
         for prescribed in &loading.prescribed {
             let place = &prescribed.value.place;
-            for product in self.separate(&prescribed.value.expr, place)? {
+            let positions = prescribed.unknowns.iter().map(|supported| supported.position);
+            for product in self.separate(&prescribed.value.expr, positions, place)? {
                 let mut lifting = vec![0.0; field.operator.unknowns()];
                 for &SupportedUnknown { unknown, position } in &prescribed.unknowns {
                     lifting[unknown as usize] = field_at(&product.field, position, place)?;
@@ -201,7 +202,8 @@ impl Builder<'_> {
         }
         let quadrature_points = &parts.operator(part.domain).quadrature.points;
         let mut terms = Vec::new();
-        for Product { factor, field } in self.separate(&strain.amplitude, &strain.place)? {
+        let positions = part.points.iter().map(|point| quadrature_points[point.index as usize].position);
+        for Product { factor, field } in self.separate(&strain.amplitude, positions, &strain.place)? {
             let mut amplitudes = vec![0.0; quadrature_points.len()];
             for point in part.points.iter().map(|point| point.index as usize) {
                 amplitudes[point] = field_at(&field, quadrature_points[point].position, &strain.place)?;

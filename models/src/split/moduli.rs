@@ -61,14 +61,16 @@ impl Builder<'_> {
         ModulusPart { modulus, directions }: ModulusPart,
         covers: impl Fn(u32) -> bool,
     ) -> Result<()> {
+        let all_points = parts.operator(domain).quadrature.points.iter().zip(0..);
+        let covered_points = all_points.filter(|(point, _)| covers(point.element) && point.weight > 0.0);
+        let products = self.separate(&modulus, covered_points.clone().map(|(point, _)| point.position), place)?;
         // A sum of products would split the stiffness but not the compliance, which the bound needs too.
-        let Ok([Product { factor, field }]) = <[Product; 1]>::try_from(self.separate(&modulus, place)?) else {
+        let Ok([Product { factor, field }]) = <[Product; 1]>::try_from(products) else {
             refuse!("{place} is not one factor in the parameters times one fixed field in x, y and z");
         };
         let mut points = Vec::new();
         let mut first_value = None;
-        let candidates = parts.operator(domain).quadrature.points.iter().zip(0..);
-        for (point, index) in candidates.filter(|(point, _)| covers(point.element) && point.weight > 0.0) {
+        for (point, index) in covered_points {
             let value = field_at(&field, point.position, place)?;
             // A film may vanish on some of its faces.
             if value == 0.0 && domain != Domain::Volume {

@@ -124,7 +124,7 @@ impl Builder<'_> {
             Measure::Reaction(supported) => self.add_reaction(&mut duals, supported),
             Measure::Field(Functional { quantity, largest: false, weight }, sites) => {
                 let weight = weight.as_ref().map_or(&Expr::ONE, |weight| &weight.expr);
-                for Product { factor, field } in self.separate(weight, NO_PLACE)? {
+                for Product { factor, field } in self.separate(weight, sites.positions.iter().copied(), NO_PLACE)? {
                     let densities = field_at_sites(&field, sites)?;
                     let weights: Vec<f64> =
                         sites.weights.iter().zip(&densities).map(|(weight, density)| weight * density).collect();
@@ -166,7 +166,7 @@ impl Builder<'_> {
             Quantity::Temperature => {
                 self.add_nodal_temperature(duals, factor, sites.nodes.transposed_times(weights, mesh.nodes.len()));
                 let given = self.equations.temperatures.given.as_ref().map_or(&Expr::ZERO, |given| &given.expr);
-                for product in self.separate(given, NO_PLACE)? {
+                for product in self.separate(given, sites.positions.iter().copied(), NO_PLACE)? {
                     duals.add_offset(factor * product.factor, weights, &field_at_sites(&product.field, sites)?);
                 }
             }
@@ -300,10 +300,12 @@ impl Builder<'_> {
         let points = &self.equations.volume.points;
         assert_eq!(weights.len(), points.len());
         let mut terms = Vec::new();
-        for Product { factor, field } in self.separate(expr, NO_PLACE)? {
+        let is_inside = |element: u32| self.equations.material_of[element as usize] as usize == material;
+        let positions = points.iter().filter(|point| is_inside(point.element)).map(|point| point.position);
+        for Product { factor, field } in self.separate(expr, positions, NO_PLACE)? {
             let mut value = vec![0.0; points.len()];
             for (index, point) in points.iter().enumerate() {
-                if self.equations.material_of[point.element as usize] as usize == material {
+                if is_inside(point.element) {
                     value[index] = weights[index] * field_at(&field, point.position, NO_PLACE)?;
                 }
             }

@@ -126,8 +126,7 @@ impl<'a> FullOrderField<'a> {
         }
         let journal = self.journal;
         let moduli = self.moduli.clone();
-        let key =
-            || forces.iter().fold(Key::new("solve").with_numbers(&moduli), |key, forces| key.with_numbers(forces));
+        let key = || Key::of_solve(&moduli, forces);
         journal.remember(key, || self.factorise_and_solve(forces))
     }
 

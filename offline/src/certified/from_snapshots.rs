@@ -77,7 +77,7 @@ fn first_sample_count(parameters: usize, job: &Job) -> usize {
 /// The frames of the finite-element run at each point. A run has none if it failed, or if another process solved it.
 fn solve_samples(discretization: &Discretization, job: &Job, points: &[Vec<f64>]) -> Result<Vec<Vec<Frame>>> {
     let mut runs = Vec::new();
-    for outcome in (Runs { discretization, job }).solve_all(points)? {
+    for outcome in (Runs { discretization, job }).solve_all(points, &|_| None)? {
         if let Some(Err(error)) = &outcome {
             (job.watch)(Progress::Warning(format!("a sample failed and is left out: {error}")))?;
         }

@@ -1,223 +1,276 @@
-//! Training of hyper-reduced models: a greedy choice of runs, checked against runs that the bases never see.
+//! Training of hyper-reduced models.
+//!
+//! Each round clusters the runs so far, and refines each cluster's model until it repeats its runs. That model is then
+//! frozen, and held against finite elements at fresh points. If one fails, the fresh runs join the others for the next
+//! round. If enough pass in a row they confirm the tolerance, and calibrate the estimates, having chosen nothing.
 
-mod digest;
-mod domain;
+mod calibration;
+mod clustering;
+mod finish;
+mod local;
+mod runs;
+mod supply;
 
-use std::sync::Arc;
-
-use digest::{Digester, Product};
 use rayon::prelude::*;
-use rom_models::physics::{Discretization, Frame, Physics};
+use rom_models::physics::{Discretization, Frame};
 use rom_models::{Error, Result, refuse};
-use rom_online::hyper::{Engine, Hyper, Rule};
-use rom_online::{Bulk, Head, Method, Model, Record, Reduced, Round};
+use rom_online::hyper::Rule;
+use rom_online::hyper::local::{nearest_cell, reduced_history};
+use rom_online::{Method, Record, Round};
 
+use self::local::{Level, LocalFit, Reducer, relative_error};
+use self::runs::{Library, Run};
 use crate::reference::Reference;
-use crate::snapshots::{Runs, SnapshotSet};
+use crate::sampled::Sampler;
+use crate::snapshots::SnapshotSet;
 use crate::{Job, Progress, Trained, design};
 
-/// Runs that only calibrate the estimate and check the tolerance.
-const HELD_OUT: usize = 6;
-/// Points at which the reduced model is asked for its indicator in each round.
-const CANDIDATES: usize = 32;
-const MOST_ROUNDS: usize = 40;
-/// Training stops after so many rounds that gain little.
-const PATIENCE: usize = 6;
+/// So many fresh runs in a row confirm a model, and calibrate it.
+const CONFIRMING_RUNS: usize = 24;
+/// They must meet this share of the tolerance, since the worst of so few is not the worst of the ranges.
+const CONFIRMED_SHARE: f64 = 0.6;
+/// The first model is this many times coarser than the tolerance, since outputs are often more accurate than fields.
+const FIRST_TRUNCATION: f64 = 3.0;
+/// A round that fails adds at least so many runs, or this share of those that there are, so that rounds are few.
+const FEWEST_NEW_RUNS: usize = 4;
+const NEW_RUN_SHARE: f64 = 0.35;
+/// Training gives up at so many runs, or when this many times the runs have not lowered the error by a quarter.
+const MOST_RUNS: usize = 600;
+const FRUITLESS_GROWTH: f64 = 3.0;
+/// Of a snapshot set, one run in so many only confirms and calibrates.
+const HELD_OUT_STRIDE: usize = 4;
 
-/// A point, and the outputs of finite elements there.
-type Truth = (Vec<f64>, Vec<f64>);
-
-/// How a model fares. Errors are relative to each output's scale.
-struct Assessment {
-    reproduction: f64,
-    held_out: f64,
-    /// The candidates, each with its largest relative estimate.
-    candidates: Vec<(f64, Vec<f64>)>,
+/// The runs of a training.
+struct Trainer<'a> {
+    discretization: &'a Discretization,
+    job: &'a Job<'a>,
+    rule: Rule,
+    sampler: &'a Sampler<'a>,
+    library: Library<'a>,
+    /// The runs that the models are built on.
+    training: Vec<Run>,
+    /// The runs that the present model has not seen.
+    fresh: Vec<Run>,
+    /// Whether more fresh runs can be solved. A snapshot set and a problem with no parameters have no more.
+    can_solve: bool,
+    /// The count of fresh points drawn so far.
+    drawn: usize,
 }
 
-impl Assessment {
-    fn error(&self) -> f64 {
-        self.candidates.iter().map(|candidate| candidate.0).fold(self.held_out, f64::max)
+/// How a frozen model fared at the fresh runs. Errors are relative to the outputs' scales.
+struct Confirmation {
+    largest_error: f64,
+    mean_error: f64,
+}
+
+/// The main model that answers at a point.
+fn fit_at<'a>(fits: &'a [LocalFit], discretization: &Discretization, point: &[f64]) -> &'a LocalFit {
+    &fits[nearest_cell(fits.iter().map(|fit| &fit.cell), &discretization.problem.parameters, point)]
+}
+
+impl Trainer<'_> {
+    /// Each output's largest magnitude over all runs.
+    fn scales(&self) -> Vec<f64> {
+        let largest = |output: usize| {
+            self.training.iter().chain(&self.fresh).map(|run| run.outputs[output].abs()).fold(0.0, f64::max)
+        };
+        (0..self.discretization.outputs.len()).map(|output| largest(output).max(f64::MIN_POSITIVE)).collect()
+    }
+
+    fn reducer<'b>(&'b self, scales: &'b [f64]) -> Reducer<'b> {
+        Reducer {
+            sampler: self.sampler,
+            library: &self.library,
+            runs: &self.training,
+            scales,
+            rule: self.rule,
+            settings: &self.job.settings,
+        }
+    }
+
+    /// A model for each cell, each refined from the given level.
+    fn reduce(&self, level: Level) -> Result<Vec<LocalFit>> {
+        (self.job.watch)(Progress::Stage(format!("reducing {} runs", self.training.len())))?;
+        let scales = self.scales();
+        let reducer = self.reducer(&scales);
+        let cells = reducer.cells(level)?;
+        if let [cell] = &cells[..] {
+            return Ok(vec![reducer.fit(cell, level)?]);
+        }
+        cells.par_iter().with_max_len(1).map(|cell| reducer.fit(cell, level)).collect()
+    }
+
+    /// The first process's judgement, so that rounding cannot send the others another way.
+    fn judge(&self, fits: &[LocalFit]) -> Confirmation {
+        let scales = self.scales();
+        let error = |run: &Run| {
+            relative_error(
+                fit_at(fits, self.discretization, &run.point).main.outputs(&run.point).as_deref(),
+                &run.outputs,
+                &scales,
+            )
+        };
+        let errors: Vec<f64> = self.fresh.par_iter().map(error).collect();
+        let mean = errors.iter().sum::<f64>() / errors.len().max(1) as f64;
+        let agreed = self.job.cluster.broadcast(0, vec![errors.into_iter().fold(0.0, f64::max), mean]);
+        Confirmation { largest_error: agreed[0], mean_error: agreed[1] }
+    }
+
+    /// Solves the next points of a scrambled Sobol sequence. Each is uniform over the ranges, and lies in a gap between
+    /// those before it. The model's own solution starts each step, which saves most of Newton's iterations.
+    fn solve_fresh(&mut self, count: usize, fits: &[LocalFit]) -> Result<()> {
+        let discretization = self.discretization;
+        let problem = &discretization.problem;
+        let points: Vec<Vec<f64>> =
+            design::sobol(&problem.parameters, self.drawn + count, 7).skip(self.drawn).collect();
+        self.drawn += count;
+        let guess = |point: &[f64]| {
+            let main = &fit_at(fits, discretization, point).main;
+            reduced_history(&main.engine, &main.bases.fields, point, &problem.times).ok()
+        };
+        for (point, history) in points.iter().zip(supply::solve(discretization, self.job, &points, &guess)?) {
+            if !history.is_empty() {
+                self.fresh.push(self.library.digest(point, history)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// Solves fresh runs until there are enough to confirm the model. Unless this `is_last` model, it stops once the model
+    /// has failed and there are enough for another round.
+    fn confirm(&mut self, fits: &[LocalFit], is_last: bool) -> Result<Confirmation> {
+        let enough_for_a_round = FEWEST_NEW_RUNS.max((NEW_RUN_SHARE * self.training.len() as f64) as usize);
+        let batch = FEWEST_NEW_RUNS.next_multiple_of(self.job.cluster.size());
+        // Where finite elements fail at most points, no count of tries would do.
+        let most_drawn = self.drawn + 4 * CONFIRMING_RUNS.max(enough_for_a_round);
+        loop {
+            let confirmation = self.judge(fits);
+            let has_failed = !is_last && confirmation.largest_error > CONFIRMED_SHARE * self.job.settings.tolerance;
+            let needed = if has_failed { enough_for_a_round } else { CONFIRMING_RUNS };
+            if !self.can_solve || self.fresh.len() >= needed || self.drawn >= most_drawn {
+                return Ok(confirmation);
+            }
+            (self.job.watch)(Progress::Stage(format!(
+                "checking against fresh run {} of {needed}",
+                self.fresh.len() + 1
+            )))?;
+            self.solve_fresh(batch, fits)?;
+        }
+    }
+
+    /// Takes rounds until a model is confirmed or nothing helps. Returns that model, and leaves its runs in `fresh`.
+    fn run_rounds(&mut self, record: &mut Record) -> Result<Vec<LocalFit>> {
+        let tolerance = self.job.settings.tolerance;
+        let mut level = Level { truncation: FIRST_TRUNCATION * tolerance, layers: 0 };
+        let mut least_mean_error = f64::INFINITY;
+        let mut runs_at_last_gain = self.training.len().max(CONFIRMING_RUNS / 2);
+        loop {
+            let fits = self.reduce(level)?;
+            let largest_reproduction = fits.iter().map(|fit| fit.reproduction).fold(0.0, f64::max);
+            let reproduction = self.job.cluster.broadcast(0, vec![largest_reproduction])[0];
+            // More runs cannot help a model that fails at those that it has.
+            let is_last = !self.can_solve
+                || reproduction > tolerance
+                || self.training.len() >= MOST_RUNS
+                || self.training.len() as f64 > FRUITLESS_GROWTH * runs_at_last_gain as f64;
+            let confirmation = self.confirm(&fits, is_last)?;
+
+            record.error = confirmation.largest_error.max(reproduction);
+            let modes = fits.iter().map(|fit| fit.main.modes()).max().unwrap_or(0);
+            record.rounds.push(Round {
+                modes,
+                error: record.error,
+                true_error: Some(confirmation.largest_error),
+                signed_estimate: None,
+            });
+            (self.job.watch)(Progress::Round { number: record.rounds.len(), modes, error: record.error })?;
+            if local::knob("DEBUG", 0.0) > 0.0 {
+                eprintln!(
+                    "round: runs {} cells {} fresh {} largest {:.2e} mean {:.2e} repro {reproduction:.2e}",
+                    self.training.len(),
+                    fits.len(),
+                    self.fresh.len(),
+                    confirmation.largest_error,
+                    confirmation.mean_error
+                );
+            }
+            if is_last || confirmation.largest_error <= CONFIRMED_SHARE * tolerance {
+                return Ok(fits);
+            }
+            if confirmation.mean_error < 0.75 * least_mean_error {
+                least_mean_error = confirmation.mean_error;
+                runs_at_last_gain = runs_at_last_gain.max(self.training.len());
+            }
+            self.training.append(&mut self.fresh);
+            level = median_level(&fits);
+        }
     }
 }
 
-/// Also calibrates the model: the estimate is half as much again as the root mean square of error over indicator, so
-/// that an error of three estimates is rare even where a few runs understate their spread.
-fn assess(
-    data: &mut Hyper,
-    discretization: &Discretization,
-    trained: &[Truth],
-    held_out: &[Truth],
-    candidates: Vec<Vec<f64>>,
-) -> Result<Assessment> {
-    let engine = Engine::new(data, Arc::clone(&discretization.problem))?;
-    let points: Vec<&Vec<f64>> = held_out.iter().chain(trained).map(|truth| &truth.0).chain(&candidates).collect();
-    let answers: Vec<Option<Vec<[f64; 2]>>> = points.par_iter().map(|point| engine.solve(point).ok()).collect();
-    let (of_held_out, rest) = answers.split_at(held_out.len());
-    let (of_trained, of_candidates) = rest.split_at(trained.len());
-    let outputs = 0..discretization.outputs.len();
-    data.scales = outputs
-        .clone()
-        .map(|k| held_out.iter().chain(trained).map(|truth| truth.1[k].abs()).fold(f64::MIN_POSITIVE, f64::max))
-        .collect();
-    let calibrate = |k: usize| {
-        let pairs: Vec<[f64; 2]> = of_held_out
-            .iter()
-            .zip(held_out)
-            .filter_map(|(answer, truth)| answer.as_ref().map(|own| [own[k][0] - truth.1[k], own[k][1]]))
-            .collect();
-        let count = pairs.len().max(1) as f64;
-        // Cubature errs even where the stress modes fit, so the indicator has a floor.
-        let floor = 0.5 * pairs.iter().map(|pair| pair[1]).sum::<f64>() / count + 1e-12;
-        let slope = 1.5
-            * (pairs.iter().map(|[error, indicator]| (error / (indicator + floor)).powi(2)).sum::<f64>() / count)
-                .sqrt();
-        [slope, slope * floor + 1e-7 * data.scales[k]]
-    };
-    data.calibration = outputs.clone().map(calibrate).collect();
-    // A solve that fails counts as wholly wrong.
-    let largest = |answer: &Option<Vec<[f64; 2]>>, error: &dyn Fn(usize, [f64; 2]) -> f64| {
-        answer
-            .as_ref()
-            .map_or(1.0, |own| outputs.clone().map(|k| error(k, own[k]) / data.scales[k]).fold(0.0, f64::max).min(1e3))
-    };
-    let worst = |answers: &[Option<Vec<[f64; 2]>>], truths: &[Truth]| {
-        answers
-            .iter()
-            .zip(truths)
-            .map(|(answer, truth)| largest(answer, &|k, [value, _]| (value - truth.1[k]).abs()))
-            .fold(0.0, f64::max)
-    };
-    let estimates = of_candidates.iter().map(|answer| {
-        largest(answer, &|k, [_, indicator]| data.calibration[k][0] * indicator + data.calibration[k][1])
-    });
-    Ok(Assessment {
-        reproduction: worst(of_trained, trained),
-        held_out: worst(of_held_out, held_out),
-        candidates: estimates.zip(candidates.clone()).collect(),
-    })
+fn median_level(fits: &[LocalFit]) -> Level {
+    let mut levels: Vec<Level> = fits.iter().map(|fit| fit.main.level).collect();
+    levels.sort_by(|a, b| a.truncation.total_cmp(&b.truncation));
+    levels[levels.len() / 2]
 }
 
-/// The runs of this process's share of the points; one that fails is left out with a warning.
-fn solve_all(runs: &Runs, points: &[Vec<f64>]) -> Result<Vec<Vec<Frame>>> {
-    let frames = |run: Option<Result<Vec<Frame>>>| match run {
-        Some(Err(error)) if error.kind() == rom_models::ErrorKind::Input => Err(error),
-        Some(Err(error)) => {
-            (runs.job.watch)(Progress::Warning(format!("a run failed and is left out: {error}"))).map(|()| Vec::new())
-        }
-        run => Ok(run.and_then(Result::ok).unwrap_or_default()),
-    };
-    runs.solve_all(points)?.into_iter().map(frames).collect()
+/// The first points of a training with our own finite elements. Errors peak at the corners of the ranges, which random
+/// points never reach.
+fn first_points(discretization: &Discretization) -> Vec<Vec<f64>> {
+    let parameters = &discretization.problem.parameters;
+    let corners = 1 << parameters.len().min(4);
+    let mut points = design::searching(parameters, 2 * corners, 0);
+    points.truncate(corners);
+    points.push(design::centre(parameters));
+    points.dedup();
+    points
 }
 
+/// Trains on our own finite-element runs, or on those of a snapshot set.
 pub fn train(discretization: &Discretization, set: Option<&SnapshotSet>, rule: Rule, job: &Job) -> Result<Trained> {
-    let (parameters, settings, runs) =
-        (&discretization.problem.parameters, &job.settings, Runs { discretization, job });
+    let has_parameters = !discretization.problem.parameters.is_empty();
     if discretization.equations.is_cell || discretization.outputs.is_empty() {
         refuse!(
             "hyper-reduction needs [outputs] to aim at, and takes no cells; make a cell's data split, so that it can be certified"
         );
     }
-    let ends = [1.0, 0.0].map(|share| parameters.iter().map(|parameter| parameter.at(share)).collect::<Vec<_>>());
-    let (mut points, held): (Vec<Vec<f64>>, usize) = match set {
-        Some(set) if set.points.len() < 3 && !parameters.is_empty() => {
-            refuse!("hyper-reduction needs three runs or more, since some only calibrate its estimate")
-        }
-        Some(set) => {
-            (set.points.clone(), if parameters.is_empty() { 0 } else { (set.points.len() / 4).clamp(1, 2 * HELD_OUT) })
-        }
-        None if parameters.is_empty() => (vec![Vec::new()], 0),
-        None => (ends.into_iter().chain(design::sobol(parameters, HELD_OUT, 7)).collect(), HELD_OUT),
-    };
-    let solved = if set.is_none() { solve_all(&runs, &points)? } else { Vec::new() };
-    let source = |row: usize| set.map_or_else(|| Ok(solved[row].clone()), |set| runs.read_history(set, row));
-    let first = (0..points.len()).find_map(|row| {
-        let own = if job.cluster.owns(row) {
-            source(row).map(|frames| frames.last().map_or(Vec::new(), |frame| frame.nodal.to_vec()))
-        } else {
-            Ok(Vec::new())
-        };
-        own.map(|own| <[Vec<f64>; 3]>::try_from(job.cluster.share(row, own)).ok().map(|nodal| (row, nodal))).transpose()
-    });
-    let (row, nodal) = first
-        .ok_or_else(|| Error::computation("no finite-element run converged, so there is nothing to train on"))??;
-    let references = Reference::all(discretization, &points[row], &nodal)?;
-    let products: Vec<Product> = references.iter().map(Product::new).collect();
-    let mut digester = Digester::new(discretization, &references, &products, (&points[row], &nodal), job)?;
-    let (mut trained, mut held_out) = (Vec::new(), Vec::new());
-    for (row, point) in points.iter().enumerate() {
-        // A given set may be a grid, so the rows held out are spread through it.
-        let is_held = if set.is_some() {
-            held > 0 && row % (points.len() / held) == 1 && held_out.len() < held
-        } else {
-            row >= points.len() - held
-        };
-        let outputs = digester.digest(row, point, || source(row), !is_held)?;
-        if is_held { &mut held_out } else { &mut trained }.extend(outputs.map(|outputs| (point.clone(), outputs)));
+    if has_parameters && set.is_some_and(|set| set.points.len() < 3) {
+        refuse!("hyper-reduction needs three runs or more, since some only calibrate its estimate");
     }
-    drop(solved);
-    if trained.is_empty() || (held_out.is_empty() && held > 0) {
-        return Err(Error::computation("too few finite-element runs converged; narrow the parameters' ranges"));
-    } else if held == 0 {
-        held_out.clone_from(&trained);
+    let points = set.map_or_else(|| first_points(discretization), |set| set.points.clone());
+    let mut solved = if set.is_none() { supply::solve(discretization, job, &points, &|_| None)? } else { Vec::new() };
+    let last_converged = if set.is_some() { Some(0) } else { solved.iter().rposition(|history| !history.is_empty()) };
+    let row = last_converged
+        .ok_or_else(|| Error::computation("no finite-element run converged, so there is nothing to train on"))?;
+    let history: Vec<Frame> =
+        set.map_or_else(|| Ok(solved[row].clone()), |set| supply::read(discretization, job, set, row))?;
+    let references = Reference::all(discretization, &points[row], &history[history.len() - 1].nodal)?;
+
+    let mut trainer = Trainer {
+        discretization,
+        job,
+        rule,
+        sampler: &Sampler::new(discretization, &references)?,
+        library: Library::new(discretization, &references, job.settings.tolerance),
+        training: Vec::new(),
+        fresh: Vec::new(),
+        can_solve: has_parameters && set.is_none(),
+        drawn: 0,
+    };
+    // A given set may be a grid, so the runs that are held out are spread through it.
+    let held_out_stride = HELD_OUT_STRIDE.max(points.len() / (2 * CONFIRMING_RUNS));
+    for (row, point) in points.iter().enumerate() {
+        let history = set
+            .map_or_else(|| Ok(std::mem::take(&mut solved[row])), |set| supply::read(discretization, job, set, row))?;
+        if history.is_empty() {
+            continue;
+        }
+        let run = trainer.library.digest(point, history)?;
+        let is_held_out =
+            set.is_some() && has_parameters && row % held_out_stride == 1 && (row == 1 || row + 1 < points.len());
+        if is_held_out { trainer.fresh.push(run) } else { trainer.training.push(run) }
     }
 
-    let mut record = Record::new(Method::Hyper, settings.tolerance, discretization.total_unknowns());
-    let (mut truncation, mut best, mut since_gain) = (settings.tolerance, None::<(f64, Hyper, Bulk, Record)>, 0);
-    for number in 1..=MOST_ROUNDS {
-        (job.watch)(Progress::Stage(format!("reducing {} runs", trained.len())))?;
-        let (mut data, bulk) = digester.reduce(truncation, rule, &mut record)?;
-        let assessment = assess(
-            &mut data,
-            discretization,
-            &trained,
-            &held_out,
-            design::searching(parameters, CANDIDATES, number as u64),
-        )?;
-        let modes = Physics::ALL
-            .iter()
-            .filter_map(|&physics| data.fields[physics].as_ref())
-            .map(|own| own.basis.columns() - own.liftings)
-            .max()
-            .unwrap_or(0);
-        let [error, reproduction, unseen] =
-            job.cluster.broadcast(0, vec![assessment.error(), assessment.reproduction, assessment.held_out])[..]
-        else {
-            break;
-        };
-        record.rounds.push(Round { modes, error, true_error: Some(unseen), signed_estimate: None });
-        (job.watch)(Progress::Round { number, modes, error })?;
-        let least = best.as_ref().map_or(f64::INFINITY, |best| best.0);
-        since_gain = if error < 0.9 * least { 0 } else { since_gain + 1 };
-        if error < least {
-            best = Some((error, data, bulk, record.clone()));
-        }
-        if error <= settings.tolerance || since_gain >= PATIENCE {
-            break;
-        }
-        // While the model cannot repeat its own runs it needs modes and elements, and after that, runs.
-        let can_run = set.is_none() && !parameters.is_empty();
-        let can_refine = modes < settings.max_modes && truncation > 1e-4 * settings.tolerance;
-        if can_refine && (!can_run || (reproduction > 0.25 * settings.tolerance && reproduction > 0.25 * error)) {
-            truncation *= 0.4;
-            continue;
-        } else if !can_run {
-            break;
-        }
-        let fresh = assessment.candidates.into_iter().filter(|candidate| !points.contains(&candidate.1)).collect();
-        let chosen = job.cluster.share(0, design::spread(parameters, fresh, job.cluster.size().max(2), |point| point));
-        for (task, (point, frames)) in chosen.iter().zip(solve_all(&runs, &chosen)?).enumerate() {
-            trained.extend(digester.digest(task, point, || Ok(frames), true)?.map(|outputs| (point.clone(), outputs)));
-        }
-        points.extend(chosen);
-    }
-    let (error, data, bulk, own_record) = best.ok_or_else(|| Error::computation("no reduced model could be built"))?;
-    let record = Record { error, reached: error <= settings.tolerance, ..own_record };
-    let head = Head {
-        source: Some(discretization.problem.source.clone()),
-        parameters: parameters.clone(),
-        record,
-        reduced: Reduced::Hyper(Box::new(data)),
-    };
-    Ok(Trained { model: Model::new(head, Bulk { mesh: Some((*discretization.mesh).clone()), ..bulk })?, cost: None })
+    let mut record = Record::new(Method::Hyper, job.settings.tolerance, discretization.total_unknowns());
+    let fits = trainer.run_rounds(&mut record)?;
+    Ok(Trained { model: trainer.finish(fits, record)?, cost: None })
 }

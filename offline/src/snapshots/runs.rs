@@ -19,6 +19,9 @@ use crate::{Job, Progress};
 /// A time in a file is one of the problem's if they differ by at most this share, which printing may have lost.
 const TIME_TOLERANCE: f64 = 1e-9;
 
+/// Gives an approximate history at a point, if there is one, from which finite elements converge sooner.
+pub type Guide<'a> = &'a (dyn Fn(&[f64]) -> Option<Vec<Frame>> + Sync);
+
 /// The source of a training's runs.
 pub struct Runs<'a> {
     /// The problem whose solutions they are.
@@ -31,15 +34,19 @@ impl Runs<'_> {
     /// The frames of the finite-element solution at a point, from the checkpoint if it has them. In a cell the fields
     /// include their mean part.
     pub fn solve(&self, point: &[f64]) -> Result<Vec<Frame>> {
+        self.solve_guided(point, &|_| None)
+    }
+
+    fn solve_guided(&self, point: &[f64], guide: Guide) -> Result<Vec<Frame>> {
         let at_point =
             |error: Error| error.at(format!("at {}", describe_point(&self.discretization.problem.parameters, point)));
-        let compute = || self.solve_afresh(point).map(store_frames);
+        let compute = || self.solve_afresh(point, &guide(point).unwrap_or_default()).map(store_frames);
         let stored = self.job.journal.remember(|| Key::of_run(point), compute).map_err(at_point)?;
         load_frames(stored)
             .ok_or_else(|| at_point(Error::input("the checkpoint's run is damaged; delete the checkpoint")))
     }
 
-    fn solve_afresh(&self, point: &[f64]) -> Result<Vec<Frame>> {
+    fn solve_afresh(&self, point: &[f64], guide: &[Frame]) -> Result<Vec<Frame>> {
         let discretization = self.discretization;
         let mut frames = Vec::new();
         // A state takes the same way as the results in a file, so that both give the same frames.
@@ -52,22 +59,22 @@ impl Runs<'_> {
             frames.push(Frame { time: state.time, nodal: nodal_fields(discretization, &results, None)? });
             Ok(())
         };
-        discretization.solve_observed(point, false, &mut keep_frame)?;
+        discretization.solve_guided(point, guide, false, &mut keep_frame)?;
         Ok(frames)
     }
 
     /// Solves this process's share of the points, as many side by side as memory allows.
     ///
     /// For each point it returns the run or why that failed, or nothing if the point is another process's.
-    pub fn solve_all(&self, points: &[Vec<f64>]) -> Result<Vec<Option<Result<Vec<Frame>>>>> {
+    pub fn solve_all(&self, points: &[Vec<f64>], guide: Guide) -> Result<Vec<Option<Result<Vec<Frame>>>>> {
         let tasks: Vec<usize> = (0..points.len()).filter(|&task| self.job.cluster.owns(task)).collect();
         let mut runs = vec![None; points.len()];
         for batch in tasks.chunks(self.discretization.solves_at_once(None)?) {
             (self.job.watch)(Progress::Stage(format!("finite-element run {} of {}", batch[0] + 1, points.len())))?;
             let solved: Vec<_> = match batch {
                 // A solve that is not on a worker thread may use all threads itself.
-                &[task] => vec![self.solve(&points[task])],
-                _ => batch.par_iter().map(|&task| self.solve(&points[task])).collect(),
+                &[task] => vec![self.solve_guided(&points[task], guide)],
+                _ => batch.par_iter().map(|&task| self.solve_guided(&points[task], guide)).collect(),
             };
             for (&task, run) in batch.iter().zip(solved) {
                 runs[task] = Some(run);

@@ -5,6 +5,7 @@
 
 mod container;
 mod v1;
+mod v2;
 
 use std::io::{self, Cursor, Write};
 use std::path::Path;
@@ -15,14 +16,28 @@ use rom_models::{Error, Result};
 
 use crate::bulk::Bulk;
 use crate::consistency::Inconsistent;
-use crate::head::Head;
+use crate::head::{Head, Reduced};
 
-/// The newest version of the format, which is the one that is written.
-pub const FORMAT_VERSION: u32 = 1;
+/// The newest version of the format.
+pub const FORMAT_VERSION: u32 = 2;
 
-/// Writes a model in the newest format.
+/// The oldest version that can hold a model. That one is written, so that as many releases as possible can read it.
+pub fn version_for(head: &Head) -> u32 {
+    match &head.reduced {
+        Reduced::Hyper(_) => 2,
+        Reduced::Cms(data) if data.mesh_free.is_some() => 2,
+        _ => 1,
+    }
+}
+
+/// Writes a model in the version that [`version_for`] names.
 pub fn write(out: &mut dyn Write, head: &Head, bulk: &Bulk) -> io::Result<()> {
-    container::write(out, FORMAT_VERSION, &v1::Head::store(head), &v1::Bulk::store(bulk, head))
+    let bulk = v1::Bulk::store(bulk, head);
+    let unfit = || io::Error::other("no version of the format holds this kind of model");
+    match version_for(head) {
+        1 => container::write(out, 1, &v1::Head::store(head).ok_or_else(unfit)?, &bulk),
+        _ => container::write(out, 2, &v2::Head::store(head).ok_or_else(unfit)?, &bulk),
+    }
 }
 
 /// An open model file of any released version.
@@ -56,6 +71,7 @@ impl ModelFile {
     pub fn head(&self) -> Result<Head> {
         let head = match self.version() {
             1 => self.container.read::<v1::Head>(Part::Head)?.load(),
+            2 => self.container.read::<v2::Head>(Part::Head)?.load(),
             _ => Err(Inconsistent("there is no such version")),
         };
         head.map_err(|fault| self.inconsistent(fault))
@@ -64,7 +80,7 @@ impl ModelFile {
     /// Reads the part that grows with the mesh. What it holds depends on the kind of model, which `head` tells.
     pub fn bulk(&self, head: &Head) -> Result<Bulk> {
         let bulk = match self.version() {
-            1 => self.container.read::<v1::Bulk>(Part::Bulk)?.load(head),
+            1 | 2 => self.container.read::<v1::Bulk>(Part::Bulk)?.load(head),
             _ => Err(Inconsistent("there is no such version")),
         };
         bulk.map_err(|fault| self.inconsistent(fault))

@@ -3,97 +3,161 @@
 use std::collections::HashMap;
 
 use rom_algebra::Matrix;
-use rom_models::expression::Scope;
-use rom_models::mesh::{PointSearch, marks, sorted};
+use rom_models::discrete::{Operator, Sites};
+use rom_models::mesh::{Mesh, PointSearch, marks, sorted};
 use rom_models::physics::{Discretization, Field};
-use rom_models::{Result, refuse};
 
-/// Beyond this share of changed elements, finite elements on the whole mesh are the better tool.
-const MOST_CHANGED: f64 = 0.6;
+/// Nodes this close, as a share of the mesh's diagonal, are the same. Mesh files often have only six or seven digits.
+const SAME_PLACE: f64 = 1e-6;
+/// Rounded coordinates change a node's share of a loaded area by less than this. A face more or less changes it by more.
+const SAME_SHARE: f64 = 1e-2;
 
+/// The match between a changed mesh and the trained one.
 pub(super) struct Change {
-    /// For each node and element of the changed mesh, the same one in the trained mesh.
+    /// For each node of the changed mesh, the node of the trained mesh at the same place.
     pub node_origins: Vec<Option<u32>>,
+    /// For each element of the changed mesh, the element of the trained mesh with the same nodes, kind and material.
     pub element_origins: Vec<Option<u32>>,
-    /// The nodes of new elements and beside removed ones, and those whose supports or loads differ.
+    /// The nodes at which the equations differ: those of new elements, those beside removed ones, doubled ones, and those
+    /// whose conditions differ.
     pub nodes: Vec<u32>,
+    /// The share of the trained mesh's elements that the changed mesh lacks.
+    pub removed_share: f64,
 }
 
 impl Change {
-    pub fn find(sound: &Discretization, changed: &Discretization) -> Result<Self> {
-        let (old, new) = (&sound.mesh, &changed.mesh);
-        let search = PointSearch::new((0..).zip(old.nodes.iter().copied()), 1e-6 * old.size());
-        let same_place = |node: usize| (old.nodes.get(node) == Some(&new.nodes[node])).then_some(node as u32);
-        let node_origins: Vec<Option<u32>> =
-            (0..new.nodes.len()).map(|node| same_place(node).or_else(|| search.nearest(new.nodes[node]))).collect();
-        let by_nodes: HashMap<Vec<u32>, u32> =
-            old.all_elements().into_iter().map(|element| (sorted(old.element(element).to_vec()), element)).collect();
-        let origin = |element: u32| {
-            let nodes: Vec<u32> =
-                new.element(element).iter().map(|&node| node_origins[node as usize]).collect::<Option<_>>()?;
-            let material = |discretization: &Discretization, element: u32| {
-                (discretization.mesh.kind(element), discretization.equations.material_of[element as usize])
-            };
-            by_nodes
-                .get(&sorted(nodes))
-                .copied()
-                .filter(|&origin| material(sound, origin) == material(changed, element))
-        };
-        let element_origins: Vec<Option<u32>> = new.all_elements().into_iter().map(origin).collect();
-        let kept = marks(old.element_count(), &element_origins.iter().flatten().copied().collect::<Vec<_>>());
-        let added: Vec<u32> =
-            new.all_elements().into_iter().filter(|&element| element_origins[element as usize].is_none()).collect();
-        let removed: Vec<u32> = old.all_elements().into_iter().filter(|&element| !kept[element as usize]).collect();
-        let share = removed.len() as f64 / old.element_count() as f64;
-        if share > MOST_CHANGED {
-            refuse!(
-                "{:.0}% of the trained mesh's elements differ in this one; a hybrid solve needs a mesh that is the same but for \
-                 a few places. Mesh only round the change, or solve the problem file with --mesh",
-                100.0 * share
-            );
-        }
-        let (beside_removed, mut nodes) = (marks(old.nodes.len(), &old.nodes_of(&removed)), new.nodes_of(&added));
+    /// Compares two discretizations of one problem.
+    pub fn find(trained: &Discretization, changed: &Discretization) -> Self {
+        let node_origins = match_nodes(&trained.mesh, &changed.mesh);
+        let element_origins = match_elements(trained, changed, &node_origins);
+
+        let is_kept =
+            marks(trained.mesh.element_count(), &element_origins.iter().flatten().copied().collect::<Vec<_>>());
+        let mut removed = trained.mesh.all_elements();
+        removed.retain(|&element| !is_kept[element as usize]);
+        let mut added = changed.mesh.all_elements();
+        added.retain(|&element| element_origins[element as usize].is_none());
+
         // A crack may be no more than doubled nodes.
-        let mut copies = vec![0; old.nodes.len()];
-        node_origins.iter().flatten().for_each(|&origin| copies[origin as usize] += 1);
-        let is_doubled = |&node: &u32| node_origins[node as usize].is_some_and(|origin| copies[origin as usize] > 1);
-        nodes.extend((0..new.nodes.len() as u32).filter(is_doubled));
-        let defaults: Vec<f64> = sound.problem.parameters.iter().map(|parameter| parameter.at(0.618)).collect();
-        let forces = |field: &Field| {
-            field.loadings[0]
-                .forces(&field.operator, &[], |at, _| Ok(Scope::new(&defaults, sound.problem.end_time()).at(at)))
-                .unwrap_or_default()
-        };
-        for (before, after) in sound.equations.fields.iter().flatten().zip(changed.equations.fields.iter().flatten()) {
-            let (components, loads) = (before.operator.components(), [before, after].map(forces));
-            let largest = loads[0].iter().fold(0.0f64, |largest, force| largest.max(force.abs()));
-            let differs = |old: usize, new: usize| {
-                let loaded =
-                    loads[0].get(old).zip(loads[1].get(new)).is_some_and(|(a, b)| (a - b).abs() > 1e-4 * largest);
-                // A periodic cell is held at whichever node comes first.
-                loaded
-                    || (before.constraints.is_fixed(old) != after.constraints.is_fixed(new) && !sound.equations.is_cell)
-            };
-            let matched =
-                node_origins.iter().enumerate().filter_map(|(node, origin)| Some((node, (*origin)? as usize)));
-            let affected = |&(node, origin): &(usize, usize)| {
-                beside_removed[origin]
-                    || (0..components).any(|c| differs(origin * components + c, node * components + c))
-            };
-            nodes.extend(matched.filter(affected).map(|(node, _)| node as u32));
+        let mut copies = vec![0; trained.mesh.nodes.len()];
+        for &origin in node_origins.iter().flatten() {
+            copies[origin as usize] += 1;
         }
-        Ok(Self { node_origins, element_origins, nodes: sorted(nodes) })
+        let is_beside_removed = marks(trained.mesh.nodes.len(), &trained.mesh.nodes_of(&removed));
+        let trained_conditions = ConditionShares::new(trained);
+        let changed_conditions = ConditionShares::new(changed);
+
+        let mut nodes = changed.mesh.nodes_of(&added);
+        for (node, origin) in node_origins.iter().enumerate() {
+            let Some(origin) = origin.map(|origin| origin as usize) else { continue };
+            if is_beside_removed[origin]
+                || copies[origin] > 1
+                || trained_conditions.differ(origin, &changed_conditions, node)
+            {
+                nodes.push(node as u32);
+            }
+        }
+        let removed_share = removed.len() as f64 / trained.mesh.element_count() as f64;
+        Self { node_origins, element_origins, nodes: sorted(nodes), removed_share }
     }
 
-    /// Nodal fields of the trained mesh on the changed one: zero at new nodes. A cell's means follow the nodes.
+    /// Nodal fields of the trained mesh on the changed one, where they belong to `field`. They are zero at new nodes. A
+    /// cell's mean unknowns follow the nodes.
     pub fn carry(&self, fields: &Matrix, field: &Field) -> Matrix {
-        let (components, means) = (field.operator.components(), field.operator.means.len());
+        let operator = &field.operator;
+        let components = operator.components();
         let origin = |unknown: usize| match self.node_origins.get(unknown / components) {
             Some(origin) => origin.map(|node| node as usize * components + unknown % components),
-            None => Some(fields.rows() - means + unknown - field.operator.nodal_unknowns()),
+            None => Some(fields.rows() - operator.means.len() + unknown - operator.nodal_unknowns()),
         };
-        Matrix::from_fn(field.operator.unknowns(), fields.columns(), |unknown, j| {
-            origin(unknown).map_or(0.0, |row| fields[(row, j)])
+        Matrix::from_fn(operator.unknowns(), fields.columns(), |unknown, column| {
+            origin(unknown).map_or(0.0, |row| fields[(row, column)])
         })
     }
+}
+
+fn match_nodes(trained: &Mesh, changed: &Mesh) -> Vec<Option<u32>> {
+    let search = PointSearch::new((0..).zip(trained.nodes.iter().copied()), SAME_PLACE * trained.size());
+    // The node of the same number comes first, since it tells apart the two sides of a crack that both meshes have.
+    let origin = |(node, &position): (usize, &[f64; 3])| {
+        if trained.nodes.get(node) == Some(&position) { Some(node as u32) } else { search.nearest(position) }
+    };
+    changed.nodes.iter().enumerate().map(origin).collect()
+}
+
+fn match_elements(
+    trained: &Discretization,
+    changed: &Discretization,
+    node_origins: &[Option<u32>],
+) -> Vec<Option<u32>> {
+    let with_nodes = |element: u32| (sorted(trained.mesh.element(element).to_vec()), element);
+    let by_nodes: HashMap<Vec<u32>, u32> = trained.mesh.all_elements().into_iter().map(with_nodes).collect();
+    let origin = |element: u32| {
+        let nodes =
+            changed.mesh.element(element).iter().map(|&node| node_origins[node as usize]).collect::<Option<_>>()?;
+        let origin = *by_nodes.get(&sorted(nodes))?;
+        let is_alike = trained.mesh.kind(origin) == changed.mesh.kind(element)
+            && trained.equations.material_of[origin as usize] == changed.equations.material_of[element as usize];
+        is_alike.then_some(origin)
+    };
+    changed.mesh.all_elements().into_iter().map(origin).collect()
+}
+
+/// For each condition of the problem, how much of it acts on each node.
+///
+/// Both meshes take a condition's value from the same expression. So its nodal forces agree, for all parameters and at
+/// all times, wherever it acts on the same faces, elements or nodes. No value need be tried.
+struct ConditionShares(Vec<Vec<f64>>);
+
+impl ConditionShares {
+    fn new(discretization: &Discretization) -> Self {
+        let node_count = discretization.mesh.nodes.len();
+        let mut shares = Vec::new();
+        // A cell has no conditions of the user's, and is held at whichever node comes first.
+        for field in discretization.equations.fields.iter().flatten().filter(|_| !discretization.equations.is_cell) {
+            shares.extend(field.loadings[0].loads.iter().map(|load| shares_of_sites(&load.sites, node_count)));
+            shares.extend(field.films.iter().map(|film| shares_of_film(&film.operator)));
+            for support in &field.loadings[0].prescribed {
+                let mut is_held = vec![0.0; node_count];
+                for held in &support.unknowns {
+                    is_held[held.unknown as usize / field.operator.components()] = 1.0;
+                }
+                shares.push(is_held);
+            }
+        }
+        Self(shares)
+    }
+
+    /// Whether any condition acts differently on `node` here and on `other_node` of the other mesh.
+    fn differ(&self, node: usize, other: &Self, other_node: usize) -> bool {
+        self.0.iter().zip(&other.0).any(|(here, there)| {
+            (here[node] - there[other_node]).abs() > SAME_SHARE * here[node].max(there[other_node])
+        })
+    }
+}
+
+/// `∫ N²` for each node's shape function `N`. The plain integral vanishes at the corners of quadratic triangles.
+fn shares_of_sites(sites: &Sites, node_count: usize) -> Vec<f64> {
+    let mut shares = vec![0.0; node_count];
+    for (site, weight) in sites.weights.iter().enumerate() {
+        for (node, shape) in sites.nodes.row(site) {
+            shares[node] += weight * shape * shape;
+        }
+    }
+    shares
+}
+
+/// The same over a film's faces.
+fn shares_of_film(operator: &Operator) -> Vec<f64> {
+    let quadrature = &operator.quadrature;
+    let mut shares = vec![0.0; operator.nodes];
+    for (patch, point) in quadrature.each_point() {
+        for (&node, &[shape, ..]) in quadrature.nodes(patch).iter().zip(quadrature.shapes(patch, point)) {
+            // Nodes off the face have only rounding there.
+            if shape.abs() > 1e-12 {
+                shares[node as usize] += quadrature.points[point].weight * shape * shape;
+            }
+        }
+    }
+    shares
 }

@@ -1,30 +1,49 @@
-//! Hybrid solves: finite elements where a mesh differs from the trained one, and the model's modes elsewhere.
+//! Hybrid solves: a model's modes, helped by finite elements where the mesh has changed or the modes fall short.
+//!
+//! | model | options | method |
+//! |---|---|---|
+//! | hyper-reduced | by default | `grown`: modes are added from the residual |
+//! | hyper-reduced | `regions` or `layers` | `condensed`: a region has finite-element freedom |
+//! | certified | any | `certified`: the same, with bounds |
+//!
+//! By default, plain finite elements answer where they would be quicker.
 
 mod certified;
 mod change;
-mod stepped;
+mod condensed;
+mod grown;
+mod layers;
+mod outputs;
+mod transfer;
 
 use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
-use change::Change;
-use rom_models::mesh::{Mesh, marks};
-use rom_models::physics::Discretization;
+use rom_models::mesh::{Mesh, sorted};
+use rom_models::physics::{Discretization, Frame};
 use rom_models::{Result, refuse};
 
-use crate::{Accuracy, Answer, History, Model, Reduced};
+use self::change::Change;
+use self::condensed::CondensedSolve;
+use self::grown::Outcome;
+use self::layers::{GROWTH, LayeredRegion};
+use crate::{Accuracy, Answer, History, Model, Reduced, Value};
 
-/// Each size of the region has at least this many times the nodes of the one before.
-const GROWTH: f64 = 1.25;
+/// A region with finite-element freedom must hold every changed element. Beyond this share of them, the modes outside it
+/// save less than its condensation costs.
+const MOST_CHANGED_SHARE: f64 = 0.6;
+/// An output near zero is judged by this share of its largest magnitude in training.
+const SMALL_OUTPUT_SHARE: f64 = 0.01;
 
-/// How a hybrid solve chooses its region of finite elements. Start from the default and set what you need.
+/// How a hybrid solve uses finite elements. Start from the default and set what you need.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct HybridOptions {
-    /// The region grows until each output's error is within this share of it. By default 2e-2.
+    /// The solve goes on until each output's error is within this share of its value. By default 2e-2.
     pub tolerance: f64,
-    /// Groups of the mesh that join the region, beside what has changed.
+    /// Groups of the mesh whose nodes get finite-element freedom, beside what has changed.
     pub regions: Vec<String>,
-    /// Take exactly this many layers of elements round those, and do not grow.
+    /// Give that freedom to exactly this many layers of elements round those, and do not grow.
     pub layers: Option<usize>,
 }
 
@@ -34,136 +53,227 @@ impl Default for HybridOptions {
     }
 }
 
+impl HybridOptions {
+    /// Whether they ask for a region with finite-element freedom.
+    fn name_a_region(&self) -> bool {
+        self.layers.is_some() || !self.regions.is_empty()
+    }
+}
+
+/// A model with the mesh on which it is to answer.
 pub struct Hybrid<'a> {
     pub model: &'a Model,
     /// On the changed mesh.
     pub discretization: Discretization,
+    /// Whether that is the trained mesh itself, with its numbering.
+    is_trained_mesh: bool,
     change: Change,
-    /// The nodes that have finite-element freedom at the least.
+    /// The nodes that every region holds.
     core: Vec<u32>,
     options: HybridOptions,
     /// Of the last query.
     region: Mutex<Region>,
+    /// The time that binding and matching the changed mesh took, until a query has counted it.
+    setup_time: Mutex<Duration>,
 }
 
 /// What a solve came to use.
 #[derive(Clone, Debug, Default)]
 pub struct Region {
+    /// The layers of elements round the change. A region that followed the residual may hold more in places.
     pub layers: usize,
-    /// The share of the nodes that had finite-element freedom.
+    /// The share of the nodes at which finite-element equations were solved.
     pub share: f64,
     pub warnings: Vec<String>,
 }
 
-/// One size of the region.
-#[derive(Clone)]
-struct Size {
-    layers: usize,
-    nodes: Vec<u32>,
-}
-
-impl Size {
-    fn grown(&self, mesh: &Mesh) -> Self {
-        Self { layers: self.layers + 1, nodes: mesh.nodes_of(&mesh.elements_touching(&self.nodes)) }
-    }
-
-    /// The first size with `growth` times the nodes. Nothing once it can grow no more.
-    fn next(&self, mesh: &Mesh, growth: f64) -> Option<Self> {
-        let grow = |size: &Self| Some(size.grown(mesh)).filter(|grown| grown.nodes.len() > size.nodes.len());
-        let mut size = grow(self)?;
-        while let Some(grown) = grow(&size).filter(|_| (size.nodes.len() as f64) < growth * self.nodes.len() as f64) {
-            size = grown;
-        }
-        Some(size)
-    }
+/// The result of one query.
+struct Solved {
+    answer: Answer,
+    /// The nodal fields on the changed mesh. They may be left out unless they were asked for.
+    history: History,
+    region: Region,
 }
 
 impl<'a> Hybrid<'a> {
-    /// Without a `mesh`, the model's own.
+    /// Matches a changed mesh with the trained one. Without a `mesh`, the hybrid works on the trained one.
     pub fn new(model: &'a Model, mesh: Option<Mesh>, options: HybridOptions) -> Result<Self> {
-        if !matches!(model.head.reduced, Reduced::Certified(_) | Reduced::Hyper(_)) {
+        let is_trained_mesh = mesh.is_none();
+        let is_supported = match model.head.reduced {
+            Reduced::Certified(_) | Reduced::Hyper(_) | Reduced::Elements(_) => true,
+            Reduced::Cms(_) => is_trained_mesh && !options.name_a_region(),
+            Reduced::Interpolated(_) => false,
+        };
+        if !is_supported {
             refuse!("a hybrid solve needs a model trained by rb, pod or hyper from a problem file");
         } else if !(options.tolerance > 0.0 && options.tolerance < 1.0) {
             refuse!("a tolerance is relative, so it must lie between 0 and 1");
         }
-        let sound = model.discretization()?;
-        let discretization =
-            mesh.map_or_else(|| Ok(sound.clone()), |mesh| Discretization::new(sound.problem.clone(), mesh))?;
-        let change = Change::find(sound, &discretization)?;
+        let trained = model.discretization()?;
+        let started = Instant::now();
+        let discretization = match mesh {
+            Some(mesh) => Discretization::new(trained.problem.clone(), mesh)?,
+            None => trained.clone(),
+        };
+        let change = Change::find(trained, &discretization);
+        if options.name_a_region() && change.removed_share > MOST_CHANGED_SHARE {
+            refuse!(
+                "{:.0}% of the trained mesh's elements have changed, which is too many for --roi or --layers; leave those \
+                 out, or keep the mesh as it is away from the change",
+                100.0 * change.removed_share
+            );
+        }
         let mut core = change.nodes.clone();
         for name in &options.regions {
             let group = discretization.mesh.group(name)?;
-            core.extend(if group.elements.is_empty() {
-                discretization.mesh.group_nodes(&group)
+            if group.elements.is_empty() {
+                core.extend(discretization.mesh.group_nodes(&group));
             } else {
-                discretization.mesh.nodes_of(&group.elements)
-            });
+                core.extend(discretization.mesh.nodes_of(&group.elements));
+            }
         }
+        let setup_time = Mutex::new(started.elapsed());
         Ok(Self {
             model,
             discretization,
+            is_trained_mesh,
             change,
-            core: rom_models::mesh::sorted(core),
+            core: sorted(core),
             options,
             region: Mutex::default(),
+            setup_time,
         })
     }
 
+    /// What the last query used.
     pub fn last_region(&self) -> Region {
         self.region.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    /// The core with some layers round it.
-    fn size(&self, layers: usize) -> Size {
-        let core = Size { layers: 0, nodes: self.core.clone() };
-        (0..layers.min(self.discretization.mesh.element_count()))
-            .try_fold(core, |size, _| {
-                let grown = size.grown(&self.discretization.mesh);
-                if grown.nodes.len() > size.nodes.len() { Ok(grown) } else { Err(size) }
-            })
-            .unwrap_or_else(|full| full)
+    /// The time that was spent on the changed mesh before any query. Only the first call returns it.
+    pub fn take_setup_time(&self) -> Duration {
+        std::mem::take(&mut self.setup_time.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
-    /// By node; periodic partners go together.
-    fn free_nodes(&self, size: &Size) -> Vec<bool> {
-        let mut free = marks(self.discretization.mesh.nodes.len(), &size.nodes);
-        for field in self.discretization.equations.fields.iter().flatten() {
-            let node_of = |unknown: u32| unknown as usize / field.operator.components();
-            let dependencies = field.constraints.dependencies();
-            for dependency in dependencies {
-                for term in &dependency.terms {
-                    free[node_of(term.unknown)] |= free[node_of(dependency.dependent)];
-                }
-            }
-            for dependency in dependencies {
-                free[node_of(dependency.dependent)] |= dependency.terms.iter().any(|term| free[node_of(term.unknown)]);
-            }
+    /// The answer to a query.
+    pub fn answer(&self, parameters: &[f64]) -> Result<Answer> {
+        Ok(self.keep_region(self.choose_and_solve(parameters, false)?).answer)
+    }
+
+    /// The answer, and the nodal fields on the changed mesh at every step.
+    pub fn solve(&self, parameters: &[f64]) -> Result<(Answer, History)> {
+        let Solved { answer, history, .. } = self.keep_region(self.choose_and_solve(parameters, true)?);
+        Ok((answer, history))
+    }
+
+    fn keep_region(&self, solved: Solved) -> Solved {
+        self.region.lock().unwrap_or_else(PoisonError::into_inner).clone_from(&solved.region);
+        solved
+    }
+
+    fn choose_and_solve(&self, parameters: &[f64], needs_history: bool) -> Result<Solved> {
+        let is_sharpening = self.is_trained_mesh && !self.options.name_a_region();
+        if is_sharpening && let Some(solved) = self.solve_by_model(parameters, needs_history)? {
+            return Ok(solved);
         }
-        free
+        let reason = match &self.model.head.reduced {
+            Reduced::Hyper(_) | Reduced::Elements(_) if self.options.name_a_region() => {
+                return CondensedSolve::new(self, self.model.trained_bases(parameters)?, parameters).solve();
+            }
+            Reduced::Hyper(_) | Reduced::Elements(_) => match grown::solve(self, parameters)? {
+                Outcome::Solved(solved) => return Ok(solved),
+                Outcome::GaveUp(reason) => reason,
+            },
+            Reduced::Certified(data) if !is_sharpening && self.change.removed_share <= MOST_CHANGED_SHARE => {
+                return self.solve_certified(data, parameters);
+            }
+            _ if is_sharpening => {
+                "the model does not meet this tolerance, and sharpening it would take as long as they do"
+            }
+            _ => "most of the mesh has changed, so a bound would take longer than they do",
+        };
+        self.solve_in_full(parameters, needs_history, reason)
     }
 
-    /// Whether every error is within the tolerance. An output near zero is judged by a hundredth of its `scale`.
+    /// The model's answer, if it meets the tolerance as it is.
+    fn solve_by_model(&self, parameters: &[f64], needs_history: bool) -> Result<Option<Solved>> {
+        let Some(answer) = self.trusted_model_answer(parameters) else { return Ok(None) };
+        let is_known = answer.outputs.iter().all(|output| output.accuracy != Accuracy::Unknown);
+        if !is_known || !self.is_enough(&answer, &vec![0.0; answer.outputs.len()]) {
+            return Ok(None);
+        }
+        let mut history = Vec::new();
+        if needs_history {
+            self.model.rebuild(parameters, &self.discretization.problem.times, &mut |state| {
+                history.push(Frame { time: state.time, nodal: state.nodal.clone() });
+                Ok(())
+            })?;
+        }
+        Ok(Some(Solved { answer, history, region: Region::default() }))
+    }
+
+    /// The model's answer on the trained mesh. There is none if its solve fails, or if it has only estimates, which say
+    /// nothing outside the trained ranges, and the point lies there.
+    fn trusted_model_answer(&self, parameters: &[f64]) -> Option<Answer> {
+        let is_in_range =
+            self.model.head.parameters.iter().zip(parameters).all(|(parameter, &value)| parameter.contains(value));
+        let mut workspace = self.model.workspace();
+        self.model.answer(parameters, &mut workspace).ok()?;
+        (is_in_range || self.model.is_certified()).then_some(workspace.answer)
+    }
+
+    /// Plain finite elements, with a warning that gives the `reason` for them.
+    fn solve_in_full(&self, parameters: &[f64], needs_history: bool, reason: &str) -> Result<Solved> {
+        let mut history = Vec::new();
+        let values = self.discretization.solve_observed(parameters, needs_history, &mut |state| {
+            if needs_history {
+                history.push(Frame { time: state.time, nodal: state.nodal.clone() });
+            }
+            Ok(())
+        })?;
+        let outputs = values.into_iter().map(|value| Value::new(value, Accuracy::Reference)).collect();
+        let region =
+            Region { layers: 0, share: 1.0, warnings: vec![format!("solved by plain finite elements: {reason}")] };
+        Ok(Solved { answer: Answer { outputs, ..Answer::default() }, history, region })
+    }
+
+    /// Solves the potential and the temperature by finite elements on all of the changed mesh. Returns their fields at every
+    /// step, and for each output its value if it needs no more.
+    fn solve_conduction(&self, parameters: &[f64]) -> Result<Conducted> {
+        let (conduction, indices) = self.discretization.without_mechanics();
+        let mut history = Vec::new();
+        let values = conduction.solve_observed(parameters, true, &mut |state| {
+            history.push(Frame { time: state.time, nodal: state.nodal.clone() });
+            Ok(())
+        })?;
+        let mut outputs = vec![None; self.discretization.outputs.len()];
+        for (index, value) in indices.into_iter().zip(values) {
+            outputs[index] = Some(value);
+        }
+        Ok(Conducted { history, outputs })
+    }
+
+    /// The error that an output with this value may have. `scale` is its largest magnitude in training.
+    fn allowed_error(&self, value: f64, scale: f64) -> f64 {
+        self.options.tolerance * value.abs().max(SMALL_OUTPUT_SHARE * scale)
+    }
+
+    /// Whether every error that is known is within the tolerance.
     fn is_enough(&self, answer: &Answer, scales: &[f64]) -> bool {
-        answer.outputs.iter().zip(scales).all(|(output, scale)| {
+        answer.outputs.iter().zip(scales).all(|(output, &scale)| {
             let error = match output.accuracy {
                 Accuracy::Bound { lower, upper } => 0.5 * (upper - lower),
                 Accuracy::Estimate(estimate) => estimate,
                 Accuracy::Reference | Accuracy::Unknown => 0.0,
             };
-            error <= self.options.tolerance * output.value.abs().max(0.01 * scale)
+            error <= self.allowed_error(output.value, scale)
         })
     }
+}
 
-    /// The answer, and the nodal fields on the changed mesh.
-    pub fn solve(&self, parameters: &[f64]) -> Result<(Answer, History)> {
-        let mut warnings = Vec::new();
-        let (answer, history, size) = match &self.model.head.reduced {
-            Reduced::Hyper(data) => self.solve_stepped(data, parameters)?,
-            Reduced::Certified(data) => self.solve_certified(data, parameters, &mut warnings)?,
-            _ => refuse!("this kind of model has no hybrid solve"),
-        };
-        let share = size.nodes.len() as f64 / self.discretization.mesh.nodes.len() as f64;
-        *self.region.lock().unwrap_or_else(PoisonError::into_inner) = Region { layers: size.layers, share, warnings };
-        Ok((answer, history))
-    }
+/// The solution of the conduction problems.
+struct Conducted {
+    /// The frames hold no displacement.
+    history: History,
+    outputs: Vec<Option<f64>>,
 }

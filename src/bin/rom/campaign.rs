@@ -12,7 +12,7 @@ use rom_models::error::brief;
 use rom_models::file;
 use rom_offline::cluster::Cluster;
 use rom_offline::design::{self, Design};
-use rom_offline::journal::{Journal, Key};
+use rom_offline::journal::{CampaignInputs, Journal, Key};
 use rom_offline::snapshots::claim_folder;
 use serde_json::{Map, json};
 
@@ -75,8 +75,23 @@ pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
     let folder = &options.output;
     let mut train_options = options.training.to_options();
     let problem_key = Key::of_problem(&problem.discretization);
-    let campaign_key = problem_key.clone().with((format!("{train_options:?}"), design as u8, count, options.seed));
-    claim_folder(folder, &campaign_key, RESULTS_FILE)?;
+    let inputs = CampaignInputs {
+        method: train_options.method,
+        tolerance: train_options.tolerance,
+        field_tolerance: train_options.field_tolerance,
+        max_modes: train_options.max_modes,
+        modes: train_options.modes,
+        rule: train_options.rule,
+        subdomains: train_options.cms.subdomains,
+        regions: &train_options.cms.regions,
+        reduced_duals: train_options.cms.reduced_duals,
+        full_duals: train_options.cms.full_duals,
+        refines_evenly: train_options.cms.even,
+        design,
+        count,
+        seed: options.seed,
+    };
+    claim_folder(folder, &Key::of_campaign(&problem_key, &inputs), RESULTS_FILE)?;
 
     let checkpoint = folder.join(CHECKPOINT_FOLDER);
     train_options.checkpoint = Some(checkpoint.clone());

@@ -46,8 +46,8 @@ pub struct Options {
 
     /// Solve on this mesh instead of the original one.
     ///
-    /// With a model, this is a hybrid solve. It uses finite elements where the mesh has
-    /// changed, and the model's modes everywhere else.
+    /// With a model, this is a hybrid solve. It uses the model's modes, and finite elements
+    /// where those fall short. The mesh need share no node with the trained one.
     #[arg(long, value_name = "CHANGED", verbatim_doc_comment)]
     mesh: Option<PathBuf>,
 
@@ -63,8 +63,8 @@ pub struct Options {
     #[arg(long, value_name = "N", conflicts_with = "tol", verbatim_doc_comment)]
     layers: Option<usize>,
 
-    /// In a hybrid solve, grow the finite-element region until each output's error
-    /// is within this fraction of its value. The default is 2e-2.
+    /// Sharpen a model's answer on the mesh until each output's error is within this
+    /// fraction of its value. With --mesh or --roi the default is 2e-2.
     #[arg(long, verbatim_doc_comment)]
     tol: Option<f64>,
 
@@ -95,13 +95,6 @@ pub struct Options {
     readings: Option<PathBuf>,
 }
 
-impl Options {
-    /// Whether a flag says how large the finite-element region of a hybrid solve should be.
-    fn sizes_hybrid_region(&self) -> bool {
-        self.tol.is_some() || self.layers.is_some()
-    }
-}
-
 /// Runs `rom solve`.
 pub fn run(options: &Options) -> Result<()> {
     if let (Some(readings_path), Some(field_path)) = (&options.readings, &options.fields) {
@@ -114,7 +107,7 @@ pub fn run(options: &Options) -> Result<()> {
 }
 
 fn solve_problem(options: &Options) -> Result<()> {
-    if options.audit || options.sizes_hybrid_region() || !options.roi.is_empty() {
+    if options.audit || options.tol.is_some() || options.layers.is_some() || !options.roi.is_empty() {
         refuse!("--audit, --roi, --layers and --tol are for a model, and {} is a problem", options.file.display());
     }
     require_problem_file(&options.file)?;
@@ -134,14 +127,11 @@ fn solve_model(options: &Options) -> Result<()> {
     if options.fine {
         refuse!("a model has the base materials; use `rom model-error`, or give the problem file");
     }
-    if options.mesh.is_some() || !options.roi.is_empty() {
+    if options.mesh.is_some() || !options.roi.is_empty() || options.tol.is_some() {
         return solve_hybrid(&model, options);
     }
-    if options.sizes_hybrid_region() {
-        refuse!(
-            "--tol and --layers are for a hybrid solve, with --mesh or --roi; \
-             a model's own tolerance is set in training"
-        );
+    if options.layers.is_some() {
+        refuse!("--layers is for a hybrid solve, with --mesh or --roi");
     }
     answer_queries(&model, options)
 }
@@ -160,7 +150,9 @@ fn solve_hybrid(model: &Model, options: &Options) -> Result<()> {
 
     let (layers, node_fraction) = hybrid.region();
     let percentage = 100.0 * node_fraction;
-    console::note(format!("finite elements at {percentage:.1}% of the nodes, {layers} layers round the region"));
+    if node_fraction > 0.0 {
+        console::note(format!("finite elements at {percentage:.1}% of the nodes, {layers} layers round the region"));
+    }
     Ok(())
 }
 

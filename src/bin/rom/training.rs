@@ -71,11 +71,16 @@ pub struct TrainingFlags {
     #[arg(long, value_name = "GROUP,…", value_delimiter = ',', verbatim_doc_comment)]
     regions: Vec<String>,
 
-    /// With the method cms, compute the error estimate from modes, not by full solves.
+    /// With the method cms, answer each query on the mesh, with the duals solved in full.
     ///
-    /// The estimate needs each output's dual solution, which says how much a load at each
-    /// node changes that output. This flag solves the duals with about three times as many
-    /// modes as the solution has. The estimate then misses what they cannot represent.
+    /// The error estimate needs each output's dual solution, which says how much a load at
+    /// each node changes that output. By default the duals are reduced in training, and a
+    /// query never touches the mesh. With this flag a query is slower than finite elements,
+    /// but its estimate does not depend on the training points.
+    #[arg(long, verbatim_doc_comment)]
+    full_duals: bool,
+
+    /// With the method cms, reduce the duals too. That is the default.
     #[arg(long, verbatim_doc_comment)]
     reduced_duals: bool,
 
@@ -107,6 +112,7 @@ impl TrainingFlags {
         options.cms.subdomains = self.subdomains;
         options.cms.regions = self.regions.clone();
         options.cms.reduced_duals = self.reduced_duals;
+        options.cms.full_duals = self.full_duals;
         options.cms.even = self.even;
         options
     }

@@ -37,6 +37,7 @@ pub fn run(options: &Options) -> Result<()> {
     } else {
         print_table(&verification)?;
     }
+    console::warn(verification.outputs.iter().filter_map(underestimate_warning));
     let failed_bounds = verification.violations();
     if failed_bounds > 0 {
         return Err(Error::computation(format!(
@@ -44,6 +45,17 @@ pub fn run(options: &Options) -> Result<()> {
         )));
     }
     Ok(())
+}
+
+fn underestimate_warning(comparison: &Comparison) -> Option<String> {
+    let Comparison { name, underestimates, errors, .. } = comparison;
+    (*underestimates > 0).then(|| {
+        format!(
+            "the error of `{name}` passed three times its estimate at {underestimates} of {} points; if that is more than \
+             1 in 20, do not trust its estimates, and train with a smaller --tol or check answers with `rom solve --tol`",
+            errors.len()
+        )
+    })
 }
 
 fn print_table(verification: &Verification) -> Result<()> {

@@ -1,11 +1,10 @@
 //! The pictures on a model's page: the mesh, the way that the method divides it, and the fields.
 
 use rom_models::mesh::vtu::Array;
-use rom_models::mesh::{Mesh, marks};
+use rom_models::mesh::{Mesh, marks, sorted};
 use rom_models::physics::{Discretization, Physics, State};
 use rom_online::Reduced;
 use rom_online::cms::Cms;
-use rom_online::hyper::Hyper;
 
 use crate::report::page::Figure;
 use crate::report::{Colouring, field_figure};
@@ -25,7 +24,11 @@ pub fn mesh_and_fields(model: &Model, parameters: &[f64]) -> Result<Vec<Figure>>
     let discretization = model.inner.discretization()?;
     let mut figures = vec![materials_figure(mesh, discretization)];
     match &model.inner.head.reduced {
-        Reduced::Hyper(hyper) => figures.extend(reduced_domain_figures(mesh, hyper)),
+        Reduced::Hyper(hyper) => {
+            let elements = hyper.locals.iter().flat_map(|local| &local.elements).copied();
+            figures.extend(reduced_domain_figures(mesh, &sorted(elements.collect())));
+        }
+        Reduced::Elements(hyper) => figures.extend(reduced_domain_figures(mesh, &hyper.elements)),
         Reduced::Cms(cms) => figures.extend(subdomain_figures(mesh, cms, &bulk.subdomain_of)),
         Reduced::Certified(_) | Reduced::Interpolated(_) => {}
     }
@@ -44,19 +47,19 @@ fn materials_figure(mesh: &Mesh, discretization: &Discretization) -> Figure {
 }
 
 /// Draws the reduced domain: the elements in which a hyper-reduced model evaluates the material law.
-fn reduced_domain_figures(mesh: &Mesh, hyper: &Hyper) -> Vec<Figure> {
+fn reduced_domain_figures(mesh: &Mesh, elements: &[u32]) -> Vec<Figure> {
     const LEFT_OUT: u32 = 0;
     const KEPT: u32 = 1;
-    let is_kept = marks(mesh.element_count(), &hyper.elements);
+    let is_kept = marks(mesh.element_count(), elements);
     let class_of: Vec<u32> = is_kept.into_iter().map(|is_kept| if is_kept { KEPT } else { LEFT_OUT }).collect();
     let colouring = Colouring::Classes { class_of: &class_of, names: &["left out".into(), "kept".into()] };
-    let caption = format!("The reduced domain: {} of {} elements", hyper.elements.len(), mesh.element_count());
+    let caption = format!("The reduced domain: {} of {} elements", elements.len(), mesh.element_count());
     let mut figures = vec![field_figure(mesh, &colouring, &caption)];
 
     // The surface of a solid hides the kept elements inside it.
-    if mesh.dimension == 3 {
-        let all_kept = Colouring::Classes { class_of: &vec![KEPT; hyper.elements.len()], names: &[] };
-        figures.push(field_figure(&hyper.piece, &all_kept, "The same elements alone"));
+    if mesh.dimension == 3 && !elements.is_empty() {
+        let all_kept = Colouring::Classes { class_of: &vec![KEPT; elements.len()], names: &[] };
+        figures.push(field_figure(&mesh.piece(elements, false).mesh, &all_kept, "The same elements alone"));
     }
     figures
 }

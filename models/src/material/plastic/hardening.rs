@@ -54,21 +54,28 @@ pub struct RateDependence {
     pub exponent: Datum,
 }
 
-/// The hardening law at one point over one step, as a function of the increment `Δp`.
-pub(super) struct FlowLaw<'a> {
+/// The hardening law's data at one point over one step.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct FlowConstants {
     /// The initial yield stress less `curve(0)`.
     constant: f64,
     linear: f64,
-    curve: Option<&'a HardeningCurve>,
     voce: Option<Voce<f64>>,
     viscosity: Option<Viscosity>,
+    pub has_curve: bool,
+}
+
+/// The hardening law at one point over one step, as a function of the increment `Δp`.
+pub(super) struct FlowLaw<'a> {
+    constants: &'a FlowConstants,
+    curve: Option<&'a HardeningCurve>,
     /// The cumulated plastic strain at the start of the step.
     old_cumulated: f64,
     scope: &'a Scope<'a>,
 }
 
 /// The rate multiplier over one step.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 struct Viscosity {
     /// The increment that the step would have at the reference rate.
     reference_increment: f64,
@@ -146,8 +153,8 @@ impl Hardening {
         data
     }
 
-    /// Evaluates the law's data for a step that starts from the cumulated plastic strain `old_cumulated`.
-    pub(super) fn over_step<'a>(&'a self, step: &'a Step, old_cumulated: f64) -> Result<FlowLaw<'a>> {
+    /// Evaluates the law's data for a step.
+    pub(super) fn constants(&self, step: &Step) -> Result<FlowConstants> {
         let scope = &step.scope;
         let curve = self.curve.as_ref();
         let curve_start = curve.map_or(Ok(0.0), |curve| curve.first_stress().value(scope))?;
@@ -164,27 +171,46 @@ impl Hardening {
             }),
             None => None,
         };
-        Ok(FlowLaw { constant, linear, curve, voce, viscosity, old_cumulated, scope })
+        Ok(FlowConstants { constant, linear, voce, viscosity, has_curve: curve.is_some() })
     }
 
     /// Returns the flow stress at a `cumulated` plastic strain and its `rate`.
     pub(super) fn flow_stress(&self, scope: Scope, cumulated: f64, rate: f64) -> Result<f64> {
         // Over a step of unit duration, the increment is the rate.
         let step = Step { duration: 1.0, ..Step::at(scope) };
-        Ok(self.over_step(&step, cumulated - rate)?.stress(rate)?.value)
+        Ok(self.constants(&step)?.starting_from(cumulated - rate, self.curve.as_ref(), &scope).stress(rate)?.value)
     }
 }
 
-impl FlowLaw<'_> {
+impl FlowConstants {
+    /// The law for a step that starts from the cumulated plastic strain `old_cumulated`, with the hardening's `curve`.
+    #[inline]
+    pub fn starting_from<'a>(
+        &'a self,
+        old_cumulated: f64,
+        curve: Option<&'a HardeningCurve>,
+        scope: &'a Scope,
+    ) -> FlowLaw<'a> {
+        FlowLaw { constants: self, curve, old_cumulated, scope }
+    }
+
+    /// Whether an equivalent stress is elastic whatever the history. Only a curve can lower the flow stress.
+    #[inline]
+    pub fn surely_holds(&self, equivalent_stress: f64) -> bool {
+        (!self.has_curve && equivalent_stress <= self.constant) || self.has_no_time_to_flow()
+    }
     /// Whether the law depends on the rate and the step has no duration, so that any flow would be infinitely fast.
     pub fn has_no_time_to_flow(&self) -> bool {
         self.viscosity.is_some_and(|viscosity| viscosity.reference_increment == 0.0)
     }
+}
 
+impl FlowLaw<'_> {
     /// Returns the flow stress at the end of the step, if `p` grows by this `increment`.
+    #[inline]
     pub fn stress(&self, increment: f64) -> Result<FlowStress> {
         let hardening = self.static_stress(self.old_cumulated + increment)?;
-        let multiplier = match self.viscosity {
+        let multiplier = match self.constants.viscosity {
             Some(viscosity) => viscosity.multiplier(increment),
             None => Sloped { value: 1.0, slope: 0.0 },
         };
@@ -199,8 +225,9 @@ impl FlowLaw<'_> {
     /// Returns the flow stress without the rate multiplier, and its derivative in `p`.
     #[inline]
     fn static_stress(&self, cumulated: f64) -> Result<Sloped> {
-        let mut stress = Sloped { value: self.constant + self.linear * cumulated, slope: self.linear };
-        if let Some(Voce { saturation, rate }) = self.voce {
+        let FlowConstants { constant, linear, voce, .. } = *self.constants;
+        let mut stress = Sloped { value: constant + linear * cumulated, slope: linear };
+        if let Some(Voce { saturation, rate }) = voce {
             let saturated_share = -(-rate * cumulated).exp_m1();
             stress.value += saturation * saturated_share;
             stress.slope += saturation * rate * (1.0 - saturated_share);
@@ -215,10 +242,11 @@ impl FlowLaw<'_> {
 
     /// Solves `driving_stress − stiffness · Δp = flow stress (Δp)` by Newton's method within a bracket. The increment
     /// is zero if the driving stress does not exceed the yield stress.
+    #[inline]
     pub fn solve_consistency(&self, driving_stress: f64, stiffness: f64) -> Result<Consistency> {
         let at_yield = self.stress(0.0)?;
         let mut increment = (driving_stress - at_yield.value) / (stiffness + at_yield.hardening_slope.max(0.0));
-        if let Some(viscosity) = self.viscosity {
+        if let Some(viscosity) = self.constants.viscosity {
             // The rate alone would take up all the overstress at this increment.
             increment = increment.min(viscosity.increment_at(driving_stress / at_yield.value));
         }
@@ -240,10 +268,13 @@ impl FlowLaw<'_> {
             }
             let change = overstress / (stiffness + flow_stress.increment_slope);
             // The rate multiplier is infinitely steep at zero, but mild in the logarithm of the increment.
-            let newton =
-                if self.viscosity.is_some() { increment * (change / increment).exp() } else { increment + change };
+            let newton = if self.constants.viscosity.is_some() {
+                increment * (change / increment).exp()
+            } else {
+                increment + change
+            };
             increment = if low < newton && newton < high { newton } else { 0.5 * (low + high) };
         }
-        Ok(Consistency { increment, flow_stress: self.stress(increment)? })
+        Err(crate::Error::computation("the return mapping did not converge"))
     }
 }

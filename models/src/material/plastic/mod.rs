@@ -16,6 +16,7 @@ mod initial_yield;
 mod return_mapping;
 mod spectrum;
 mod surface;
+mod von_mises;
 
 use std::array::from_fn;
 use std::borrow::Cow;
@@ -24,6 +25,7 @@ pub use closest_point::ReturnMapping;
 pub use hardening::{Hardening, HardeningCurve, RateDependence, Voce};
 pub use initial_yield::{LocusPoint, TensileYield};
 pub use surface::SurfaceData;
+pub use von_mises::{IsotropicLaw, IsotropicUpdate};
 
 use super::{
     CUMULATED_PLASTIC_STRAIN, ExactStep, InelasticLaw, Linearisation, Material, RampControl, RampStep, Response,
@@ -149,10 +151,11 @@ impl Plasticity {
         old_cumulated: f64,
         method: ReturnMapping,
     ) -> Result<Option<PlasticReturn>> {
-        let flow = self.hardening.over_step(step, old_cumulated)?;
-        if step.frozen || flow.has_no_time_to_flow() {
+        let constants = self.hardening.constants(step)?;
+        if step.frozen || constants.has_no_time_to_flow() {
             return Ok(None);
         }
+        let flow = constants.starting_from(old_cumulated, self.hardening.curve.as_ref(), &step.scope);
         if let (SurfaceData::VonMises, Some(shear)) = (&self.surface, stiffness.shear) {
             return radial_return(&flow, &stiffness.matrix, shear, trial);
         }

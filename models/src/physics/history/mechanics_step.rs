@@ -56,14 +56,21 @@ impl<'a, 's> MechanicsStepper<'a, 's> {
     }
 
     /// Fills in the mechanics of the `new` state, which holds the step's temperature and a first displacement already.
-    pub fn solve(&mut self, old: &State, new: &mut State, instant: Instant<'a>) -> Result<()> {
+    /// With a `guess` of the increment, the elastic predictor is needed only if Newton's method fails from there.
+    pub fn solve(&mut self, old: &State, new: &mut State, instant: Instant<'a>, guess: Option<&[f64]>) -> Result<()> {
         let mut displacement = std::mem::take(&mut new.nodal[Physics::Mechanics]);
         let temperature = &new.nodal[Physics::Heat];
         let mut balance =
             Equilibrium::new(self.equations, self.field, self.loading, instant, temperature, &old.points.internal)?;
         self.space.impose(&mut displacement, &balance.prescribed);
         let converged = if self.equations.has_memory() {
-            self.solve_inelastic(&mut balance, &old.nodal[Physics::Mechanics], &mut displacement)?
+            let old_displacement = &old.nodal[Physics::Mechanics];
+            match guess
+                .and_then(|guess| self.solve_from_guess(&mut balance, old_displacement, guess, &mut displacement))
+            {
+                Some(converged) => converged,
+                None => self.solve_inelastic(&mut balance, old_displacement, &mut displacement)?,
+            }
         } else {
             newton::solve_linear(&mut balance, self.space, &mut displacement)?
         };
@@ -71,6 +78,34 @@ impl<'a, 's> MechanicsStepper<'a, 's> {
         new.external = balance.external;
         new.accept(Physics::Mechanics, displacement, converged);
         Ok(())
+    }
+
+    /// Changes the `displacement` only if Newton's method converges.
+    fn solve_from_guess(
+        &mut self,
+        balance: &mut Equilibrium,
+        old_displacement: &[f64],
+        increment: &[f64],
+        displacement: &mut [f64],
+    ) -> Option<Converged> {
+        balance.frozen = true;
+        let predictor_residual = balance.residual(displacement);
+        balance.frozen = false;
+        let mut force_scale = self.force_scale(balance, norm(&predictor_residual.ok()?));
+
+        let mut iterate = old_displacement.to_vec();
+        add_scaled(&mut iterate, 1.0, increment);
+        self.space.impose(&mut iterate, &balance.prescribed);
+        let converged = newton::solve(balance, self.space, &mut iterate, &mut force_scale).ok()?;
+        displacement.copy_from_slice(&iterate);
+        self.force_scale = force_scale;
+        self.last_increment = None;
+        Some(converged)
+    }
+
+    /// The force against which this step's imbalances are measured.
+    fn force_scale(&self, balance: &Equilibrium, predictor_residual: f64) -> f64 {
+        self.force_scale.max(norm(&balance.external)).max(PREDICTOR_RESIDUAL_SHARE * predictor_residual)
     }
 
     fn solve_inelastic(
@@ -87,8 +122,7 @@ impl<'a, 's> MechanicsStepper<'a, 's> {
             last_increment.extrapolate(&elastic, displacement);
         }
 
-        let mut force_scale =
-            self.force_scale.max(norm(&balance.external)).max(PREDICTOR_RESIDUAL_SHARE * predictor_residual);
+        let mut force_scale = self.force_scale(balance, predictor_residual);
         let converged = newton::solve(balance, self.space, displacement, &mut force_scale)?;
         self.force_scale = force_scale;
 

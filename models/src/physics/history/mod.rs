@@ -3,18 +3,17 @@
 //! Each step solves the potential, then the temperature, then the displacement. A step that fails is cut into pieces.
 
 mod conduction_step;
+mod cuts;
 mod mechanics_step;
 
 use conduction_step::ConductionStepper;
+pub use cuts::advance_with_cuts;
 use mechanics_step::MechanicsStepper;
 
-use super::{Equations, Instant, Physics, PointStates, State};
-use crate::error::brief;
-use crate::newton::Space;
-use crate::{Error, ErrorKind, Result};
+use super::{Equations, Frame, Instant, Physics, PointStates, State};
 
-/// A step is given up once a piece that is this share of it fails. A limit load is then known to that share of a step.
-const SHORTEST_PIECE: f64 = 1.0 / 256.0;
+use crate::Result;
+use crate::newton::Space;
 
 /// A function that is shown the converged states of a solve. An error from it ends the solve.
 pub type Observer<'a> = &'a mut dyn FnMut(&State) -> Result<()>;
@@ -32,6 +31,8 @@ pub struct Solver<'a, 's> {
     pub state: State,
     /// Whether any step, or any piece of one, has converged.
     has_started: bool,
+    /// An approximate history, which may be empty.
+    guide: &'a [Frame],
 }
 
 impl<'a, 's> Solver<'a, 's> {
@@ -45,7 +46,24 @@ impl<'a, 's> Solver<'a, 's> {
         }
         let mechanics = MechanicsStepper::new(equations, loading, spaces[Physics::Mechanics].take());
         let conduction = ConductionStepper::new(equations, loading, spaces);
-        Self { equations, parameters, conduction, mechanics, state, has_started: false }
+        Self { equations, parameters, conduction, mechanics, state, has_started: false, guide: &[] }
+    }
+
+    /// Starts Newton's method in each step from the displacement's increment in an approximate history, such as a reduced
+    /// model's. That saves iterations, and changes the answer only within their tolerance.
+    pub fn guided_by(self, guide: &'a [Frame]) -> Self {
+        Self { guide, ..self }
+    }
+
+    /// The guide's increment from the last converged state to an instant, if it has both.
+    fn guessed_increment(&self, instant: &Instant) -> Option<Vec<f64>> {
+        let displacement_at =
+            |time: f64| Some(&self.guide.iter().find(|frame| frame.time == time)?.nodal[Physics::Mechanics]);
+        let mut increment = displacement_at(instant.scope.time).filter(|_| instant.ramp == 1.0)?.clone();
+        if self.has_started {
+            rom_algebra::add_scaled(&mut increment, -1.0, displacement_at(self.state.time)?);
+        }
+        Some(increment)
     }
 
     /// Takes a step to each of the rising `times`. The observer sees the end of each step, and after a failure the last
@@ -62,37 +80,15 @@ impl<'a, 's> Solver<'a, 's> {
         Ok(())
     }
 
-    /// Takes one step to `end_time`. If the materials have memory, a piece of the step that fails is halved, and the
-    /// piece after one that converges is twice as long. After an error `state` is the last that converged.
+    /// Takes one step to `end_time`. If the materials have memory, a step that fails is cut into pieces.
+    /// After an error `state` is the last that converged.
     pub fn advance(&mut self, end_time: f64) -> Result<()> {
-        let start_time = self.state.time;
-        let is_first_step = !self.has_started;
-        // These two are shares of the step.
-        let mut completed = 0.0;
-        let mut piece = 1.0;
-        while completed < 1.0 {
-            let target = f64::min(completed + piece, 1.0);
-            let time = if target == 1.0 { end_time } else { start_time + target * (end_time - start_time) };
-            let duration = time - self.state.time;
-            let instant = if is_first_step {
-                // Loads need not vanish at t = 0, so the first step is cut by scaling those of its end.
-                Instant { ramp: target, ..Instant::new(self.parameters, end_time, duration) }
-            } else {
-                Instant::new(self.parameters, time, duration)
-            };
-            match self.solve_at(instant) {
-                Ok(state) => {
-                    self.state = State { time, ..state };
-                    self.has_started = true;
-                    completed = target;
-                    piece *= 2.0;
-                }
-                Err(error) if error.kind() == ErrorKind::Input || !self.equations.has_memory() => return Err(error),
-                Err(_) if target - completed > SHORTEST_PIECE => piece = (target - completed) / 2.0,
-                Err(error) => return Err(no_equilibrium(self.state.time, end_time, &error)),
-            }
-        }
-        Ok(())
+        let start_time = self.has_started.then_some(self.state.time);
+        advance_with_cuts(self.parameters, start_time, end_time, self.equations.has_memory(), &mut |instant, time| {
+            self.state = State { time, ..self.solve_at(instant)? };
+            self.has_started = true;
+            Ok(())
+        })
     }
 
     /// Solves every field at an instant, from the last converged state.
@@ -105,8 +101,9 @@ impl<'a, 's> Solver<'a, 's> {
         }
         state.set_tabulated_temperature(self.equations, &instant.scope)?;
         self.conduction.solve(&mut state, instant.scope, self.has_started)?;
+        let guessed_increment = self.guessed_increment(&instant);
         if let Some(mechanics) = &mut self.mechanics {
-            mechanics.solve(&self.state, &mut state, instant)?;
+            mechanics.solve(&self.state, &mut state, instant, guessed_increment.as_deref())?;
         }
         Ok(state)
     }
@@ -120,12 +117,4 @@ impl<'a, 's> Solver<'a, 's> {
         };
         is_linear && !self.equations.depends_on_temperature(Physics::Electric)
     }
-}
-
-fn no_equilibrium(time_reached: f64, end_time: f64, cause: &Error) -> Error {
-    Error::computation(format!(
-        "no equilibrium beyond t = {}, on the way to t = {} ({cause}); the load may be past the limit load",
-        brief(time_reached),
-        brief(end_time)
-    ))
 }

@@ -26,6 +26,8 @@ pub struct CampaignInputs<'a> {
     pub regions: &'a [String],
     /// Whether it solves its duals in a reduced space.
     pub reduced_duals: bool,
+    /// Whether its queries work on the mesh. This enters the key only where it is set.
+    pub full_duals: bool,
     /// Whether it refines all subspaces alike.
     pub refines_evenly: bool,
     /// How the sweep's points are spread.
@@ -45,7 +47,8 @@ impl Key {
             Design::Grid => 2,
             Design::Random => 3,
         };
-        problem.clone().with(training_text(inputs)).with(design).with(inputs.count).with(inputs.seed)
+        let key = problem.clone().with(training_text(inputs)).with(design).with(inputs.count).with(inputs.seed);
+        if inputs.full_duals { key.with("full duals") } else { key }
     }
 }
 

@@ -176,17 +176,6 @@ impl<T: KeyPart + ?Sized> KeyPart for &T {
     }
 }
 
-/// A tuple is its members, with nothing between them.
-impl<A: KeyPart, B: KeyPart, C: KeyPart, D: KeyPart> KeyPart for (A, B, C, D) {
-    fn encode(&self, bytes: &mut Vec<u8>) {
-        let (first, second, third, fourth) = self;
-        first.encode(bytes);
-        second.encode(bytes);
-        third.encode(bytes);
-        fourth.encode(bytes);
-    }
-}
-
 impl KeyPart for Attachment {
     fn encode(&self, bytes: &mut Vec<u8>) {
         self.name.encode(bytes);

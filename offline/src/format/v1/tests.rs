@@ -168,6 +168,7 @@ const GRID_CAMPAIGN: CampaignInputs = CampaignInputs {
     subdomains: None,
     regions: &[],
     reduced_duals: false,
+    full_duals: false,
     refines_evenly: false,
     design: Design::Grid,
     count: 3,

@@ -3,10 +3,11 @@
 use super::{frozen, load_all, load_by_physics};
 use crate::cms::{Cms, CmsField};
 use crate::consistency::Checked;
-use crate::hyper::{Hyper, HyperField, HyperOutput, Rule};
+use crate::hyper::elements::{ElementField, ElementModel, ElementOutput};
+use crate::hyper::{Calibration, FieldBasis, Rule};
 
 impl frozen::Hyper {
-    pub fn store(data: &Hyper) -> Self {
+    pub fn store(data: &ElementModel) -> Self {
         Self {
             rule: frozen::Rule::store(data.rule),
             piece: frozen::Mesh::store(&data.piece),
@@ -16,14 +17,18 @@ impl frozen::Hyper {
             tested: data.tested.clone(),
             fields: data.fields.each_ref().map(|field| field.as_ref().map(frozen::HyperField::store)),
             outputs: data.outputs.iter().map(frozen::HyperOutput::store).collect(),
-            calibration: data.calibration.iter().map(|&[slope, floor]| frozen::Calibration { slope, floor }).collect(),
+            calibration: data
+                .calibration
+                .iter()
+                .map(|&Calibration { slope, floor }| frozen::Calibration { slope, floor })
+                .collect(),
             scales: data.scales.clone(),
             domain: data.domain.clone(),
         }
     }
 
-    pub fn load(self) -> Checked<Hyper> {
-        Ok(Hyper {
+    pub fn load(self) -> Checked<ElementModel> {
+        Ok(ElementModel {
             rule: self.rule.load(),
             piece: self.piece.load()?,
             elements: self.elements,
@@ -32,7 +37,11 @@ impl frozen::Hyper {
             tested: self.tested,
             fields: load_by_physics(self.fields, |field| field.map(frozen::HyperField::load).transpose())?,
             outputs: load_all(self.outputs, frozen::HyperOutput::load)?,
-            calibration: self.calibration.into_iter().map(|line| [line.slope, line.floor]).collect(),
+            calibration: self
+                .calibration
+                .into_iter()
+                .map(|frozen::Calibration { slope, floor }| Calibration { slope, floor })
+                .collect(),
             scales: self.scales,
             domain: self.domain,
         })
@@ -40,19 +49,18 @@ impl frozen::Hyper {
 }
 
 impl frozen::HyperField {
-    fn store(field: &HyperField) -> Self {
+    fn store(field: &ElementField) -> Self {
         Self {
-            basis: frozen::Matrix::store(&field.basis),
-            liftings: field.liftings,
+            basis: frozen::Matrix::store(&field.basis.columns),
+            liftings: field.basis.liftings,
             whiteners: field.whiteners.clone(),
             flux_modes: frozen::Matrix::store(&field.flux_modes),
         }
     }
 
-    fn load(self) -> Checked<HyperField> {
-        Ok(HyperField {
-            basis: self.basis.load()?,
-            liftings: self.liftings,
+    fn load(self) -> Checked<ElementField> {
+        Ok(ElementField {
+            basis: FieldBasis { columns: self.basis.load()?, liftings: self.liftings },
             whiteners: self.whiteners,
             flux_modes: self.flux_modes.load()?,
         })
@@ -60,21 +68,20 @@ impl frozen::HyperField {
 }
 
 impl frozen::HyperOutput {
-    fn store(output: &HyperOutput) -> Self {
-        match output {
-            HyperOutput::Sites(sites) => Self::Sites(frozen::Sites::store(sites)),
-            HyperOutput::Reaction(works) => {
-                let [of_residual, of_external_forces, of_whitened_stress] = works.clone();
+    fn store(output: &ElementOutput) -> Self {
+        match output.clone() {
+            ElementOutput::Sites(sites) => Self::Sites(frozen::Sites::store(&sites)),
+            ElementOutput::Reaction { of_residual, of_external_forces, of_whitened_stress } => {
                 Self::Reaction { of_residual, of_external_forces, of_whitened_stress }
             }
         }
     }
 
-    fn load(self) -> Checked<HyperOutput> {
+    fn load(self) -> Checked<ElementOutput> {
         Ok(match self {
-            Self::Sites(sites) => HyperOutput::Sites(sites.load()?),
+            Self::Sites(sites) => ElementOutput::Sites(sites.load()?),
             Self::Reaction { of_residual, of_external_forces, of_whitened_stress } => {
-                HyperOutput::Reaction([of_residual, of_external_forces, of_whitened_stress])
+                ElementOutput::Reaction { of_residual, of_external_forces, of_whitened_stress }
             }
         })
     }
@@ -88,7 +95,7 @@ impl frozen::Cms {
 
     pub fn load(self) -> Cms {
         let field = |frozen::CmsField { liftings, kept, stored }| CmsField { liftings, kept, stored };
-        Cms { fields: self.fields.map(|present| present.map(field)), full_duals: self.full_duals }
+        Cms { fields: self.fields.map(|present| present.map(field)), full_duals: self.full_duals, mesh_free: None }
     }
 }
 

@@ -5,7 +5,7 @@ use rom_models::element::Kind;
 use rom_models::mesh::{Face, Group, Mesh};
 
 use super::{frozen, load_all};
-use crate::consistency::{Checked, Inconsistent, require};
+use crate::consistency::{Checked, Inconsistent, are_below, require};
 
 impl frozen::Mesh {
     pub fn store(mesh: &Mesh) -> Self {
@@ -55,10 +55,6 @@ impl frozen::Mesh {
         mesh.groups = load_all(self.groups, |group| group.load(&mesh))?;
         Ok(mesh)
     }
-}
-
-fn are_below(indices: &[u32], count: usize) -> bool {
-    indices.iter().all(|&index| (index as usize) < count)
 }
 
 impl frozen::Group {

@@ -12,18 +12,21 @@ mod interpolated;
 mod mesh;
 mod model;
 #[cfg(test)]
-mod tests;
+pub(super) mod tests;
 
 pub use frozen::{Bulk, Head};
 
 use crate::consistency::Checked;
 
 /// Loads each item of a list, and stops at the first fault.
-fn load_all<S, W>(stored: Vec<S>, load: impl Fn(S) -> Checked<W>) -> Checked<Vec<W>> {
+pub(super) fn load_all<S, W>(stored: Vec<S>, load: impl Fn(S) -> Checked<W>) -> Checked<Vec<W>> {
     stored.into_iter().map(load).collect()
 }
 
 /// Loads the item of each physics, and stops at the first fault.
-fn load_by_physics<S, W>([electric, heat, mechanics]: [S; 3], load: impl Fn(S) -> Checked<W>) -> Checked<[W; 3]> {
+pub(super) fn load_by_physics<S, W>(
+    [electric, heat, mechanics]: [S; 3],
+    load: impl Fn(S) -> Checked<W>,
+) -> Checked<[W; 3]> {
     Ok([load(electric)?, load(heat)?, load(mechanics)?])
 }

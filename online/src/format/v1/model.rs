@@ -9,8 +9,9 @@ use crate::head::{Head, Reduced};
 use crate::record::{BasisSize, Method, Record, Round, Spectrum};
 
 impl frozen::Head {
-    pub fn store(head: &Head) -> Self {
-        Self {
+    /// Nothing for a kind of model that came later.
+    pub fn store(head: &Head) -> Option<Self> {
+        Some(Self {
             source: head.source.as_ref().map(frozen::Source::store),
             parameters: head.parameters.iter().map(frozen::Parameter::store).collect(),
             record: frozen::Record::store(&head.record),
@@ -19,17 +20,18 @@ impl frozen::Head {
                 Reduced::Interpolated(data) => {
                     frozen::Reduced::Interpolated(Box::new(frozen::Interpolated::store(data)))
                 }
-                Reduced::Hyper(data) => frozen::Reduced::Hyper(Box::new(frozen::Hyper::store(data))),
-                Reduced::Cms(data) => frozen::Reduced::Cms(frozen::Cms::store(data)),
+                Reduced::Elements(data) => frozen::Reduced::Hyper(Box::new(frozen::Hyper::store(data))),
+                Reduced::Cms(data) if data.mesh_free.is_none() => frozen::Reduced::Cms(frozen::Cms::store(data)),
+                Reduced::Cms(_) | Reduced::Hyper(_) => return None,
             },
-        }
+        })
     }
 
     pub fn load(self) -> Checked<Head> {
         let reduced = match self.reduced {
             frozen::Reduced::Certified(data) => Reduced::Certified(data.load(self.parameters.len())?),
             frozen::Reduced::Interpolated(data) => Reduced::Interpolated(Box::new(data.load()?)),
-            frozen::Reduced::Hyper(data) => Reduced::Hyper(Box::new(data.load()?)),
+            frozen::Reduced::Hyper(data) => Reduced::Elements(Box::new(data.load()?)),
             frozen::Reduced::Cms(data) => Reduced::Cms(data.load()),
         };
         Ok(Head {
@@ -52,7 +54,7 @@ impl<'a> frozen::Bulk<'a> {
                 frozen::Matrix::borrow(&bulk.snapshot_modes),
                 frozen::Matrix::store_indices(bulk.snapshot_point_of.iter().copied()),
             ],
-            Reduced::Hyper(_) => vec![frozen::Matrix::borrow(&bulk.support_motions)],
+            Reduced::Hyper(_) | Reduced::Elements(_) => vec![frozen::Matrix::borrow(&bulk.support_motions)],
             Reduced::Cms(_) => vec![frozen::Matrix::store_indices(bulk.subdomain_of.iter().copied())],
         };
         let mesh = bulk.mesh.as_ref().map(frozen::Mesh::store);
@@ -78,7 +80,7 @@ impl<'a> frozen::Bulk<'a> {
                 bulk.snapshot_modes = next()?.load()?;
                 bulk.snapshot_point_of = next()?.load_indices()?;
             }
-            Reduced::Hyper(_) => bulk.support_motions = next()?.load()?,
+            Reduced::Hyper(_) | Reduced::Elements(_) => bulk.support_motions = next()?.load()?,
             Reduced::Cms(_) => bulk.subdomain_of = next()?.load_indices()?,
         }
         Ok(bulk)

@@ -16,7 +16,7 @@ fn released_files_are_written_again_byte_for_byte() {
         let head = file.head().unwrap();
         let bulk = file.bulk(&head).unwrap();
         let mut written = Vec::new();
-        container::write(&mut written, 1, &Head::store(&head), &Bulk::store(&bulk, &head)).unwrap();
+        container::write(&mut written, 1, &Head::store(&head).unwrap(), &Bulk::store(&bulk, &head)).unwrap();
         assert!(written == std::fs::read(&path).unwrap(), "{name}");
     }
 }
@@ -26,7 +26,7 @@ fn bytes(value: &impl Serialize) -> Vec<u8> {
 }
 
 #[track_caller]
-fn assert_numbered_in_order<T: Serialize>(variants: &[T]) {
+pub fn assert_numbered_in_order<T: Serialize>(variants: &[T]) {
     for (variant, index) in variants.iter().zip(0u32..) {
         assert_eq!(bytes(variant)[..4], index.to_le_bytes());
     }

@@ -21,9 +21,9 @@ use elasticity::Elasticity;
 use region::RegionSolver;
 use rom_models::Result;
 use rom_models::expression::Scope;
-use rom_models::physics::{Frame, Physics};
+use rom_models::physics::Physics;
 
-use super::{GROWTH, Hybrid, Size};
+use super::{Conducted, GROWTH, Hybrid, LayeredRegion, Solved};
 use crate::certified::Certified;
 use crate::projection::Projection;
 use crate::{Accuracy, Answer, History, Value, replay};
@@ -43,17 +43,13 @@ struct Solution {
 
 impl Hybrid<'_> {
     /// Answers a query of a certified model on the changed mesh. Unless the options fix its layers, the region grows
-    /// until the tolerance is met. Returns the answer, the nodal fields at each step, and the region that was used.
-    pub(super) fn solve_certified(
-        &self,
-        data: &Certified,
-        parameters: &[f64],
-        warnings: &mut Vec<String>,
-    ) -> Result<(Answer, History, Size)> {
+    /// until the tolerance is met.
+    pub(super) fn solve_certified(&self, data: &Certified, parameters: &[f64]) -> Result<Solved> {
+        let mesh = &self.discretization.mesh;
         let mut solution = self.solve_heat_in_full(parameters)?;
-        let mut size = self.size(self.options.layers.unwrap_or(1));
+        let mut size = self.layered_region(self.options.layers.unwrap_or(1));
         let Some(field) = &self.discretization.equations.fields[Physics::Mechanics] else {
-            return Ok((solution.answer, solution.history, size));
+            return Ok(Solved { answer: solution.answer, history: solution.history, region: size.summary(mesh) });
         };
         let carried = CarriedModel::new(self, data, field)?;
         loop {
@@ -61,37 +57,34 @@ impl Hybrid<'_> {
             if self.options.layers.is_some() || self.is_bounded_closely(&solution) {
                 break;
             }
-            match size.next(&self.discretization.mesh, GROWTH) {
+            match size.next(mesh, GROWTH) {
                 Some(larger) => size = larger,
                 None => break,
             }
         }
         self.read_unbounded_outputs(&carried, parameters, &mut solution)?;
+        let mut region = size.summary(mesh);
         if !solution.is_balanced {
             demote_to_estimates(&mut solution.answer);
-            warnings.push(
+            region.warnings.push(
                 "these are estimates, not bounds: the change alters the resultant load on its region, so no stress in \
                  equilibrium could be built"
                     .into(),
             );
         }
-        Ok((solution.answer, solution.history, size))
+        Ok(Solved { answer: solution.answer, history: solution.history, region })
     }
 
     /// Solves the heat problem by finite elements on all of the changed mesh, and answers the outputs that need no
     /// more.
     fn solve_heat_in_full(&self, parameters: &[f64]) -> Result<Solution> {
-        let (conduction, heat_outputs) = self.discretization.without_mechanics();
-        let mut history = Vec::new();
-        let values = conduction.solve_observed(parameters, true, &mut |state| {
-            history.push(Frame { time: state.time, nodal: state.nodal.clone() });
-            Ok(())
-        })?;
-        let output_count = self.discretization.outputs.len();
-        let mut outputs = vec![Value::new(0.0, Accuracy::Unknown); output_count];
-        for (&index, value) in heat_outputs.iter().zip(values) {
-            outputs[index] = Value::new(value, Accuracy::Reference);
-        }
+        let Conducted { history, outputs: values } = self.solve_conduction(parameters)?;
+        let output_count = values.len();
+        let heat_outputs = (0..output_count).filter(|&index| values[index].is_some()).collect();
+        let output = |value: Option<f64>| {
+            value.map_or(Value::new(0.0, Accuracy::Unknown), |value| Value::new(value, Accuracy::Reference))
+        };
+        let outputs = values.into_iter().map(output).collect();
         Ok(Solution {
             answer: Answer { outputs, ..Answer::default() },
             history,
@@ -106,7 +99,7 @@ impl Hybrid<'_> {
     fn bound_elastic_outputs(
         &self,
         carried: &CarriedModel,
-        size: &Size,
+        size: &LayeredRegion,
         parameters: &[f64],
         solution: &mut Solution,
     ) -> Result<()> {
@@ -143,12 +136,12 @@ impl Hybrid<'_> {
     fn solve_elastic_cases(
         &self,
         carried: &CarriedModel,
-        size: &Size,
+        size: &LayeredRegion,
         scope: &Scope,
         temperature: &[f64],
     ) -> Result<Vec<SolvedCase>> {
         let elasticity = Elasticity::new(carried.parts(), scope)?;
-        let free_nodes = self.free_nodes(size);
+        let free_nodes = self.free_nodes(&size.nodes);
         // The modes of all the cases serve each of them, and the equations are tested at every node.
         let projection = Projection::new(carried.field, &carried.modes, 0, &[], &free_nodes)?;
         let mut space = projection.space();

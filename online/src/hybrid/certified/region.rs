@@ -8,7 +8,7 @@ use rom_models::solver::{LinearSolver, singular};
 use rom_models::split::Domain;
 
 use super::elasticity::Elasticity;
-use crate::hybrid::{Hybrid, Size};
+use crate::hybrid::Hybrid;
 use crate::projection::dofs_at;
 
 /// The region may touch no support, and its matrix is then singular. Raising the diagonal by this share makes it
@@ -34,7 +34,7 @@ impl RegionSolver {
         let Restriction { operator, point_origins } = field.operator.around(free_nodes);
         let quadrature = &operator.quadrature;
         let nodes: Vec<u32> = quadrature.patches.iter().flat_map(|patch| quadrature.nodes(patch)).copied().collect();
-        let dofs = dofs_at(field, &operator, &hybrid.free_nodes(&Size { layers: 0, nodes }), true)?;
+        let dofs = dofs_at(field, &operator, &hybrid.free_nodes(&nodes), true)?;
 
         let parts = elasticity.parts;
         let material_matrix = parts.material_matrices(Domain::Volume, &elasticity.moduli);
