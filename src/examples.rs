@@ -1,9 +1,10 @@
 //! The built-in examples. The files of `examples/` are compiled in, so that an installed program can write them out.
 
+use std::borrow::Cow;
 use std::path::Path;
 
 use rom_models::error::unknown_name;
-use rom_models::file;
+use rom_models::file::{self, NamedFile};
 use rom_models::mesh::Mesh;
 use rom_models::physics::Discretization;
 use rom_models::problem::Source;
@@ -16,14 +17,21 @@ pub struct Example {
     pub name: &'static str,
     /// One line that says what it shows.
     pub summary: &'static str,
-    /// The name and the contents of each file. The first is the one to start with.
-    pub files: &'static [(&'static str, &'static [u8])],
+    /// Its files. The first is the one to start with.
+    pub files: &'static [NamedFile],
 }
 
 /// Makes an [`Example`] from its name, its summary and the names of its files.
 macro_rules! example {
     ($name:literal, $summary:literal, $($file:literal),+) => {
-        Example { name: $name, summary: $summary, files: &[$(($file, include_bytes!(concat!("../examples/", $name, "/", $file)))),+] }
+        Example {
+            name: $name,
+            summary: $summary,
+            files: &[$(NamedFile {
+                name: Cow::Borrowed($file),
+                contents: Cow::Borrowed(include_bytes!(concat!("../examples/", $name, "/", $file))),
+            }),+],
+        }
     };
 }
 
@@ -93,24 +101,23 @@ pub fn find(name: &str) -> Result<&'static Example> {
 impl Example {
     /// Returns the name of the file to start with, which is usually the problem file.
     pub fn main_file(&self) -> &'static str {
-        let (name, _contents) = self.files[0];
-        name
+        &self.files[0].name
     }
 
     /// Writes the files into a folder. It never overwrites a file that the user has changed, and fails instead.
     pub fn write(&self, folder: &Path) -> Result<()> {
-        file::write_folder(folder, self.files.iter().copied())
+        file::write_folder(folder, self.files)
     }
 }
 
 /// Returns the problem of `rom demo`, which is the example `composite`, without touching any file.
 pub fn demonstration() -> Result<Problem> {
-    let &[(problem_name, problem_bytes), (mesh_name, mesh_bytes), ..] = find("composite")?.files else {
+    let [problem_file, mesh_file, ..] = find("composite")?.files else {
         unreachable!("the example starts with its problem file and its mesh");
     };
-    let text = String::from_utf8_lossy(problem_bytes).into_owned();
-    let source = Source { name: problem_name.into(), text, attachments: Vec::new() };
+    let text = String::from_utf8_lossy(&problem_file.contents).into_owned();
+    let source = Source { name: problem_file.name.to_string(), text, attachments: Vec::new() };
     let problem = rom_models::problem::Problem::parse(source)?;
-    let mesh = Mesh::from_gmsh(mesh_bytes, mesh_name)?;
+    let mesh = Mesh::from_gmsh(&mesh_file.contents, &mesh_file.name)?;
     Ok(Problem { discretization: Discretization::new(problem, mesh)? })
 }

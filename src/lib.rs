@@ -37,6 +37,7 @@ pub mod material;
 mod mesh;
 mod model;
 mod model_error;
+mod model_report;
 pub mod pod;
 mod point;
 mod problem;

@@ -5,7 +5,7 @@ use std::path::Path;
 use rom_models::material::verification::{compare_with_closed_form, tangent_error};
 use rom_models::material::{DrivenStep, Plasticity, RampControl, ReturnMapping, Step, Viscoelasticity};
 use rom_models::problem::PointProblem;
-use rom_models::tensor::{COMPONENT_NAMES, FROM_MANDEL, Tensor, principal};
+use rom_models::tensor::{COMPONENT_NAMES, FROM_MANDEL, PrincipalAxes, Tensor, principal};
 
 use crate::{Error, ErrorKind, Result};
 
@@ -75,7 +75,7 @@ impl MaterialPoint {
 
     /// Follows the path. Parameters that are not named take their defaults.
     pub fn drive(&self, settings: &[(&str, f64)]) -> Result<History> {
-        let parameters = crate::solve::point(&self.problem.parameters, settings)?;
+        let parameters = crate::point::point(&self.problem.parameters, settings)?;
         let mut rows = Vec::new();
         let failure = self.follow_path(&parameters, |driven| {
             rows.push(self.row(&driven)?);
@@ -87,7 +87,7 @@ impl MaterialPoint {
     /// Checks the material against closed forms, its tangent against finite differences along the path, and its return
     /// mapping over trial stresses up to 30 times yield.
     pub fn verify(&self, settings: &[(&str, f64)]) -> Result<Vec<Check>> {
-        let parameters = crate::solve::point(&self.problem.parameters, settings)?;
+        let parameters = crate::point::point(&self.problem.parameters, settings)?;
         let tangent_check = self.check_tangent(&parameters)?;
         let mut checks = Vec::new();
         checks.extend(self.check_closed_form(&parameters, XX)?);
@@ -190,6 +190,6 @@ pub(crate) fn count_failures(iteration_map: &[f64]) -> usize {
 
 /// Returns the components xx, yy and zz of the stretch `exp(strain)`, for a `strain` that is read as logarithmic.
 fn normal_stretches(strain: &Tensor) -> [f64; 3] {
-    let (principal_strains, axes) = principal(strain);
+    let PrincipalAxes { values: principal_strains, directions: axes } = principal(strain);
     std::array::from_fn(|i| (0..3).map(|k| principal_strains[k].exp() * axes[k][i] * axes[k][i]).sum())
 }

@@ -83,11 +83,6 @@ impl Model {
         Ok(shaped(&model.interpolation.shape, field))
     }
 
-    /// Returns one self-contained HTML page about the model.
-    pub fn report(&self) -> Result<String> {
-        Ok(crate::report::model_page(self)?.finish())
-    }
-
     /// Compares the model with finite elements at `samples` random points of the parameters' ranges. The same `seed`
     /// gives the same points.
     pub fn verify(&self, samples: usize, seed: u64, watch: Watcher) -> Result<Verification> {

@@ -7,7 +7,7 @@ use rom_models::physics::{FieldWriter, State};
 
 use crate::fields::shaped;
 use crate::model_error::{self, Target};
-pub(crate) use crate::point::point;
+use crate::point::point;
 use crate::subject::{Steps, Subject};
 use crate::{Answer, Fields, ModelError, Parameter, Result, Solver};
 

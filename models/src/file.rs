@@ -109,19 +109,27 @@ pub fn create_folder(path: &Path) -> Result<()> {
     fs::create_dir_all(path).map_err(|cause| Error::file("create", path, cause))
 }
 
-/// Writes files, each given by its name and contents, into a folder.
+/// A file that is held in memory, or compiled into the program.
+pub struct NamedFile {
+    /// Its name within a folder.
+    pub name: Cow<'static, str>,
+    /// Its bytes.
+    pub contents: Cow<'static, [u8]>,
+}
+
+/// Writes files into a folder.
 ///
 /// Nothing is written if one of them is there with other contents, since the user may have edited it.
-pub fn write_folder<'a>(folder: &Path, files: impl Iterator<Item = (&'a str, &'a [u8])> + Clone) -> Result<()> {
-    for (name, contents) in files.clone() {
-        let path = folder.join(name);
-        if fs::read(&path).is_ok_and(|existing| existing != contents) {
+pub fn write_folder(folder: &Path, files: &[NamedFile]) -> Result<()> {
+    for NamedFile { name, contents } in files {
+        let path = folder.join(name.as_ref());
+        if fs::read(&path).is_ok_and(|existing| existing != contents.as_ref()) {
             refuse!("{} exists and differs from what would be written; choose another folder with -o", path.display());
         }
     }
     create_folder(folder)?;
-    for (name, contents) in files {
-        write_atomically(&folder.join(name), |out| out.write_all(contents))?;
+    for NamedFile { name, contents } in files {
+        write_atomically(&folder.join(name.as_ref()), |out| out.write_all(contents))?;
     }
     Ok(())
 }

@@ -195,11 +195,18 @@ pub fn positive_inverse(map: &Tangent) -> Option<Tangent> {
     Some(matrix)
 }
 
-/// Returns the principal values of a tensor, in no particular order, and a matrix whose rows are their unit
-/// directions.
+/// The eigenvalues and eigenvectors of a tensor.
+pub struct PrincipalAxes {
+    /// The principal values, in no particular order.
+    pub values: Vector,
+    /// A row for each principal value, which is its unit direction.
+    pub directions: Matrix3,
+}
+
+/// Returns the principal values of a tensor, and their directions.
 ///
 /// It uses Jacobi rotations, which stay accurate where principal values are equal.
-pub fn principal(a: &Tensor) -> (Vector, Matrix3) {
+pub fn principal(a: &Tensor) -> PrincipalAxes {
     /// The convergence is quadratic, so a 3 × 3 matrix needs about half as many sweeps.
     const MAX_SWEEPS: usize = 12;
     /// An entry whose square is this fraction of `a : a` is below the rounding error of the norm.
@@ -221,7 +228,7 @@ pub fn principal(a: &Tensor) -> (Vector, Matrix3) {
             break;
         }
     }
-    (from_fn(|i| matrix[i][i]), directions)
+    PrincipalAxes { values: from_fn(|i| matrix[i][i]), directions }
 }
 
 /// Rotates the axes `p` and `q` by the smaller of the angles that make `matrix[p][q]` zero, and rotates the rows of

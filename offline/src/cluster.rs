@@ -73,7 +73,7 @@ impl dyn Cluster + '_ {
     }
 
     /// Returns once every process has come here.
-    pub fn meet(&self) {
+    pub fn barrier(&self) {
         for rank in 0..self.size() {
             self.broadcast(rank, Vec::new());
         }
@@ -82,7 +82,7 @@ impl dyn Cluster + '_ {
     /// Returns to every process the POD of the snapshots that all of them have put into their streams.
     ///
     /// The streams are merged in a binary tree, so that no process holds more than two sets of modes.
-    pub fn finish(&self, mut stream: Stream) -> Result<Basis> {
+    pub fn merge_streams(&self, mut stream: Stream) -> Result<Basis> {
         if self.size() == 1 {
             return stream.finish();
         }

@@ -79,7 +79,7 @@ pub fn centre(parameters: &[Parameter]) -> Vec<f64> {
 /// where errors peak, and points inside. With no parameters there is just one point.
 ///
 /// Up to half of them are corners: all corners if they fit, and otherwise random ones.
-pub fn searching(parameters: &[Parameter], count: usize, seed: u64) -> Vec<Vec<f64>> {
+pub fn search_points(parameters: &[Parameter], count: usize, seed: u64) -> Vec<Vec<f64>> {
     if parameters.is_empty() {
         return vec![Vec::new()];
     }
@@ -97,30 +97,28 @@ pub fn searching(parameters: &[Parameter], count: usize, seed: u64) -> Vec<Vec<f
     points
 }
 
-/// Chooses up to `count` candidates that have high scores and lie far apart. Each candidate comes after its score, and
-/// `point` tells where it is.
+/// Chooses up to `count` candidates that have high scores and lie far apart. The functions `score` and `point`
+/// tell the score and the place of a candidate.
 ///
 /// The first is the one with the highest score. Each further one has the highest product of its score and its squared
 /// distance, at most 1, from the nearest one already chosen. The choice ends early when no product is positive.
-pub fn spread<T>(
+pub fn choose_far_apart<T>(
     parameters: &[Parameter],
-    mut candidates: Vec<(f64, T)>,
+    mut candidates: Vec<T>,
     count: usize,
+    score: impl Fn(&T) -> f64,
     point: impl Fn(&T) -> &Vec<f64>,
 ) -> Vec<T> {
     let mut chosen: Vec<T> = Vec::new();
     while chosen.len() < count {
-        let merit = |(score, candidate): &(f64, T)| {
+        let merit = |candidate: &T| {
             let distances = chosen.iter().map(|other| squared_distance(parameters, point(candidate), point(other)));
-            score * distances.fold(1.0, f64::min)
+            score(candidate) * distances.fold(1.0, f64::min)
         };
         let merits: Vec<f64> = candidates.iter().map(merit).collect();
         // `max_by` takes the last of equals, so the reversal makes it the first.
         match (0..merits.len()).rev().max_by(|&a, &b| merits[a].total_cmp(&merits[b])) {
-            Some(best) if merits[best] > 0.0 => {
-                let (_, candidate) = candidates.remove(best);
-                chosen.push(candidate);
-            }
+            Some(best) if merits[best] > 0.0 => chosen.push(candidates.remove(best)),
             _ => break,
         }
     }

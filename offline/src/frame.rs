@@ -2,7 +2,7 @@
 //! in it, so that decomposing and clustering them costs nothing that grows with the mesh.
 
 use rayon::prelude::*;
-use rom_algebra::{Matrix, add_scaled, dot};
+use rom_algebra::{Eigenpairs, Matrix, add_scaled, dot};
 use rom_models::newton::Balance;
 use rom_models::{Error, Result};
 use rom_online::hyper::FieldBasis;
@@ -80,6 +80,9 @@ impl<'a> EnergyFrame<'a> {
     /// Widens the frame until it misses no direction of the columns by more than `negligible` in the energy norm.
     /// Returns each column's coordinates. Those of vectors that are added later count as zero.
     pub fn absorb(&mut self, mut fields: Matrix, negligible: f64) -> Result<Vec<Vec<f64>>> {
+        if fields.columns() == 0 {
+            return Ok(Vec::new());
+        }
         let mut all_coordinates = vec![Vec::new(); fields.columns()];
         let mut add_coordinates = |coordinates: &Matrix, first: usize| {
             for (all, column) in all_coordinates.iter_mut().zip(coordinates.iter_columns()) {
@@ -87,10 +90,10 @@ impl<'a> EnergyFrame<'a> {
                 add_scaled(&mut all[first..], 1.0, column);
             }
         };
-        for _ in (0..MOST_PASSES).filter(|_| fields.columns() > 0).collect::<Vec<_>>() {
+        for _ in 0..MOST_PASSES {
             add_coordinates(&self.remove_from(&mut fields), 0);
             let gram = fields.transposed_times(&self.forces(&fields));
-            let (values, directions) =
+            let Eigenpairs { values, vectors: directions } =
                 gram.symmetric_eigen().ok_or_else(|| Error::computation("a snapshot is not finite"))?;
             let resolved = GRAM_RESOLUTION * values[values.len() - 1];
             let kept: Vec<usize> = (0..values.len())
@@ -105,7 +108,9 @@ impl<'a> EnergyFrame<'a> {
             let new_vectors = fields.times(&scaled(-0.5));
             let new_coordinates = scaled(0.5).transposed();
             add_coordinates(&new_coordinates, self.size());
-            new_vectors.iter_columns().for_each(|vector| self.vectors.push_column(vector));
+            for vector in new_vectors.iter_columns() {
+                self.vectors.push_column(vector);
+            }
             if resolved <= negligible * negligible {
                 break;
             }
@@ -120,7 +125,9 @@ impl<'a> EnergyFrame<'a> {
             modes.column(column).get(row).copied().unwrap_or(0.0)
         });
         let mut columns = self.reference.liftings.clone();
-        self.vectors.times(&padded).iter_columns().for_each(|mode| columns.push_column(mode));
+        for mode in self.vectors.times(&padded).iter_columns() {
+            columns.push_column(mode);
+        }
         FieldBasis { columns, liftings: self.reference.liftings.columns() }
     }
 }

@@ -5,7 +5,7 @@ use rom_models::Result;
 use rom_models::discrete::PrescribedValue;
 use rom_models::expression::Scope;
 use rom_models::newton::{Balance, Linearized, Space, Stiffness};
-use rom_models::physics::{Discretization, Field, FullSpace, Physics};
+use rom_models::physics::{Discretization, Field, FullSpace, MAIN_LOADING, Physics};
 
 use crate::design;
 use crate::pod::{InnerProduct, Stream, Truncation};
@@ -72,16 +72,16 @@ fn prescribed_patterns(
     temperature: &[f64],
 ) -> Result<Vec<Vec<PrescribedValue>>> {
     let problem = &discretization.problem;
-    let loading = &field.loadings[0];
+    let loading = &field.loadings[MAIN_LOADING];
     let unknowns: Vec<u32> =
         loading.prescribed.iter().flat_map(|support| &support.unknowns).map(|held| held.unknown).collect();
     let mut stream = Stream::new(unknowns.len(), InnerProduct::Euclidean, Truncation::Tolerance(LIFTING_TOLERANCE))?;
-    for point in design::searching(&problem.parameters, SAMPLED_POINTS, 0) {
+    for point in design::search_points(&problem.parameters, SAMPLED_POINTS, 0) {
         for &time in problem.times.iter().rev().step_by(problem.times.len().div_ceil(SAMPLED_TIMES)) {
             let scope_at = |position, nodal| {
                 discretization.equations.temperatures.scope_at(Scope::new(&point, time), position, nodal)
             };
-            let values = loading.values(field.operator.components(), temperature, scope_at)?;
+            let values = loading.prescribed_values(field.operator.components(), temperature, scope_at)?;
             stream.push(&values.iter().map(|support| support.value).collect::<Vec<_>>())?;
         }
     }

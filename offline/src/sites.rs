@@ -5,7 +5,7 @@
 
 use rom_algebra::{Matrix, dot, nonnegative_least_squares, norm};
 use rom_models::Result;
-use rom_models::discrete::Sites;
+use rom_models::discrete::{Sites, WeightedSite};
 use rom_models::mesh::sorted;
 use rom_models::physics::{Functional, Reading};
 
@@ -31,7 +31,7 @@ pub fn observe(functional: &Functional, sites: &Sites, reading: &Reading) -> Res
     }
     let values: Vec<f64> =
         (0..sites.count()).map(|site| functional.integrand(sites, site, reading)).collect::<Result<_>>()?;
-    if functional.largest {
+    if functional.is_maximum {
         let mut ranked: Vec<usize> = (0..values.len()).collect();
         ranked.select_nth_unstable_by(PEAKS_PER_STATE, |&a, &b| values[b].total_cmp(&values[a]));
         Ok(ranked[..PEAKS_PER_STATE].iter().map(|&site| site as f64).collect())
@@ -46,15 +46,15 @@ pub fn observe(functional: &Functional, sites: &Sites, reading: &Reading) -> Res
 /// For a maximum they are the sites that came near it. For a sum they are an empirical cubature rule, which gives each
 /// state's sum to within `tolerance` of that state's size.
 pub fn choose(functional: &Functional, sites: &Sites, observations: &[Vec<f64>], tolerance: f64) -> Sites {
-    let sites_and_weights: Vec<(usize, f64)> = if sites.count() <= FEW_SITES {
-        sites.weights.iter().copied().enumerate().collect()
-    } else if functional.largest {
-        let peaks = sorted(observations.iter().flatten().map(|&site| site as usize).collect());
-        peaks.into_iter().map(|site| (site, 1.0)).collect()
+    let rule = if sites.count() <= FEW_SITES {
+        sites.full_rule()
+    } else if functional.is_maximum {
+        let peaks = sorted(observations.iter().flatten().map(|&site| site as u32).collect());
+        peaks.into_iter().map(|site| WeightedSite { site, weight: 1.0 }).collect()
     } else {
         cubature_rule(sites, observations, tolerance)
     };
-    sites.select(&sites_and_weights)
+    sites.select(&rule)
 }
 
 /// The sites that a cubature rule may use. The stride is odd, so that it does not keep to one point of each element.
@@ -67,7 +67,7 @@ fn candidates(sites: &Sites) -> impl Iterator<Item = usize> + use<> {
 ///
 /// Each equation is divided by the size of its state. A last one, with `f = 1`, keeps the total measure, so that a sum
 /// that is nearly zero still gets sites.
-fn cubature_rule(sites: &Sites, observations: &[Vec<f64>], tolerance: f64) -> Vec<(usize, f64)> {
+fn cubature_rule(sites: &Sites, observations: &[Vec<f64>], tolerance: f64) -> Vec<WeightedSite> {
     let candidates: Vec<usize> = candidates(sites).collect();
     let count = candidates.len();
     let sizes: Vec<f64> = observations.iter().map(|observation| norm(&observation[..count])).collect();
@@ -80,5 +80,7 @@ fn cubature_rule(sites: &Sites, observations: &[Vec<f64>], tolerance: f64) -> Ve
     let mut sums: Vec<f64> = (0..states).map(|state| scaled(state, count)).collect();
     sums.push(scaled_one * sites.weights.iter().sum::<f64>());
     let rule = nonnegative_least_squares(&integrands, &sums, tolerance, usize::MAX);
-    rule.into_iter().map(|(candidate, weight)| (candidates[candidate], weight)).collect()
+    rule.into_iter()
+        .map(|chosen| WeightedSite { site: candidates[chosen.column] as u32, weight: chosen.weight })
+        .collect()
 }

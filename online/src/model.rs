@@ -59,7 +59,10 @@ fn no_problem() -> Error {
 fn inconsistent(file: Option<&ModelFile>, fault: Inconsistent) -> Error {
     match file {
         Some(file) => file.inconsistent(fault),
-        None => Error::computation(format!("the trained model's parts do not fit each other: {}", fault.0)),
+        None => {
+            let Inconsistent(reason) = fault;
+            Error::computation(format!("the trained model's parts do not fit each other: {reason}"))
+        }
     }
 }
 

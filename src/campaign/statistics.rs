@@ -20,17 +20,19 @@ pub struct Statistics {
     /// The output's name.
     pub name: String,
     /// What is known of the output's error, as [`Accuracy::word`] says it.
-    pub word: &'static str,
+    pub error_word: &'static str,
     /// The number of rows that have a value.
     pub count: usize,
     /// The mean of the values.
     pub mean: f64,
     /// The sum of the squared deviations from the mean.
     squared_deviations: f64,
-    /// The smallest and the largest value.
-    pub range: [f64; 2],
+    /// The smallest value.
+    pub min: f64,
+    /// The largest value.
+    pub max: f64,
     /// The largest half-width of a bound, or the largest estimate. It is `None` if no row has either.
-    pub widest: Option<f64>,
+    pub largest_error: Option<f64>,
     /// A uniform random sample of the values. It is sorted once all rows have been read.
     sample: Vec<f64>,
 }
@@ -51,18 +53,17 @@ impl Statistics {
 
     /// Returns this output's entry in a campaign's `summary.json`.
     pub fn json(&self) -> serde_json::Value {
-        let [min, max] = self.range;
         json!({
             "count": self.count,
             "mean": self.mean,
             "std": self.deviation(),
-            "min": min,
+            "min": self.min,
             "p05": self.quantile(0.05),
             "median": self.quantile(0.5),
             "p95": self.quantile(0.95),
-            "max": max,
-            "error": self.word,
-            "largest_error": self.widest,
+            "max": self.max,
+            "error": self.error_word,
+            "largest_error": self.largest_error,
         })
     }
 
@@ -81,10 +82,11 @@ impl Statistics {
     }
 
     fn update_extremes(&mut self, Reading { value, error_size }: Reading) {
-        let [min, max] = self.range;
-        self.range = if self.count == 1 { [value, value] } else { [min.min(value), max.max(value)] };
+        let is_first = self.count == 1;
+        self.min = if is_first { value } else { self.min.min(value) };
+        self.max = if is_first { value } else { self.max.max(value) };
         if let Some(size) = error_size {
-            self.widest = Some(self.widest.map_or(size, |widest| widest.max(size)));
+            self.largest_error = Some(self.largest_error.map_or(size, |largest| largest.max(size)));
         }
     }
 
@@ -128,7 +130,7 @@ pub fn statistics(model: &Model, table: &Path) -> Result<Vec<Statistics>> {
     let kinds = model.inner.output_kinds();
     let mut by_output = Vec::new();
     for (name, kind) in model.output_names().into_iter().zip(&kinds) {
-        by_output.push(Statistics { name, word: kind.word(), ..Statistics::default() });
+        by_output.push(Statistics { name, error_word: kind.word(), ..Statistics::default() });
     }
 
     // The seed is fixed so that the same table always gives the same quantiles.

@@ -49,7 +49,7 @@ pub fn sweep(
             piece_points.for_each(drop);
         }
     }
-    cluster.meet();
+    cluster.barrier();
     if cluster.leads() {
         join_pieces(&batch.header(&[]), (0..piece_count).map(piece_path), table)?;
     }

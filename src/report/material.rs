@@ -22,7 +22,7 @@ pub fn material_page(
     checks: &[Check],
 ) -> Result<Page> {
     let problem = &point.problem;
-    let parameters = crate::solve::point(&problem.parameters, settings)?;
+    let parameters = crate::point::point(&problem.parameters, settings)?;
     let mut page = Page::new(&format!("Material point {}", problem.name));
     add_path(&mut page, history);
     if let Some(law) = problem.material.law_as::<Plasticity>() {

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use rom_models::mesh::{Mesh, Sides, bounding_box};
+use rom_models::mesh::{BoundingBox, Mesh, Sides};
 use rom_models::tensor::{Vector, cross, dot3};
 
 use super::colour::Rgb;
@@ -60,7 +60,7 @@ struct Projection {
 impl Projection {
     fn new(nodes: &[Vector], view_axes: ViewAxes) -> Self {
         let rotated: Vec<Vector> = nodes.iter().map(|&node| view_axes.map(|axis| dot3(axis, node))).collect();
-        let [low_corner, high_corner] = bounding_box(&rotated);
+        let BoundingBox { low: low_corner, high: high_corner } = BoundingBox::around(&rotated);
         let [x_extent, y_extent, _] = difference(high_corner, low_corner);
         let pixels_per_length = (MAX_WIDTH_PIXELS / x_extent).min(MAX_HEIGHT_PIXELS / y_extent);
         let to_screen = |point| difference(point, low_corner).map(|offset| offset * pixels_per_length);

@@ -5,7 +5,7 @@
 use std::array::from_fn;
 
 use base64::Engine;
-use rom_models::mesh::bounding_box;
+use rom_models::mesh::BoundingBox;
 use rom_models::tensor::{Vector, distance, dot3};
 
 use super::colour::{Rgb, WHITE};
@@ -81,7 +81,7 @@ impl Canvas {
         let altitudes = opposite_edges.map(|[start, end]| doubled_area.abs() / distance(start, end));
         let corner_z = corners.map(|[_, _, z]| z);
 
-        let [[left, top, _], [right, bottom, _]] = bounding_box(&corners);
+        let BoundingBox { low: [left, top, _], high: [right, bottom, _] } = BoundingBox::around(&corners);
         for row in top as usize..(bottom as usize + 1).min(self.image.height) {
             for column in left as usize..(right as usize + 1).min(self.image.width) {
                 let centre = [column as f64 + 0.5, row as f64 + 0.5, 0.0];

@@ -185,7 +185,7 @@ fn a_square_array_of_fibres_lies_at_the_classical_estimate() {
     let answer = cell.solve(&[("fraction", 0.2)]).unwrap();
     let rule_of_mixtures = 0.2 * 5e-6 + 0.8 * 60e-6;
     for (name, component) in [("cte_across", 0), ("cte_along", 2)] {
-        let estimates = classical_estimates(&cell, Effective::Expansion(component), &[0.2]);
+        let estimates = classical_estimates(&cell, Effective::Expansion { component }, &[0.2]);
         assert_close(&[answer.output(name).unwrap().value], &[estimates.soft_medium], 3e-3);
         assert_close(&[estimates.reuss], &[rule_of_mixtures], 3e-3);
     }
@@ -197,7 +197,7 @@ fn classical_estimates_match_their_formulas() {
                 [homogenization]\nboundary = 'periodic'\n[outputs]\nk = { effective = 'conductivity.xx' }";
     let cell = problem(&grid(Kind::Hexahedron8, &[2, 1, 1], |[i, ..]| i == 0, |point| point), text);
 
-    let conductivity = classical_estimates(&cell, Effective::Conductivity(0, 0), &[]);
+    let conductivity = classical_estimates(&cell, Effective::Conductivity { flux: 0, gradient: 0 }, &[]);
     assert_close(&[conductivity.voigt, conductivity.reuss], &[5.5, 1.0 / 0.55], 1e-12);
     assert_close(&[conductivity.stiff_medium], &[10.0 + 0.5 / (-1.0 / 9.0 + 0.5 / 30.0)], 1e-12);
     assert_close(&[conductivity.soft_medium], &[1.0 + 0.5 / (1.0 / 9.0 + 0.5 / 3.0)], 1e-12);
@@ -205,7 +205,7 @@ fn classical_estimates_match_their_formulas() {
     // The soft phase has K = 2 and G = 1.2; the other is five times as stiff.
     let bulk = 2.0 + 0.5 / (1.0 / 8.0 + 1.5 / 10.8);
     let shear = 1.2 + 0.5 / (1.0 / 4.8 + 3.0 * 4.4 / (6.0 * 10.8));
-    let young = classical_estimates(&cell, Effective::Young(0), &[]);
+    let young = classical_estimates(&cell, Effective::Young { axis: 0 }, &[]);
     assert_close(&[young.voigt, young.reuss], &[9.0, 5.0], 1e-12);
     assert_close(&[young.soft_medium], &[9.0 * bulk * shear / (3.0 * bulk + shear)], 1e-12);
 }

@@ -1,10 +1,10 @@
 //! Component mode synthesis.
 
 use rom::{Method, Problem, Solve, TrainOptions};
-use rom_algebra::{Matrix, add_scaled, dot};
+use rom_algebra::{Eigenpairs, Matrix, add_scaled, dot};
 use rom_models::element::Kind;
 use rom_models::newton::Balance;
-use rom_models::physics::Physics;
+use rom_models::physics::{MAIN_LOADING, Physics};
 use rom_offline::cms::Components;
 use rom_offline::reference::Reference;
 
@@ -130,7 +130,7 @@ fn subspaces_are_orthogonal_in_energy_and_eigenvalues_match_a_dense_solve() {
     // Each free node has a ninth of each of its four elements as its mass.
     let mass = 4.0 / 9.0 / (14.0 * 14.0);
     let lowest = |matrix: Matrix| {
-        let mut values: Vec<f64> = matrix.symmetric_eigen().unwrap().0.iter().map(|value| value / mass).collect();
+        let mut values: Vec<f64> = matrix.symmetric_eigen().unwrap().values.iter().map(|value| value / mass).collect();
         values.sort_by(f64::total_cmp);
         values[..12].to_vec()
     };
@@ -145,7 +145,7 @@ fn subspaces_are_orthogonal_in_energy_and_eigenvalues_match_a_dense_solve() {
     let mut gram = Matrix::identity(interface.len());
     schur.add_product(-1.0, &block(&interface, &inner), &extension);
     gram.add_product(1.0, &extension.transposed(), &extension);
-    let (weights, axes) = gram.symmetric_eigen().unwrap();
+    let Eigenpairs { values: weights, vectors: axes } = gram.symmetric_eigen().unwrap();
     let whitener = Matrix::from_fn(axes.rows(), axes.columns(), |i, j| axes[(i, j)] / weights[j].sqrt());
     assert_close(&components.eigenvalues[4][..12], &lowest(whitener.transposed_times(&schur.times(&whitener))), 1e-7);
     for mode in components.modes[4].iter_columns() {
@@ -172,7 +172,7 @@ fn the_thermal_duals_load_matches_finite_differences() {
             let mut values = [0.0; 3];
             add_scaled(&mut nodal[Physics::Heat], step, &direction);
             let moved = equations.state_from(&parameters, state.time, nodal, None).unwrap();
-            discretization.read_outputs(&parameters, &moved, 0, &mut values).unwrap();
+            discretization.read_outputs(&parameters, &moved, MAIN_LOADING, &mut values).unwrap();
             values[index] + dot(&dual, &moved.residuals[Physics::Mechanics])
         };
         let sensitivity = output.sensitivity(equations, &state, &reading).unwrap();

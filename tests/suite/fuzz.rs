@@ -76,7 +76,9 @@ fn damaged_decks() {
         let text = String::from_utf8(sample(&format!("decks/{name}.inp"))).unwrap();
         fuzz(&scratch, &format!("{name}.inp"), text.split("**=").next().unwrap().as_bytes(), |path| {
             let Ok(imported) = rom_models::import::import(path) else { return false };
-            imported.files.iter().for_each(|(name, bytes)| scratch.write(name, bytes));
+            for file in &imported.files {
+                scratch.write(&file.name, &file.contents);
+            }
             answers(Problem::open(scratch.path("problem.toml")))
         });
     }

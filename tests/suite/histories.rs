@@ -147,10 +147,11 @@ fn past_the_limit_load_the_converged_steps_are_saved() {
     let scratch = Scratch::with_problem(&cylinder.mesh, &text);
     scratch.fails("solve p.toml --fields f.vtu", 1, &["limit load", "beyond t = "]);
 
-    let frames = vtu::read_collection(&scratch.path("f.pvd")).unwrap();
-    let times: Vec<f64> = frames.iter().map(|(time, _)| *time).collect();
+    let collection = scratch.path("f.pvd");
+    let frames = vtu::read_collection(&collection).unwrap();
+    let times: Vec<f64> = frames.iter().map(|frame| frame.time).collect();
     assert_close(&times, &[0.3, 0.6, 0.9, 1.0], 5e-3);
-    assert!(frames.iter().all(|(_, path)| vtu::Grid::read(path).is_ok()));
+    assert!(frames.iter().all(|frame| vtu::Grid::read(&frame.path(&collection)).is_ok()));
 
     // A load that does not change with time is cut too. Twice the limit load fails half way through the one step.
     scratch.write("p.toml", scratch.read("p.toml").replace(" * t", " * 2").replace("steps = 4", "steps = 1"));

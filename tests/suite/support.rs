@@ -42,7 +42,7 @@ pub fn plane_strain(mesh: &Mesh) -> &'static str {
 }
 
 pub fn values(subject: &dyn Solve, settings: &[(&str, f64)]) -> Vec<f64> {
-    subject.solve(settings).unwrap().outputs.iter().map(|output| output.1.value).collect()
+    subject.solve(settings).unwrap().outputs.iter().map(|(_, output)| output.value).collect()
 }
 
 pub fn defaults(subject: &dyn Solve) -> Vec<f64> {

@@ -5,6 +5,14 @@ use faer::linalg::solvers::{Solve, SolveLstsq};
 
 use crate::{Matrix, add_scaled, dot};
 
+/// Some eigenvalues of a matrix or an operator, with their eigenvectors.
+pub struct Eigenpairs {
+    /// The eigenvalues, in the order that the function which found them states.
+    pub values: Vec<f64>,
+    /// A column for each eigenvalue.
+    pub vectors: Matrix,
+}
+
 impl Matrix {
     /// The solution `self⁻¹ * right` by elimination with partial pivoting. Nothing if it is not finite.
     pub fn solve(&self, right: &Self) -> Option<Self> {
@@ -47,10 +55,10 @@ impl Matrix {
 
     /// The eigenvalues of a symmetric matrix in rising order, and their unit vectors as columns. Only the lower
     /// triangle is read. Nothing if the iteration does not converge.
-    pub fn symmetric_eigen(&self) -> Option<(Vec<f64>, Self)> {
+    pub fn symmetric_eigen(&self) -> Option<Eigenpairs> {
         let eigen = self.view().self_adjoint_eigen(Side::Lower).ok()?;
         let values = eigen.S().column_vector().iter().copied().collect();
-        Some((values, Self::from_view(eigen.U())))
+        Some(Eigenpairs { values, vectors: Self::from_view(eigen.U()) })
     }
 
     fn if_finite(self) -> Option<Self> {

@@ -1,12 +1,10 @@
-//! Dense matrices, stored by columns, and their products. Their factorisations are in `decomposition` and `svd`.
+//! Dense matrices, stored by columns. Their products are in `product`, and their factorisations in `decomposition` and
+//! `svd`.
 
 use std::ops::{Index, IndexMut};
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef};
+use faer::{MatMut, MatRef};
 
-use crate::narrow_product::{self, MAX_NARROW_COLUMNS};
-use crate::threads::parallelism;
 use crate::vector::add_scaled;
 
 /// A dense matrix, stored column after column. `matrix[(i, j)]` is the entry in row `i` and column `j`.
@@ -141,43 +139,6 @@ impl Matrix {
         sum
     }
 
-    /// The product `self * right`.
-    pub fn times(&self, right: &Self) -> Self {
-        let mut product = Self::zeros(self.rows, right.columns);
-        product.add_product(1.0, self, right);
-        product
-    }
-
-    /// The product `selfᵀ * right`.
-    pub fn transposed_times(&self, right: &Self) -> Self {
-        let mut product = Self::zeros(self.columns, right.columns);
-        if right.columns <= MAX_NARROW_COLUMNS {
-            narrow_product::add_transposed_product(&mut product, self, right);
-        } else {
-            let threads = parallelism(self.values.len() * right.columns);
-            matmul(product.view_mut(), Accum::Add, self.view().transpose(), right.view(), 1.0, threads);
-        }
-        product
-    }
-
-    /// Computes `self += factor * left * right`.
-    pub fn add_product(&mut self, factor: f64, left: &Self, right: &Self) {
-        if right.columns <= MAX_NARROW_COLUMNS {
-            narrow_product::add_product(self, factor, left, right);
-        } else {
-            let threads = parallelism(left.values.len() * right.columns);
-            matmul(self.view_mut(), Accum::Add, left.view(), right.view(), factor, threads);
-        }
-    }
-
-    /// One pass of Gram–Schmidt: computes `self -= Q Qᵀ self` for the basis `Q` with orthonormal columns, and returns
-    /// the coordinates `Qᵀ self` that were taken away.
-    pub fn subtract_projection(&mut self, orthonormal: &Self) -> Self {
-        let coordinates = orthonormal.transposed_times(self);
-        self.add_product(-1.0, orthonormal, &coordinates);
-        coordinates
-    }
-
     /// Copies a matrix of `faer`.
     pub(crate) fn from_view(view: MatRef<'_, f64>) -> Self {
         let mut matrix = Self::zeros(view.nrows(), view.ncols());
@@ -190,7 +151,8 @@ impl Matrix {
         MatRef::from_column_major_slice(&self.values, self.rows, self.columns)
     }
 
-    fn view_mut(&mut self) -> MatMut<'_, f64> {
+    /// This matrix as `faer` writes it.
+    pub(crate) fn view_mut(&mut self) -> MatMut<'_, f64> {
         MatMut::from_column_major_slice_mut(&mut self.values, self.rows, self.columns)
     }
 }

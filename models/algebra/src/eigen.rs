@@ -1,7 +1,7 @@
 //! The largest eigenvalues of a symmetric positive operator, such as a shifted inverse, by the block Lanczos method.
 
 use crate::vector::divide;
-use crate::{Matrix, add_scaled, norm};
+use crate::{Eigenpairs, Matrix, add_scaled, norm};
 
 /// The basis grows by this many vectors at a time. Repeated eigenvalues are found up to this multiplicity at once, and
 /// beyond it when the iteration restarts from new random vectors.
@@ -56,7 +56,7 @@ impl Lanczos {
     /// columns. Each vector is an image of the operator, so it lies in its range to rounding.
     ///
     /// `operator` multiplies each column of a matrix, and must be the same at every call. If it fails, so does this.
-    pub fn largest(&mut self, count: usize, operator: Operator) -> Option<(Vec<f64>, Matrix)> {
+    pub fn largest(&mut self, count: usize, operator: Operator) -> Option<Eigenpairs> {
         let count = count.min(self.rank);
         // Eigenvalues seldom converge in a basis of less than twice their count.
         let mut basis_size = self.basis.columns().max(2 * count + 2 * BLOCK_SIZE);
@@ -65,11 +65,11 @@ impl Lanczos {
                 self.add_block(operator)?;
             }
             if count == 0 {
-                return Some((Vec::new(), Matrix::zeros(self.basis.rows(), 0)));
+                return Some(Eigenpairs { values: Vec::new(), vectors: Matrix::zeros(self.basis.rows(), 0) });
             }
             let pairs = self.ritz_pairs(count)?;
             if pairs.converged || self.is_exhausted {
-                return Some((pairs.values, pairs.vectors));
+                return Some(Eigenpairs { values: pairs.values, vectors: pairs.vectors });
             }
             // Growing by a quarter keeps the count of dense eigenproblems logarithmic.
             basis_size += (basis_size / 4).max(2 * BLOCK_SIZE);
@@ -114,10 +114,10 @@ impl Lanczos {
 
     /// The Rayleigh–Ritz step: each eigenpair `(λ, s)` of `Vᵀ A V` gives the approximate eigenvector `x = V s`.
     fn ritz_pairs(&self, count: usize) -> Option<RitzPairs> {
-        let (rising_values, rising_vectors) = self.basis.transposed_times(&self.images).symmetric_eigen()?;
-        let values: Vec<f64> = rising_values.into_iter().rev().take(count).collect();
-        let size = rising_vectors.rows();
-        let coordinates = Matrix::from_fn(size, values.len(), |i, k| rising_vectors[(i, size - 1 - k)]);
+        let rising = self.basis.transposed_times(&self.images).symmetric_eigen()?;
+        let values: Vec<f64> = rising.values.into_iter().rev().take(count).collect();
+        let size = rising.vectors.rows();
+        let coordinates = Matrix::from_fn(size, values.len(), |i, k| rising.vectors[(i, size - 1 - k)]);
 
         let mut residuals = self.basis.times(&coordinates);
         let mut vectors = self.images.times(&coordinates);
@@ -165,7 +165,7 @@ mod tests {
                 |block: Matrix| Some(Matrix::from_fn(size, block.columns(), |i, j| eigenvalue(i) * block[(i, j)]));
             let mut lanczos = Lanczos::new(size, size);
             for count in [4, 40] {
-                let (values, vectors) = lanczos.largest(count, &operator).unwrap();
+                let Eigenpairs { values, vectors } = lanczos.largest(count, &operator).unwrap();
                 assert_eq!(values.len(), count.min(size));
                 for (k, value) in values.iter().enumerate() {
                     assert!((value - eigenvalue(k)).abs() < 1e-12);

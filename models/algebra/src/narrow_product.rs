@@ -1,7 +1,8 @@
 //! Matrix products whose right factor has few columns.
 //!
 //! Such products are bound by memory, and a general kernel loses by copying the left factor. These read it once, a
-//! panel of rows at a time, so that the panel's part of the narrow matrices stays in the cache.
+//! panel of rows at a time, so that the panel's part of the narrow matrices stays in the cache. Their only caller,
+//! `product`, asserts that the sizes agree.
 
 use pulp::{Arch, Simd, WithSimd};
 

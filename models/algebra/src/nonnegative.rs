@@ -21,7 +21,7 @@ pub fn nonnegative_least_squares(
     target: &[f64],
     tolerance: f64,
     max_columns: usize,
-) -> Vec<(usize, f64)> {
+) -> Vec<WeightedColumn> {
     assert_eq!(target.len(), matrix.rows());
     let mut search = Search {
         matrix,
@@ -40,13 +40,15 @@ pub fn nonnegative_least_squares(
             break;
         }
     }
-    search.chosen.iter().map(|chosen| (chosen.column, chosen.weight)).collect()
+    search.chosen
 }
 
 /// A column that is in the sum.
-struct Chosen {
-    column: usize,
-    weight: f64,
+pub struct WeightedColumn {
+    /// Its index in the matrix.
+    pub column: usize,
+    /// The factor with which it enters the sum.
+    pub weight: f64,
 }
 
 /// A column that may join the sum.
@@ -71,7 +73,7 @@ struct Search<'a> {
     column_lengths: Vec<f64>,
     allowed_residual: f64,
     max_columns: usize,
-    chosen: Vec<Chosen>,
+    chosen: Vec<WeightedColumn>,
     /// The factorisation of the chosen columns.
     factors: UpdatedQr,
     /// The target less the weighted sum of the chosen columns.
@@ -110,7 +112,7 @@ impl Search<'_> {
             }
             let column = pool.swap_remove(best).column;
             if self.factors.push_if_independent(self.matrix.column(column), self.target) {
-                self.chosen.push(Chosen { column, weight: 0.0 });
+                self.chosen.push(WeightedColumn { column, weight: 0.0 });
                 self.fit_weights();
                 self.update_residual();
             }
@@ -256,9 +258,9 @@ mod tests {
         let integrals: Vec<f64> = (1..=8).map(|k| 1.0 / f64::from(k)).collect();
         let rule = nonnegative_least_squares(&powers, &integrals, 1e-12, 99);
         assert!(rule.len() <= 8);
-        assert!(rule.iter().all(|&(_, weight)| weight > 0.0));
+        assert!(rule.iter().all(|chosen| chosen.weight > 0.0));
         for (degree, integral) in integrals.iter().enumerate() {
-            let sum: f64 = rule.iter().map(|&(j, weight)| weight * powers[(degree, j)]).sum();
+            let sum: f64 = rule.iter().map(|chosen| chosen.weight * powers[(degree, chosen.column)]).sum();
             assert!((sum - integral).abs() < 1e-11);
         }
     }

@@ -17,13 +17,21 @@ pub struct Pattern {
     border: usize,
 }
 
+/// A [`Pattern`], with the numbering of the equations that was chosen for it.
+pub struct NumberedPattern {
+    /// The couplings of the equations.
+    pub pattern: Pattern,
+    /// The number of each block's first equation. Its others follow in turn.
+    pub first_equations: Vec<usize>,
+}
+
 impl Pattern {
-    /// Numbers the equations and finds their couplings. Returns the pattern and each block's first equation.
+    /// Numbers the equations and finds their couplings.
     ///
     /// A block is the equations of one node, and `sizes` says how many each has. Two blocks are coupled where they
     /// share a clique, such as the nodes of an element. The `border` further equations stay out of the ordering and
     /// come last, so their part of the factor is that of a Schur complement.
-    pub fn new(sizes: &[usize], cliques: &[Vec<u32>], border: usize) -> (Self, Vec<usize>) {
+    pub fn from_cliques(sizes: &[usize], cliques: &[Vec<u32>], border: usize) -> NumberedPattern {
         let graph = Graph::from_cliques(sizes.len(), cliques);
         let order = elimination_order(&graph);
         let mut first_equations = vec![0; sizes.len()];
@@ -54,7 +62,7 @@ impl Pattern {
         for column in border_equations.clone() {
             pattern.push_column(column..border_equations.end);
         }
-        (pattern, first_equations)
+        NumberedPattern { pattern, first_equations }
     }
 
     fn push_column(&mut self, rows: impl Iterator<Item = usize>) {

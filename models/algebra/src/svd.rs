@@ -14,6 +14,14 @@ const PANEL_ROWS_PER_COLUMN: usize = 16;
 /// A panel has at least this many rows, so that its factorisation outweighs the cost of starting it.
 const MIN_PANEL_ROWS: usize = 1024;
 
+/// The factors `U` and `Σ` of a singular value decomposition `A = U Σ Vᵀ`.
+pub struct LeftSingular {
+    /// The leading columns of `U`, which are orthonormal.
+    pub vectors: Matrix,
+    /// All singular values, in falling order.
+    pub values: Vec<f64>,
+}
+
 /// The thin factorisation `A = Q R`.
 struct Qr {
     /// `Q`, whose columns are orthonormal.
@@ -27,7 +35,7 @@ type Panel<'a> = Vec<&'a mut [f64]>;
 
 #[cfg(any(test, not(feature = "lapack")))]
 mod native {
-    use super::Qr;
+    use super::{LeftSingular, Qr};
     use crate::Matrix;
 
     pub(super) fn qr(matrix: &Matrix) -> Option<Qr> {
@@ -36,10 +44,10 @@ mod native {
         Some(Qr { orthonormal, triangle: Matrix::from_view(qr.thin_R()) })
     }
 
-    /// The left singular vectors and the singular values.
-    pub(super) fn svd(matrix: &Matrix) -> Option<(Matrix, Vec<f64>)> {
+    pub(super) fn svd(matrix: &Matrix) -> Option<LeftSingular> {
         let svd = matrix.view().thin_svd().ok()?;
-        Some((Matrix::from_view(svd.U()), svd.S().column_vector().iter().copied().collect()))
+        let values = svd.S().column_vector().iter().copied().collect();
+        Some(LeftSingular { vectors: Matrix::from_view(svd.U()), values })
     }
 }
 
@@ -48,7 +56,7 @@ mod lapack {
     use ndarray::{Array2, ArrayView2, ShapeBuilder};
     use ndarray_linalg::{JobSvd, QR, SVDDC};
 
-    use super::Qr;
+    use super::{LeftSingular, Qr};
     use crate::Matrix;
 
     // The `openblas-system` feature would link it too, but builds a downloader and a TLS library on the way.
@@ -68,10 +76,9 @@ mod lapack {
         view(matrix)?.qr().ok().map(|(q, r)| Qr { orthonormal: to_matrix(&q), triangle: to_matrix(&r) })
     }
 
-    /// The left singular vectors and the singular values.
-    pub(super) fn svd(matrix: &Matrix) -> Option<(Matrix, Vec<f64>)> {
+    pub(super) fn svd(matrix: &Matrix) -> Option<LeftSingular> {
         let (left, values, _) = view(matrix)?.svddc(JobSvd::Some).ok()?;
-        Some((to_matrix(&left?), values.to_vec()))
+        Some(LeftSingular { vectors: to_matrix(&left?), values: values.to_vec() })
     }
 }
 
@@ -80,18 +87,18 @@ impl Matrix {
     /// iteration does not converge.
     ///
     /// `keep` is called once with the singular values, and answers how many vectors are wanted.
-    pub fn left_singular(self, keep: &mut dyn FnMut(&[f64]) -> usize) -> Option<(Self, Vec<f64>)> {
+    pub fn left_singular(self, keep: &mut dyn FnMut(&[f64]) -> usize) -> Option<LeftSingular> {
         if self.rows() == 0 || self.columns() == 0 {
             keep(&[]);
-            return Some((Self::zeros(self.rows(), 0), Vec::new()));
+            return Some(LeftSingular { vectors: Self::zeros(self.rows(), 0), values: Vec::new() });
         }
         let panel_count = self.rows() / (PANEL_ROWS_PER_COLUMN * self.columns()).max(MIN_PANEL_ROWS);
         if panel_count >= 2 {
             return self.left_singular_by_panels(panel_count, keep);
         }
-        let (mut vectors, values) = kernels::svd(&self)?;
-        vectors.truncate(keep(&values));
-        Some((vectors, values))
+        let mut factors = kernels::svd(&self)?;
+        factors.vectors.truncate(keep(&factors.values));
+        Some(factors)
     }
 
     /// Cuts a tall matrix into panels `A_k` that fit the cache, and finds their Householder factors `A_k = Q_k R_k`
@@ -101,13 +108,13 @@ impl Matrix {
         mut self,
         panel_count: usize,
         keep: &mut dyn FnMut(&[f64]) -> usize,
-    ) -> Option<(Self, Vec<f64>)> {
+    ) -> Option<LeftSingular> {
         let columns = self.columns();
         let mut panels = self.split_into_panels(panel_count);
         let triangles: Vec<Self> =
             panels.par_iter_mut().map(|panel| factorise_in_place(panel)).collect::<Option<_>>()?;
         let stacked = Self::from_fn(panel_count * columns, columns, |i, j| triangles[i / columns][(i % columns, j)]);
-        let (stacked_vectors, values) = stacked.left_singular(keep)?;
+        let LeftSingular { vectors: stacked_vectors, values } = stacked.left_singular(keep)?;
 
         let kept = stacked_vectors.columns();
         panels.par_iter_mut().enumerate().for_each(|(k, panel)| {
@@ -117,7 +124,7 @@ impl Matrix {
         });
         self.truncate(kept);
         self.shrink();
-        Some((self, values))
+        Some(LeftSingular { vectors: self, values })
     }
 
     /// Divides the rows into `count` panels of nearly equal height.
@@ -163,8 +170,8 @@ mod tests {
         for (rows, columns) in [(5000, 12), (7, 30)] {
             let entry = |i: usize, j: usize| ((i * i + 3 * j * i + j) as f64).sin() * 0.3f64.powi(j as i32);
             let matrix = Matrix::from_fn(rows, columns, entry);
-            let (vectors, values) = matrix.clone().left_singular(&mut |_| 5).unwrap();
-            let (expected_vectors, expected_values) = native::svd(&matrix).unwrap();
+            let LeftSingular { vectors, values } = matrix.clone().left_singular(&mut |_| 5).unwrap();
+            let LeftSingular { vectors: expected_vectors, values: expected_values } = native::svd(&matrix).unwrap();
             for (value, expected) in values.iter().zip(&expected_values) {
                 assert!((value - expected).abs() < 1e-13 * expected_values[0]);
             }

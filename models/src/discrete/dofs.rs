@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rom_algebra::{Elements, FIXED, Matrix, Pattern};
+use rom_algebra::{Elements, FIXED, Matrix, NumberedPattern, Pattern};
 
 use super::{Constraints, Operator, Patch};
 use crate::Result;
@@ -28,8 +28,8 @@ struct NodeBlocks {
 impl NodeBlocks {
     fn new(operator: &Operator, constraints: &Constraints) -> Self {
         let has_free_unknown = |&node: &usize| operator.unknowns_at(node).any(|unknown| constraints.is_free(unknown));
-        let nodes: Vec<usize> = (0..operator.nodes).filter(has_free_unknown).collect();
-        let mut block_of = vec![None; operator.nodes];
+        let nodes: Vec<usize> = (0..operator.node_count).filter(has_free_unknown).collect();
+        let mut block_of = vec![None; operator.node_count];
         for (&node, block) in nodes.iter().zip(0..) {
             block_of[node] = Some(block);
         }
@@ -63,7 +63,7 @@ impl Dofs {
         let cliques: Vec<Vec<u32>> =
             operator.quadrature.patches.iter().map(|patch| blocks.clique(operator, constraints, patch)).collect();
         let means: Vec<usize> = (operator.nodal_unknowns()..operator.unknowns()).filter(is_free).collect();
-        let (pattern, first_equations) = Pattern::new(&sizes, &cliques, means.len());
+        let NumberedPattern { pattern, first_equations } = Pattern::from_cliques(&sizes, &cliques, means.len());
 
         let mut equations = vec![FIXED; operator.unknowns()];
         for (&node, &first) in blocks.nodes.iter().zip(&first_equations) {

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use crate::element::{RulePoint, ShapeValue, physical_shapes};
+use crate::element::{Mapping, RulePoint, ShapeValue, physical_shapes};
 use crate::kinematics::Kinematics;
 use crate::mesh::Mesh;
 use crate::tensor::{Vector, dot3};
@@ -45,7 +45,8 @@ impl Geometry<'_> {
         rule: &RulePoint,
         shapes: &mut [ShapeValue],
     ) -> MappedPoint {
-        let (position, cofactors, determinant) = physical_shapes(self.mesh.kind(element), coordinates, shapes);
+        let Mapping { position, cofactors, determinant } =
+            physical_shapes(self.mesh.kind(element), coordinates, shapes);
         // Nanson's formula: `n dA = cof(J) N dA₀`, for the Jacobian `J` and the reference normal `N`.
         let area_vector = rule.normal.map(|normal| cofactors.map(|row| dot3(row, normal)));
         let measure = area_vector.map_or(determinant, |area| dot3(area, area).sqrt());

@@ -21,4 +21,4 @@ pub use geometry::{Geometry, Point};
 pub use operator::{Derivative, Operator, Restriction};
 pub use quadrature::{Patch, Quadrature};
 pub use rows::Rows;
-pub use sites::Sites;
+pub use sites::{Sites, WeightedSite};

@@ -33,7 +33,7 @@ pub struct Operator {
     pub derivative: Derivative,
     pub kinematics: Kinematics,
     /// The count of nodes in the mesh, whether or not the quadrature's patches touch them.
-    pub nodes: usize,
+    pub node_count: usize,
     /// For each of a cell's mean unknowns, the component of the result that it adds to. It is empty outside a cell.
     pub means: &'static [usize],
     /// For each element, whether its volume change is averaged over it against locking (the B-bar method). It may be
@@ -56,7 +56,7 @@ impl Operator {
 
     /// The count of unknowns at nodes, which is also the index of the first mean unknown.
     pub fn nodal_unknowns(&self) -> usize {
-        self.nodes * self.components()
+        self.node_count * self.components()
     }
 
     /// The count of all unknowns, free or not.

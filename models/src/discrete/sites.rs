@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use super::{Geometry, Quadrature, Rows};
 use crate::element::Kind;
-use crate::mesh::{Face, Mesh};
+use crate::mesh::{Face, Location, Mesh};
 use crate::tensor::Vector;
 
 /// Some places in the body, with the weights of a sum over them and the means to interpolate there.
@@ -24,6 +24,15 @@ pub struct Sites {
     /// A row for each site, which recovers from the volume's points. The rows are empty unless the sites were made with
     /// the volume's quadrature.
     pub points: Rows,
+}
+
+/// A site of a cubature rule, which stands in for a sum over many sites.
+#[derive(Clone, Copy, Debug)]
+pub struct WeightedSite {
+    /// Its index among all the sites.
+    pub site: u32,
+    /// Its weight in the rule, which takes the place of its weight among all the sites.
+    pub weight: f64,
 }
 
 /// A place in a reference element.
@@ -107,13 +116,13 @@ impl Sites {
     }
 
     /// One site at a position. Stresses jump between elements, so it reads the mean over the elements that hold the
-    /// position. `holders` lists those, each with the position's reference coordinates in it.
-    pub fn at_position(mesh: &Mesh, volume: &Quadrature, position: Vector, holders: &[(u32, Vector)]) -> Self {
+    /// position. `holders` says where it lies in each of those.
+    pub fn at_position(mesh: &Mesh, volume: &Quadrature, position: Vector, holders: &[Location]) -> Self {
         let holder_count = holders.len() as f64;
         let mut recovery = Recovery::new(mesh, volume);
         let mut node_row = Vec::new();
         let mut point_row = Vec::new();
-        for &(element, coordinates) in holders {
+        for &Location { element, reference_point: coordinates, .. } in holders {
             for (&node, [value, ..]) in mesh.element(element).iter().zip(mesh.kind(element).shapes(coordinates)) {
                 node_row.push((node, value / holder_count));
             }
@@ -143,10 +152,16 @@ impl Sites {
         nodal_forces
     }
 
-    /// Some of the sites, each given by its index and its new weight. The selection has no normals.
-    pub fn select(&self, chosen: &[(usize, f64)]) -> Self {
+    /// The rule that keeps every site with its weight.
+    pub fn full_rule(&self) -> Vec<WeightedSite> {
+        (0..).zip(&self.weights).map(|(site, &weight)| WeightedSite { site, weight }).collect()
+    }
+
+    /// The sites of a rule, with the rule's weights. The selection has no normals.
+    pub fn select(&self, rule: &[WeightedSite]) -> Self {
         let mut sites = Self::default();
-        for &(site, weight) in chosen {
+        for &WeightedSite { site, weight } in rule {
+            let site = site as usize;
             sites.weights.push(weight);
             sites.positions.push(self.positions[site]);
             sites.nodes.push(self.nodes.row(site).map(|(node, share)| (node as u32, share)));

@@ -6,11 +6,21 @@ use super::kind::Kind;
 use super::shape::ShapeValue;
 use crate::tensor::{Matrix3, Vector, cofactors, dot3};
 
+/// An element's map from reference to physical coordinates at one point, with the Jacobian `J = ∂x/∂ξ`.
+pub struct Mapping {
+    /// The physical position `x`.
+    pub position: Vector,
+    /// The cofactors of `J`, which are `J⁻ᵀ det J`.
+    pub cofactors: Matrix3,
+    /// `det J`, the ratio of physical to reference volume. It is negative where the element is inside out.
+    pub determinant: f64,
+}
+
 /// Maps the shape functions at one reference point to the element whose nodes lie at `nodes`.
 ///
 /// It replaces the reference derivatives in `shapes` by the physical ones, `∇N = J⁻ᵀ ∂N/∂ξ`, where `J = ∂x/∂ξ` is the
-/// Jacobian. A 2D element has unit depth along z. Returns `(position, cofactors of J, det J)`.
-pub fn physical_shapes(kind: Kind, nodes: &[Vector], shapes: &mut [ShapeValue]) -> (Vector, Matrix3, f64) {
+/// Jacobian. A 2D element has unit depth along z.
+pub fn physical_shapes(kind: Kind, nodes: &[Vector], shapes: &mut [ShapeValue]) -> Mapping {
     assert_eq!(nodes.len(), shapes.len());
     let mut position = [0.0; 3];
     let mut jacobian = [[0.0; 3]; 3];
@@ -34,7 +44,7 @@ pub fn physical_shapes(kind: Kind, nodes: &[Vector], shapes: &mut [ShapeValue]) 
         let [by_x, by_y, by_z] = cofactors.map(|row| dot3(row, reference_gradient) / determinant);
         *shape = [value, by_x, by_y, by_z];
     }
-    (position, cofactors, determinant)
+    Mapping { position, cofactors, determinant }
 }
 
 impl Kind {
@@ -51,7 +61,8 @@ impl Kind {
         let relative_nodes: Vec<Vector> = nodes.iter().map(|node| from_fn(|i| node[i] - target[i])).collect();
         let mut point = self.family().centre();
         for _ in 0..MAX_ITERATIONS {
-            let (residual, cofactors, determinant) = physical_shapes(self, &relative_nodes, &mut self.shapes(point));
+            let Mapping { position: residual, cofactors, determinant } =
+                physical_shapes(self, &relative_nodes, &mut self.shapes(point));
             // `J⁻¹ residual`, where `J⁻¹ = cofactorsᵀ / det J`.
             let step: Vector =
                 from_fn(|j| (0..self.dimension()).map(|i| cofactors[i][j] * residual[i]).sum::<f64>() / determinant);

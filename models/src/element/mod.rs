@@ -11,7 +11,7 @@ mod shape;
 
 pub use family::Family;
 pub use kind::{Kind, MOST_NODES};
-pub use mapping::physical_shapes;
+pub use mapping::{Mapping, physical_shapes};
 pub use rule::RulePoint;
 pub use shape::ShapeValue;
 

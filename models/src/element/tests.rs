@@ -58,12 +58,12 @@ fn points_are_found_in_curved_elements_and_mirroring_inverts() {
         let bend = |[x, y, z]: [f64; 3]| [2.0 * x + 0.1 * y * y, y + 0.1 * x * y, z * (1.0 + 0.1 * x)];
         let nodes: Vec<_> = (0..kind.node_count()).map(|node| bend(kind.reference_node(node))).collect();
         let point = kind.rule()[0].at;
-        let (position, _, determinant) = physical_shapes(kind, &nodes, &mut kind.shapes(point));
+        let Mapping { position, determinant, .. } = physical_shapes(kind, &nodes, &mut kind.shapes(point));
         let located = kind.locate(&nodes, position).unwrap();
         assert!(determinant > 0.0 && (0..3).all(|i| (located[i] - point[i]).abs() < 1e-12), "{kind:?}");
 
         let mirrored: Vec<_> = kind.mirrored().iter().map(|&node| nodes[node]).collect();
-        let (_, _, mirrored_determinant) = physical_shapes(kind, &mirrored, &mut kind.shapes(point));
+        let mirrored_determinant = physical_shapes(kind, &mirrored, &mut kind.shapes(point)).determinant;
         assert!(mirrored_determinant < 0.0, "{kind:?}");
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::scope::Scope;
-use super::tree::Expr;
+use super::tree::{Expr, ValueAndSlope};
 use crate::error::{brief, brief_point};
 use crate::{Error, Result};
 
@@ -81,14 +81,14 @@ impl Datum {
         self.checked(self.expr.evaluate(scope), scope)
     }
 
-    /// Returns `(value, slope)`: the checked value, and its derivative with respect to the temperature.
+    /// Returns the checked value, and its derivative with respect to the temperature.
     ///
     /// A slope that is not finite, such as that of `sqrt(T)` at zero, counts as zero.
-    pub fn with_slope(&self, scope: &Scope) -> Result<(f64, f64)> {
-        let (value, slope) = self.expr.with_slope(scope);
+    pub fn with_slope(&self, scope: &Scope) -> Result<ValueAndSlope> {
+        let ValueAndSlope { value, slope } = self.expr.with_slope(scope);
         let value = self.checked(value, scope)?;
         let slope = if slope.is_finite() { slope } else { 0.0 };
-        Ok((value, slope))
+        Ok(ValueAndSlope { value, slope })
     }
 
     #[inline]

@@ -16,8 +16,8 @@ pub use datum::{Allowed, Datum};
 pub use operation::{Function, Operation};
 pub use parse::{RESERVED_NAMES, parse};
 pub use scope::{Scope, Variable};
-pub use separate::Product;
-pub use tree::{Expr, bracket};
+pub use separate::{ConstantMultiple, Product};
+pub use tree::{Expr, KnotInterval, ValueAndSlope, bracket};
 
 #[cfg(test)]
 mod tests;

@@ -30,6 +30,14 @@ impl Product {
     }
 }
 
+/// An expression written as `constant * remainder`, so that those which differ only by a constant can be recognised.
+pub struct ConstantMultiple {
+    /// The product of the constant factors.
+    pub constant: f64,
+    /// The product of the other factors.
+    pub remainder: Expr,
+}
+
 impl Expr {
     /// Writes this expression as a sum of products, for use at the given `positions`.
     ///
@@ -44,17 +52,19 @@ impl Expr {
         Separator { sign_of: &|field| Sign::at(field, positions.clone()) }.terms(self)
     }
 
-    /// Pulls the constants out of a product or a quotient. Returns `(constant, remainder)`, whose product is this
-    /// expression.
-    pub fn without_constant(&self) -> (f64, Self) {
+    /// Pulls the constants out of a product or a quotient.
+    pub fn factor_out_constant(&self) -> ConstantMultiple {
         match self {
-            Self::Constant(value) => (*value, Self::ONE),
+            Self::Constant(value) => ConstantMultiple { constant: *value, remainder: Self::ONE },
             Self::Binary(operation @ (Operation::Multiply | Operation::Divide), left, right) => {
-                let (left_constant, left) = left.without_constant();
-                let (right_constant, right) = right.without_constant();
-                (operation.apply(left_constant, right_constant), Self::binary(*operation, left, right))
+                let left = left.factor_out_constant();
+                let right = right.factor_out_constant();
+                ConstantMultiple {
+                    constant: operation.apply(left.constant, right.constant),
+                    remainder: Self::binary(*operation, left.remainder, right.remainder),
+                }
             }
-            _ => (1.0, self.clone()),
+            _ => ConstantMultiple { constant: 1.0, remainder: self.clone() },
         }
     }
 }

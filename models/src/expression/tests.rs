@@ -52,7 +52,9 @@ fn tables_are_linear_inside_and_constant_beyond() {
         values: vec![expr("a"), expr("5")],
     };
     let at = |temperature| table.with_slope(&SCOPE.heated_to(temperature));
-    assert_eq!([at(0.0), at(2.0), at(9.0)], [(3.0, 0.0), (4.0, 1.0), (5.0, 0.0)]);
+    assert_eq!(at(0.0), ValueAndSlope { value: 3.0, slope: 0.0 });
+    assert_eq!(at(2.0), ValueAndSlope { value: 4.0, slope: 1.0 });
+    assert_eq!(at(9.0), ValueAndSlope { value: 5.0, slope: 0.0 });
 }
 
 #[test]
@@ -60,7 +62,7 @@ fn slopes_match_finite_differences() {
     let formula =
         expr("exp(T) / ln(T) + log10(T) * sqrt(T) - abs(-T)^a + sin(T) * cos(T) + tan(T)^T + atan(T) + max(T, b^2)");
     let at = |shift: f64| formula.evaluate(&SCOPE.heated_to(SCOPE.temperature + shift));
-    let (_, slope) = formula.with_slope(&SCOPE);
+    let slope = formula.with_slope(&SCOPE).slope;
     assert!((slope - (at(1e-6) - at(-1e-6)) / 2e-6).abs() < 1e-7);
 }
 

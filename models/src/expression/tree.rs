@@ -25,18 +25,33 @@ pub enum Expr {
     },
 }
 
+/// A function's value and its derivative at one argument.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct ValueAndSlope {
+    /// The function's value.
+    pub value: f64,
+    /// Its derivative. For an expression, that is with respect to the temperature.
+    pub slope: f64,
+}
+
+/// The knots on either side of an argument. Beyond the ends of a table, both are the end knot.
+pub struct KnotInterval {
+    /// The index of the knot below.
+    pub low: usize,
+    /// The index of the knot above.
+    pub high: usize,
+    /// How far the argument lies from the low knot towards the high one. It is NaN unless the argument is finite.
+    pub fraction: f64,
+}
+
 /// Finds `x` among rising `knots`, for linear interpolation.
-///
-/// Returns `(low, high, fraction)`: the indices of the knots on either side of `x`, and how far `x` lies from the low
-/// one towards the high one. Beyond the ends both indices are those of the end knot. The fraction is NaN unless `x` is
-/// finite.
-pub fn bracket(knots: &[f64], x: f64) -> (usize, usize, f64) {
+pub fn bracket(knots: &[f64], x: f64) -> KnotInterval {
     let first_above = knots.partition_point(|&knot| knot <= x);
     let low = first_above.saturating_sub(1);
     let high = first_above.min(knots.len() - 1);
     // `0.0 * x` passes a NaN on to the checks downstream.
     let fraction = if low == high { 0.0 * x } else { (x - knots[low]) / (knots[high] - knots[low]) };
-    (low, high, fraction)
+    KnotInterval { low, high, fraction }
 }
 
 /// The value at `fraction` of the way from `low` to `high`.
@@ -115,36 +130,39 @@ impl Expr {
             Self::Call(function, argument) => function.apply(argument.evaluate(scope)),
             Self::Binary(operation, left, right) => operation.apply(left.evaluate(scope), right.evaluate(scope)),
             Self::Table { argument, knots, values } => {
-                let (low, high, fraction) = bracket(knots, argument.evaluate(scope));
+                let KnotInterval { low, high, fraction } = bracket(knots, argument.evaluate(scope));
                 interpolate(values[low].evaluate(scope), values[high].evaluate(scope), fraction)
             }
         }
     }
 
-    /// Returns `(value, slope)`, where the slope is the derivative with respect to the temperature `T`.
-    pub fn with_slope(&self, scope: &Scope) -> (f64, f64) {
+    /// Returns the value, and its derivative with respect to the temperature `T`.
+    pub fn with_slope(&self, scope: &Scope) -> ValueAndSlope {
         match self {
-            Self::Variable(Variable::Temperature) => (scope.temperature, 1.0),
-            Self::Constant(_) | Self::Variable(_) => (self.evaluate(scope), 0.0),
+            Self::Variable(Variable::Temperature) => ValueAndSlope { value: scope.temperature, slope: 1.0 },
+            Self::Constant(_) | Self::Variable(_) => ValueAndSlope { value: self.evaluate(scope), slope: 0.0 },
             Self::Call(function, argument) => {
-                let (x, x_slope) = argument.with_slope(scope);
-                (function.apply(x), chain_rule(function.derivative(x), x_slope))
+                let x = argument.with_slope(scope);
+                ValueAndSlope {
+                    value: function.apply(x.value),
+                    slope: chain_rule(function.derivative(x.value), x.slope),
+                }
             }
             Self::Binary(operation, left, right) => {
-                let (left, left_slope) = left.with_slope(scope);
-                let (right, right_slope) = right.with_slope(scope);
-                let partials = operation.partials(left, right);
-                let slope = chain_rule(partials.by_left, left_slope) + chain_rule(partials.by_right, right_slope);
-                (operation.apply(left, right), slope)
+                let left = left.with_slope(scope);
+                let right = right.with_slope(scope);
+                let partials = operation.partials(left.value, right.value);
+                let slope = chain_rule(partials.by_left, left.slope) + chain_rule(partials.by_right, right.slope);
+                ValueAndSlope { value: operation.apply(left.value, right.value), slope }
             }
             Self::Table { argument, knots, values } => {
-                let (x, x_slope) = argument.with_slope(scope);
-                let (low, high, fraction) = bracket(knots, x);
-                let (low_value, low_slope) = values[low].with_slope(scope);
-                let (high_value, high_slope) = values[high].with_slope(scope);
-                let by_x = if low == high { 0.0 } else { (high_value - low_value) / (knots[high] - knots[low]) };
-                let slope = interpolate(low_slope, high_slope, fraction) + by_x * x_slope;
-                (interpolate(low_value, high_value, fraction), slope)
+                let x = argument.with_slope(scope);
+                let KnotInterval { low, high, fraction } = bracket(knots, x.value);
+                let at_low = values[low].with_slope(scope);
+                let at_high = values[high].with_slope(scope);
+                let by_x = if low == high { 0.0 } else { (at_high.value - at_low.value) / (knots[high] - knots[low]) };
+                let slope = interpolate(at_low.slope, at_high.slope, fraction) + by_x * x.slope;
+                ValueAndSlope { value: interpolate(at_low.value, at_high.value, fraction), slope }
             }
         }
     }

@@ -1,6 +1,6 @@
 //! Piecewise linear functions: a load over time, a density over temperature, a yield stress over plastic strain.
 
-use crate::expression::bracket;
+use crate::expression::{KnotInterval, bracket};
 
 /// Arguments closer than this, relative to their size, differ by rounding alone. It is a few hundred times the machine
 /// epsilon, which allows for a time that is the sum of many step periods.
@@ -39,8 +39,8 @@ impl Curve {
         if self.knots.is_empty() {
             return 0.0;
         }
-        let (below, above, fraction) = bracket(&self.arguments().collect::<Vec<_>>(), argument);
-        self.knots[below].value + fraction * (self.knots[above].value - self.knots[below].value)
+        let KnotInterval { low, high, fraction } = bracket(&self.arguments().collect::<Vec<_>>(), argument);
+        self.knots[low].value + fraction * (self.knots[high].value - self.knots[low].value)
     }
 
     /// Iterates over the arguments of the knots.

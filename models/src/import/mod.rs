@@ -21,13 +21,14 @@ use keywords::Model;
 use kinematics::{kinematics_of, plane_element_prefix};
 use problem_file::MESH_FILE;
 
+use crate::file::NamedFile;
 use crate::mesh::abaqus::{self, Assembly, Deck};
 use crate::{Error, Result, refuse};
 
 /// The contents of the folder that a deck is turned into.
 pub struct Imported {
-    /// The name and the bytes of each file. The problem file comes last.
-    pub files: Vec<(String, Vec<u8>)>,
+    /// The files, of which the problem file comes last.
+    pub files: Vec<NamedFile>,
     /// What was approximated.
     pub warnings: Vec<String>,
 }
@@ -55,9 +56,9 @@ pub fn import(path: &Path) -> Result<Imported> {
 
     let mut files = Vec::new();
     for table in problem.temperature_tables {
-        files.push((table.file_name, table.text.into_bytes()));
+        files.push(NamedFile { name: table.file_name.into(), contents: table.text.into_bytes().into() });
     }
-    files.push((MESH_FILE.to_owned(), mesh_bytes));
-    files.push(("problem.toml".to_owned(), problem.text.into_bytes()));
+    files.push(NamedFile { name: MESH_FILE.into(), contents: mesh_bytes.into() });
+    files.push(NamedFile { name: "problem.toml".into(), contents: problem.text.into_bytes().into() });
     Ok(Imported { files, warnings: mesh.warnings })
 }

@@ -2,7 +2,7 @@
 
 use super::{Material, Step};
 use crate::Result;
-use crate::expression::{Datum, Scope};
+use crate::expression::{Datum, Scope, ValueAndSlope};
 use crate::tensor::{IDENTITY, Tangent, Tensor, Vector, add_outer, plus, symmetric_product};
 
 const MODEL_AXES: [Vector; 3] = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
@@ -34,6 +34,22 @@ impl Principal {
     }
 }
 
+/// One term of a secant expansion tensor, which is the sum of `coefficient * direction` over its terms.
+pub struct ExpansionTerm<'a> {
+    /// A coefficient of thermal expansion.
+    pub coefficient: &'a Datum,
+    /// The identity, or `a ⊗ a` for the material's axis `a` along which the coefficient holds.
+    pub direction: Tensor,
+}
+
+/// A thermal or electric conductivity at one point. Each matrix uses its leading 3 × 3 block, in the model's axes.
+pub struct Conductivity {
+    /// The conductivity tensor.
+    pub tensor: Tangent,
+    /// Its derivative in the temperature.
+    pub slope: Tangent,
+}
+
 impl Material {
     /// Returns one of the material's axes, as a unit vector in the model's axes.
     fn axis(&self, index: usize) -> Vector {
@@ -51,22 +67,25 @@ impl Material {
         self.expansion.as_ref().ok_or_else(|| self.missing("`expansion` (it may be 0)"))
     }
 
-    /// Returns the secant expansion tensor as a sum of terms, each a coefficient and the fixed tensor that it
-    /// multiplies.
-    pub fn expansion_terms(&self) -> Result<impl Iterator<Item = (&Datum, Tensor)>> {
+    /// Returns the secant expansion tensor as a sum of terms.
+    pub fn expansion_terms(&self) -> Result<impl Iterator<Item = ExpansionTerm<'_>>> {
         let expansion = self.expansion()?;
         let direction = move |k: usize| match expansion {
             Principal::Uniform(_) => IDENTITY,
             Principal::ByAxis(_) => symmetric_product(self.axis(k), self.axis(k)),
         };
-        Ok(expansion.data().iter().enumerate().map(move |(k, coefficient)| (coefficient, direction(k))))
+        Ok(expansion
+            .data()
+            .iter()
+            .enumerate()
+            .map(move |(k, coefficient)| ExpansionTerm { coefficient, direction: direction(k) }))
     }
 
     /// Returns `α (T − T₀)`, with `α` the secant expansion tensor. A point that is not heated needs no `expansion`.
     pub fn thermal_strain(&self, step: &Step) -> Result<Tensor> {
         let mut strain = [0.0; 6];
         if step.heating != 0.0 {
-            for (coefficient, direction) in self.expansion_terms()? {
+            for ExpansionTerm { coefficient, direction } in self.expansion_terms()? {
                 strain = plus(&strain, coefficient.value(&step.scope)? * step.heating, &direction);
             }
         }
@@ -79,17 +98,16 @@ impl Material {
         Ok(plus(strain, -1.0, &self.thermal_strain(step)?))
     }
 
-    /// Evaluates a conductivity in the model's axes. Returns the tensor and then its derivative in the temperature,
-    /// each in the leading 3 × 3 block.
-    pub fn conduction(&self, property: &Principal, scope: &Scope) -> Result<[Tangent; 2]> {
+    /// Evaluates `property`, which is the material's thermal or electric conductivity.
+    pub fn conductivity_at(&self, property: &Principal, scope: &Scope) -> Result<Conductivity> {
         let mut conductivity = [[0.0; 6]; 6];
         let mut temperature_slope = [[0.0; 6]; 6];
         for (k, datum) in property.data().iter().enumerate() {
-            let (value, slope) = datum.with_slope(scope)?;
+            let ValueAndSlope { value, slope } = datum.with_slope(scope)?;
             self.add_principal_value(&mut conductivity, property, k, value);
             self.add_principal_value(&mut temperature_slope, property, k, slope);
         }
-        Ok([conductivity, temperature_slope])
+        Ok(Conductivity { tensor: conductivity, slope: temperature_slope })
     }
 
     /// Adds to a conduction `matrix` what the `k`th datum of `property` contributes when it has this `value`.

@@ -20,11 +20,11 @@ use std::ops::Range;
 
 pub use adjoint::Linearisation;
 pub use closed_form::{ExactStep, RampControl, RampStep};
-pub use directional::Principal;
+pub use directional::{Conductivity, ExpansionTerm, Principal};
 pub use driver::{Control, DrivenStep, LoadPath};
 pub use elastic::{Elasticity, Orthotropic, Stiffness};
 pub use law::{InelasticLaw, Law};
-pub use parts::ModulusPart;
+pub use parts::{IsotropicConstants, ModulusPart, ThicknessStrain};
 pub use plastic::{
     Hardening, HardeningCurve, IsotropicLaw, IsotropicUpdate, LocusPoint, Plasticity, RateDependence, ReturnMapping,
     SurfaceData, TensileYield, Voce,

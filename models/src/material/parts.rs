@@ -8,7 +8,7 @@ use rom_algebra::Matrix;
 
 use super::{Elasticity, Material, Orthotropic, Principal, ZZ, norm};
 use crate::Result;
-use crate::expression::{Datum, Expr};
+use crate::expression::{ConstantMultiple, Datum, Expr};
 use crate::kinematics::Kinematics;
 use crate::tensor::{IDENTITY, Tangent, Tensor, plus, unit};
 
@@ -29,6 +29,22 @@ pub struct ModulusPart {
 struct ScaledStiffness {
     factor: Expr,
     matrix: Tangent,
+}
+
+/// The two constants of an isotropic stiffness.
+pub struct IsotropicConstants<'a> {
+    /// Young's modulus.
+    pub young: &'a Expr,
+    /// Poisson's ratio.
+    pub poisson: &'a Expr,
+}
+
+/// The elastic strain zz in plane stress. It is `ratio * (in_plane · ε)`, with `ε` the elastic strain in the plane.
+pub struct ThicknessStrain {
+    /// The factor that may vary.
+    pub ratio: Expr,
+    /// The fixed tensor that weighs the components in the plane.
+    pub in_plane: Tensor,
 }
 
 impl Material {
@@ -52,12 +68,12 @@ impl Material {
         }
     }
 
-    /// Returns Young's modulus and then Poisson's ratio, if the stiffness is split within the plane of a plane strain.
+    /// Returns the elastic constants, if the stiffness is split within the plane of a plane strain.
     /// That split leaves the stress zz, which equilibrium does not involve, out of what stress modes must approximate.
-    pub fn split_in_plane(&self, kinematics: Kinematics) -> Option<(&Expr, &Expr)> {
+    pub fn split_in_plane(&self, kinematics: Kinematics) -> Option<IsotropicConstants<'_>> {
         match (&self.elasticity, kinematics) {
             (Some(Elasticity::Isotropic { young, poisson }), Kinematics::PlaneStrain) => {
-                Some((&young.expr, &poisson.expr))
+                Some(IsotropicConstants { young: &young.expr, poisson: &poisson.expr })
             }
             _ => None,
         }
@@ -76,14 +92,16 @@ impl Material {
         Ok(stiffness.into_part(kinematics).map(|part| vec![part]))
     }
 
-    /// Returns an expression `r` and a tensor `a` such that, in plane stress, the elastic strain zz is `r (a · ε)`,
-    /// with `ε` the elastic strain in the plane. Returns nothing if the stiffness cannot be split.
-    pub fn thickness_strain(&self) -> Result<Option<(Expr, Tensor)>> {
+    /// Returns the elastic strain zz in plane stress, or nothing if the stiffness cannot be split.
+    pub fn thickness_strain(&self) -> Result<Option<ThicknessStrain>> {
         if let Elasticity::Isotropic { poisson, .. } = self.elasticity()? {
-            return Ok(Some((&poisson.expr / (&poisson.expr - 1.0), PLANE_IDENTITY)));
+            return Ok(Some(ThicknessStrain {
+                ratio: &poisson.expr / (&poisson.expr - 1.0),
+                in_plane: PLANE_IDENTITY,
+            }));
         }
         let Some(ScaledStiffness { matrix, .. }) = self.scaled_stiffness()? else { return Ok(None) };
-        Ok(Some((Expr::ONE, plus(&unit(ZZ), -1.0 / matrix[ZZ][ZZ], &matrix[ZZ]))))
+        Ok(Some(ThicknessStrain { ratio: Expr::ONE, in_plane: plus(&unit(ZZ), -1.0 / matrix[ZZ][ZZ], &matrix[ZZ]) }))
     }
 
     /// Writes an orthotropic stiffness as its first modulus times a constant tensor, if that is possible.
@@ -91,7 +109,7 @@ impl Material {
         let elasticity = self.elasticity()?;
         let (Elasticity::Engineering(data) | Elasticity::Stiffness(data)) = elasticity else { return Ok(None) };
         let [first_modulus, ..] = &data.normal;
-        let (scale, factor) = first_modulus.expr.without_constant();
+        let ConstantMultiple { constant: scale, remainder: factor } = first_modulus.expr.factor_out_constant();
         let coupling = match elasticity {
             // Poisson's ratios do not scale with the moduli.
             Elasticity::Engineering(_) => multiples_of(&data.coupling, 1.0, &Expr::ONE),
@@ -109,8 +127,8 @@ impl Material {
 fn multiples_of(data: &[Datum; 3], scale: f64, factor: &Expr) -> Option<[f64; 3]> {
     let mut multiples = [0.0; 3];
     for (multiple, datum) in multiples.iter_mut().zip(data) {
-        let (constant, varying) = datum.expr.without_constant();
-        if constant != 0.0 && varying != *factor {
+        let ConstantMultiple { constant, remainder } = datum.expr.factor_out_constant();
+        if constant != 0.0 && remainder != *factor {
             return None;
         }
         *multiple = constant / scale;

@@ -48,7 +48,7 @@ pub struct Draft {
     /// The type of each entity.
     pub entities: Vec<Entity>,
     /// The number that the file gives each entity.
-    pub labels: Vec<u64>,
+    pub entity_labels: Vec<u64>,
     /// For each entity, where its nodes end in `connectivity`.
     ends: Vec<usize>,
     connectivity: Vec<u32>,
@@ -71,7 +71,7 @@ impl Draft {
     /// Appends an entity, and returns its index. `nodes` are indices, in the order of the entity's [`Kind`].
     pub fn add_entity(&mut self, label: u64, entity: Entity, nodes: impl IntoIterator<Item = u32>) -> u32 {
         self.entities.push(entity);
-        self.labels.push(label);
+        self.entity_labels.push(label);
         self.connectivity.extend(nodes);
         self.ends.push(self.connectivity.len());
         self.entities.len() as u32 - 1

@@ -1,6 +1,6 @@
 //! Finds the elements that hold many points, by a tree of bounding boxes.
 
-use super::{Mesh, bounding_box};
+use super::{BoundingBox, Mesh};
 use crate::tensor::Vector;
 
 /// A leaf of the tree holds at most so many elements.
@@ -12,43 +12,20 @@ const INSIDE: f64 = 1e-9;
 /// Shape functions are extrapolated at most this far outside their element, in reference coordinates.
 const MOST_EXTRAPOLATION: f64 = 0.25;
 
-/// A box whose sides lie along the axes.
-#[derive(Clone, Copy)]
-struct Bounds {
-    low: Vector,
-    high: Vector,
-}
-
-impl Bounds {
-    fn of_element(mesh: &Mesh, element: u32) -> Self {
-        let [low, high] = bounding_box(&mesh.coordinates(element));
-        let margin = BULGE * (0..3).map(|axis| high[axis] - low[axis]).fold(0.0, f64::max);
-        Self { low: low.map(|x| x - margin), high: high.map(|x| x + margin) }
-    }
-
-    fn joined(self, other: Self) -> Self {
-        Self {
-            low: std::array::from_fn(|axis| self.low[axis].min(other.low[axis])),
-            high: std::array::from_fn(|axis| self.high[axis].max(other.high[axis])),
-        }
-    }
-
-    fn centre(&self) -> Vector {
-        std::array::from_fn(|axis| 0.5 * (self.low[axis] + self.high[axis]))
-    }
-
-    fn squared_distance(&self, point: Vector) -> f64 {
-        (0..3).map(|axis| (self.low[axis] - point[axis]).max(point[axis] - self.high[axis]).max(0.0).powi(2)).sum()
-    }
+/// A box that holds all of an element, even if its sides are curved.
+fn element_bounds(mesh: &Mesh, element: u32) -> BoundingBox {
+    let BoundingBox { low, high } = BoundingBox::around(&mesh.coordinates(element));
+    let margin = BULGE * (0..3).map(|axis| high[axis] - low[axis]).fold(0.0, f64::max);
+    BoundingBox { low: low.map(|x| x - margin), high: high.map(|x| x + margin) }
 }
 
 struct BoxedElement {
     element: u32,
-    bounds: Bounds,
+    bounds: BoundingBox,
 }
 
 struct Tree {
-    bounds: Bounds,
+    bounds: BoundingBox,
     content: Content,
 }
 
@@ -109,7 +86,7 @@ pub struct ElementSearch<'a> {
 impl<'a> ElementSearch<'a> {
     /// The mesh must have an element.
     pub fn new(mesh: &'a Mesh) -> Self {
-        let boxed = |element: u32| BoxedElement { element, bounds: Bounds::of_element(mesh, element) };
+        let boxed = |element: u32| BoxedElement { element, bounds: element_bounds(mesh, element) };
         Self { mesh, tree: Tree::new(mesh.all_elements().into_iter().map(boxed).collect()) }
     }
 

@@ -2,14 +2,14 @@
 
 use rayon::prelude::*;
 
+use super::bounding_box::BoundingBox;
 use super::draft::{Draft, Entity};
 use super::group::{Face, Group};
 use super::orientation::orient_elements;
 use super::sets::{ABSENT, renumbered};
 use super::sides::Sides;
-use super::unstructured::{Mesh, bounding_box};
+use super::unstructured::Mesh;
 use crate::element::Kind;
-use crate::tensor::distance;
 use crate::{Result, refuse};
 
 /// A volume is a product of three lengths, which beyond this would overflow.
@@ -87,7 +87,7 @@ impl Draft {
             element_indices[entity as usize] = mesh.element_count() as u32;
             nodes.clear();
             nodes.extend(self.entity_nodes(entity).iter().map(|&node| node_indices[node as usize]));
-            mesh.push_element(kind, self.labels[entity as usize], &nodes);
+            mesh.push_element(kind, self.entity_labels[entity as usize], &nodes);
         }
         element_indices
     }
@@ -118,15 +118,15 @@ fn check_coordinates(mesh: &Mesh) -> Result<()> {
 fn flatten(mesh: &mut Mesh) -> Result<()> {
     const Z: usize = 2;
 
-    let [low, high] = bounding_box(&mesh.nodes);
-    if high[Z] - low[Z] > FLATNESS_TOLERANCE * distance(low, high) {
+    let bounds = BoundingBox::around(&mesh.nodes);
+    if bounds.high[Z] - bounds.low[Z] > FLATNESS_TOLERANCE * bounds.diagonal() {
         refuse!(
             "the file has only surface elements, and they do not lie in a plane of constant z; \
              mesh the volume and put it in a group, or turn a plane mesh into x and y"
         );
     }
     for node in &mut mesh.nodes {
-        node[Z] = low[Z];
+        node[Z] = bounds.low[Z];
     }
     Ok(())
 }

@@ -3,6 +3,7 @@
 //! The reader of each format fills a [`Draft`], and [`Draft::finish`] checks that and turns it into a [`Mesh`].
 
 pub mod abaqus;
+mod bounding_box;
 mod draft;
 mod element_search;
 mod finish;
@@ -21,13 +22,14 @@ mod sides;
 mod unstructured;
 pub mod vtu;
 
+pub use bounding_box::BoundingBox;
 pub use draft::{Draft, Entity};
 pub use element_search::ElementSearch;
 pub use group::{Face, Group};
 pub use image::ImageOptions;
 pub use partition::Partition;
 pub use piece::Piece;
-pub use search::PointSearch;
+pub use search::{Location, PointSearch};
 pub use sets::{marks, sorted};
 pub use sides::Sides;
-pub use unstructured::{Mesh, bounding_box};
+pub use unstructured::Mesh;

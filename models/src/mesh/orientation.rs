@@ -2,9 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::unstructured::{Mesh, bounding_box};
+use super::bounding_box::BoundingBox;
+use super::unstructured::Mesh;
 use crate::element::{Kind, ShapeValue, physical_shapes};
-use crate::tensor::distance;
 use crate::{Result, refuse};
 
 /// A Jacobian determinant below this fraction of `(element size)^dimension` cannot be told from rounding error.
@@ -58,12 +58,11 @@ fn orientation(mesh: &Mesh, element: u32, shapes_at_points: &[Vec<ShapeValue>]) 
     let mut min_determinant = f64::MAX;
     let mut max_determinant = f64::MIN;
     for shapes in shapes_at_points {
-        let (_, _, determinant) = physical_shapes(mesh.kind(element), &nodes, &mut shapes.clone());
+        let determinant = physical_shapes(mesh.kind(element), &nodes, &mut shapes.clone()).determinant;
         min_determinant = min_determinant.min(determinant);
         max_determinant = max_determinant.max(determinant);
     }
-    let [low, high] = bounding_box(&nodes);
-    let rounding = MIN_RELATIVE_DETERMINANT * distance(low, high).powi(mesh.dimension as i32);
+    let rounding = MIN_RELATIVE_DETERMINANT * BoundingBox::around(&nodes).diagonal().powi(mesh.dimension as i32);
     if min_determinant > rounding {
         Orientation::Proper
     } else if mesh.dimension == 2 && max_determinant < -rounding {

@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::unstructured::{Mesh, bounding_box};
+use super::bounding_box::BoundingBox;
+use super::unstructured::Mesh;
 use crate::tensor::{Vector, distance};
 
 /// A bucket is this many tolerances wide, so that a search seldom has to look into more than one.
@@ -44,33 +45,29 @@ impl PointSearch {
         buckets.filter_map(|bucket| self.buckets.get(&bucket)).flatten()
     }
 
-    /// Returns `(index, distance)` for each point within the tolerance of `target`.
-    pub fn near(&self, target: Vector) -> impl Iterator<Item = (u32, f64)> {
-        let distances = self.candidates(target).map(move |point| (point.index, distance(point.position, target)));
-        distances.filter(|&(_, distance)| distance <= self.tolerance)
-    }
-
     /// Returns the index of the point nearest to `target`, if any is within the tolerance.
     pub fn nearest(&self, target: Vector) -> Option<u32> {
-        let (index, _) = self.near(target).min_by(|(_, a), (_, b)| a.total_cmp(b))?;
-        Some(index)
+        let distance_of = |point: &IndexedPoint| distance(point.position, target);
+        let within_tolerance = self.candidates(target).filter(|point| distance_of(point) <= self.tolerance);
+        within_tolerance.min_by(|a, b| distance_of(a).total_cmp(&distance_of(b))).map(|point| point.index)
     }
 }
 
 /// Where a point lies with respect to one element.
-struct Location {
-    element: u32,
-    reference_point: Vector,
+pub struct Location {
+    /// The index of the element.
+    pub element: u32,
+    /// The reference coordinates that the element maps to the point.
+    pub reference_point: Vector,
     /// How far it is outside the element, in reference coordinates. It is zero inside.
-    excess: f64,
+    pub excess: f64,
 }
 
 impl Mesh {
-    /// Returns `(element, reference coordinates)` for each element that holds the point `target`. There are several if
-    /// it lies on a side.
+    /// Returns where the point `target` lies in each element that holds it. There are several if it lies on a side.
     ///
     /// A point just outside the mesh, as on a curved boundary, belongs to the nearest element.
-    pub fn locate(&self, target: Vector) -> Vec<(u32, Vector)> {
+    pub fn locate(&self, target: Vector) -> Vec<Location> {
         // Both are in reference coordinates, and so relative to the size of the element.
         /// A point this near to a side is on it, within the rounding of coordinates in single precision.
         const ON_A_SIDE: f64 = 1e-7;
@@ -80,8 +77,7 @@ impl Mesh {
         let locations: Vec<Location> =
             self.element_indices().filter_map(|element| self.location_in(element, target)).collect();
         let least_excess = locations.iter().map(|location| location.excess).fold(JUST_OUTSIDE, f64::min);
-        let nearest = locations.into_iter().filter(|location| location.excess <= least_excess + ON_A_SIDE);
-        nearest.map(|location| (location.element, location.reference_point)).collect()
+        locations.into_iter().filter(|location| location.excess <= least_excess + ON_A_SIDE).collect()
     }
 
     /// The location of `target` with respect to an element, unless it is far from it.
@@ -90,7 +86,7 @@ impl Mesh {
         const BULGE: f64 = 0.25;
 
         let nodes = self.coordinates(element);
-        let [low, high] = bounding_box(&nodes);
+        let BoundingBox { low, high } = BoundingBox::around(&nodes);
         let margin = BULGE * distance(low, high);
         if !(0..self.dimension).all(|axis| (low[axis] - margin..=high[axis] + margin).contains(&target[axis])) {
             return None;

@@ -4,11 +4,12 @@ use std::array::from_fn;
 use std::borrow::Cow;
 use std::ops::Range;
 
+use super::bounding_box::BoundingBox;
 use super::group::{Face, Group};
 use super::sets::{marks, sorted};
 use crate::element::Kind;
 use crate::error::{brief_point, unknown_name};
-use crate::tensor::{Vector, distance};
+use crate::tensor::Vector;
 use crate::{Error, Result};
 
 /// The name of the group of all elements, which every mesh has without listing it.
@@ -123,18 +124,17 @@ impl Mesh {
         self.kind(face.element).family().sides()[usize::from(face.side)].iter().map(|&corner| nodes[corner])
     }
 
-    /// Returns the lowest and the highest corner of the box round the nodes, or round the image with its pores.
-    pub fn bounding_box(&self) -> [Vector; 2] {
+    /// Returns the box round the nodes, or round the image with its pores.
+    pub fn bounding_box(&self) -> BoundingBox {
         match self.image_extent {
-            Some(extent) => [[0.0; 3], extent],
-            None => bounding_box(&self.nodes),
+            Some(extent) => BoundingBox { low: [0.0; 3], high: extent },
+            None => BoundingBox::around(&self.nodes),
         }
     }
 
     /// Returns the length of the bounding box's diagonal.
     pub fn size(&self) -> f64 {
-        let [low, high] = self.bounding_box();
-        distance(low, high)
+        self.bounding_box().diagonal()
     }
 
     /// Finds a group by its name, ignoring case.
@@ -219,15 +219,4 @@ impl Mesh {
         }
         covering
     }
-}
-
-/// Returns the lowest and the highest corner of the smallest box along the axes that holds the points.
-pub fn bounding_box(points: &[Vector]) -> [Vector; 2] {
-    let mut low = [f64::INFINITY; 3];
-    let mut high = [f64::NEG_INFINITY; 3];
-    for point in points {
-        low = from_fn(|axis| low[axis].min(point[axis]));
-        high = from_fn(|axis| high[axis].max(point[axis]));
-    }
-    [low, high]
 }

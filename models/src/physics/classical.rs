@@ -137,12 +137,14 @@ impl Composite {
         let compliance = inverse(&stiffness)?;
         let index = |component: usize| self.components.iter().position(|&other| other == component);
         Some(match effective {
-            Effective::Conductivity(i, j) => stiffness[(index(i)?, index(j)?)],
-            Effective::Compliance(i, j) => compliance[(index(i)?, index(j)?)] * FROM_MANDEL[i] * FROM_MANDEL[j],
-            Effective::Young(axis) => compliance[(index(axis)?, index(axis)?)].recip(),
-            Effective::Expansion(i) => {
+            Effective::Conductivity { flux, gradient } => stiffness[(index(flux)?, index(gradient)?)],
+            Effective::Compliance { strain, stress } => {
+                compliance[(index(strain)?, index(stress)?)] * FROM_MANDEL[strain] * FROM_MANDEL[stress]
+            }
+            Effective::Young { axis } => compliance[(index(axis)?, index(axis)?)].recip(),
+            Effective::Expansion { component } => {
                 let thermal_stress = sums.strain.transposed().solve(&sums.thermal_stress)?;
-                compliance.times(&thermal_stress).values()[index(i)?] * FROM_MANDEL[i]
+                compliance.times(&thermal_stress).values()[index(component)?] * FROM_MANDEL[component]
             }
         })
     }
@@ -197,9 +199,10 @@ impl Discretization {
     /// material counts as uniform. With pores the two soft estimates do not exist.
     pub fn classical_estimates(&self, effective: Effective, parameters: &[f64]) -> Result<[Option<f64>; 4]> {
         let kinematics = self.equations.kinematics;
-        let physics = if matches!(effective, Effective::Conductivity(..)) { Physics::Heat } else { Physics::Mechanics };
+        let physics =
+            if matches!(effective, Effective::Conductivity { .. }) { Physics::Heat } else { Physics::Mechanics };
         // A material need not have an expansion unless that is asked for.
-        let heating = if matches!(effective, Effective::Expansion(_)) { 1.0 } else { 0.0 };
+        let heating = if matches!(effective, Effective::Expansion { .. }) { 1.0 } else { 0.0 };
         let mut phases = self.material_phases(physics, parameters, heating)?;
         let stiffest = Medium::bounding(&phases, physics, kinematics, f64::max);
         let softest = Medium::bounding(&phases, physics, kinematics, f64::min);
@@ -237,7 +240,7 @@ impl Discretization {
             let fraction = fractions[index];
             let scope = Scope::new(parameters, self.problem.end_time()).at(positions[index]);
             if physics == Physics::Heat {
-                let [conductivity, _] = material.conduction(physics.conductivity(material)?, &scope)?;
+                let conductivity = material.conductivity_at(physics.conductivity(material)?, &scope)?.tensor;
                 phases.push(Phase { fraction, modulus: conductivity, thermal_stress: [0.0; 6] });
             } else {
                 let step = Step { heating, ..Step::at(scope) };

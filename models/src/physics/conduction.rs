@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::{Equations, Field, Film, Load, Loading, Physics};
 use crate::Result;
 use crate::discrete::Operator;
-use crate::expression::Scope;
+use crate::expression::{Scope, ValueAndSlope};
 use crate::newton::{Balance, TangentTerm};
 use crate::tensor::{Tangent, Tensor, Vector, apply, contract, scaled, unit};
 
@@ -127,11 +127,11 @@ impl<'a> Conduction<'a> {
     fn conduction_law(&self, point: usize, gradient: &Tensor, temperature: f64) -> Result<PointResponse> {
         let material = self.equations.material_at(point);
         let scope = self.scope_at(self.equations.volume.points[point].position, temperature)?;
-        let [conductivity, conductivity_slope] = material.conduction(self.physics.conductivity(material)?, &scope)?;
+        let conductivity = material.conductivity_at(self.physics.conductivity(material)?, &scope)?;
         Ok(PointResponse {
-            flux: apply(&conductivity, gradient),
-            modulus: conductivity,
-            slope: apply(&conductivity_slope, gradient),
+            flux: apply(&conductivity.tensor, gradient),
+            modulus: conductivity.tensor,
+            slope: apply(&conductivity.slope, gradient),
         })
     }
 
@@ -139,8 +139,8 @@ impl<'a> Conduction<'a> {
     #[inline]
     fn convection_law(&self, film: &Film, point: usize, &[temperature, ..]: &Tensor) -> Result<PointResponse> {
         let scope = self.scope_at(film.operator.quadrature.points[point].position, temperature)?;
-        let (coefficient, coefficient_slope) = film.coefficient.with_slope(&scope)?;
-        let (ambient, ambient_slope) = film.ambient.with_slope(&scope)?;
+        let ValueAndSlope { value: coefficient, slope: coefficient_slope } = film.coefficient.with_slope(&scope)?;
+        let ValueAndSlope { value: ambient, slope: ambient_slope } = film.ambient.with_slope(&scope)?;
         let excess = temperature - ambient;
         let mut modulus = [[0.0; 6]; 6];
         modulus[0][0] = coefficient;
@@ -183,8 +183,7 @@ impl<'a> Conduction<'a> {
     fn density_slopes(&self, load: &Load, temperature: &[f64]) -> Result<Vec<f64>> {
         let at_site = |site: usize| {
             let nodal_part = load.sites.nodes.combine(site, |node| temperature[node]);
-            let (_, slope) = load.density.with_slope(&self.scope_at(load.sites.positions[site], nodal_part)?)?;
-            Ok(slope)
+            Ok(load.density.with_slope(&self.scope_at(load.sites.positions[site], nodal_part)?)?.slope)
         };
         (0..load.sites.count()).map(at_site).collect()
     }

@@ -33,6 +33,14 @@ pub struct Discretization {
     dofs: Arc<[OnceLock<Result<Dofs>>; 3]>,
 }
 
+/// The conduction problems of a [`Discretization`], which can be solved without its mechanics.
+pub struct ConductionPart {
+    /// The electric and thermal fields, with the outputs that read only those.
+    pub discretization: Discretization,
+    /// For each of its outputs, the index of that output in the complete model.
+    pub output_origins: Vec<usize>,
+}
+
 /// Making one.
 impl Discretization {
     /// Binds a problem to a mesh. It is an input error if they do not fit, or if some part of the body is not held.
@@ -56,8 +64,8 @@ impl Discretization {
         Ok(Self { equations: self.equations.with_fine(is_chosen)?, ..self.clone() })
     }
 
-    /// The conduction problems alone, and for each of their outputs its index in this model.
-    pub fn without_mechanics(&self) -> (Self, Vec<usize>) {
+    /// The conduction problems alone, with the outputs that need no more.
+    pub fn without_mechanics(&self) -> ConductionPart {
         let needs_no_mechanics = |&index: &usize| match &self.outputs[index].measure {
             Measure::Field(functional, _) => matches!(functional.quantity, Quantity::Temperature | Quantity::Potential),
             Measure::Cell(entry) => entry.physics == Physics::Heat,
@@ -67,7 +75,7 @@ impl Discretization {
         let outputs = kept.iter().map(|&index| self.outputs[index].clone()).collect();
         let mut conduction = Self { outputs, ..self.clone() };
         conduction.equations.fields[Physics::Mechanics] = None;
-        (conduction, kept)
+        ConductionPart { discretization: conduction, output_origins: kept }
     }
 }
 

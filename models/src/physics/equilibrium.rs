@@ -61,7 +61,7 @@ impl StepLoads {
         for force in &mut external {
             *force *= instant.ramp;
         }
-        let mut prescribed = loading.values(field.operator.components(), nodal_temperature, scope_at)?;
+        let mut prescribed = loading.prescribed_values(field.operator.components(), nodal_temperature, scope_at)?;
         for support in &mut prescribed {
             support.value *= instant.ramp;
         }

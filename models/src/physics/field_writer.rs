@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Discretization, State};
 use crate::mesh::Mesh;
-use crate::mesh::vtu::{self, Array};
+use crate::mesh::vtu::{self, Array, CollectionEntry};
 use crate::{Result, file, refuse};
 
 /// Writes `NAME.vtu`, which holds the last step so far. A series also has a file `NAME_0001.vtu` and so on for each
@@ -13,7 +13,7 @@ pub struct FieldWriter {
     path: PathBuf,
     is_series: bool,
     /// The time and the file name of each step that the series has so far.
-    frames: Vec<(f64, String)>,
+    frames: Vec<CollectionEntry>,
 }
 
 impl FieldWriter {
@@ -40,7 +40,7 @@ impl FieldWriter {
             let stem = self.path.file_stem().unwrap_or_default().to_string_lossy();
             let name = format!("{stem}_{:04}.vtu", self.frames.len() + 1);
             vtu::write(&self.path.with_file_name(&name), mesh, nodal, by_element)?;
-            self.frames.push((time, name));
+            self.frames.push(CollectionEntry { time, file_name: name });
             vtu::write_collection(&self.path.with_extension("pvd"), &self.frames)?;
         }
         if file::extension(&self.path) == "vtu" {

@@ -129,7 +129,7 @@ impl Loading {
 
     /// The value of each supported unknown, in a field with `components` unknowns per node. The other arguments are as
     /// for [`forces`](Self::forces).
-    pub fn values<'a>(
+    pub fn prescribed_values<'a>(
         &self,
         components: usize,
         nodal_temperature: &[f64],

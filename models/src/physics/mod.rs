@@ -32,7 +32,7 @@ mod temperature;
 
 pub use classical::CLASSICAL_NAMES;
 pub use conduction::Conduction;
-pub use discretization::Discretization;
+pub use discretization::{ConductionPart, Discretization};
 pub use equations::Equations;
 pub use equilibrium::{Equilibrium, StepLoads};
 pub use field::{Field, Film, MAIN_LOADING};
@@ -43,6 +43,6 @@ pub use instant::Instant;
 pub use kind::Physics;
 pub use loading::{Direction, Load, Loading, MeanForce, Prescribed, SupportedUnknown};
 pub use outputs::{CellEntry, Functional, Measure, Output, Reading};
-pub use sensitivity::{Adjoint, Sensitivity, Tape};
+pub use sensitivity::{Adjoint, Sensitivity, Tape, ThermalSlopes};
 pub use state::{Frame, PointStates, State};
 pub use temperature::{TemperatureTable, Temperatures};

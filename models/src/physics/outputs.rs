@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Equations, MAIN_LOADING, Physics, State, Temperatures};
 use crate::Result;
 use crate::discrete::Sites;
-use crate::expression::{Datum, Scope};
+use crate::expression::{Datum, Scope, ValueAndSlope};
 use crate::problem::{OutputKind, Quantity, Reduction};
 use crate::tensor::{FROM_MANDEL, Tensor, von_mises};
 
@@ -153,16 +153,9 @@ impl<'a> Reading<'a> {
 pub struct Functional {
     pub quantity: Quantity,
     /// Whether the largest value is taken, and not the sum.
-    pub largest: bool,
+    pub is_maximum: bool,
     /// The formula under the output's key `weight`, which multiplies the quantity at each site.
     pub weight: Option<Datum>,
-}
-
-/// A functional's `weight` at one site.
-pub(super) struct WeightAtSite {
-    pub value: f64,
-    /// Its derivative in the temperature.
-    pub slope: f64,
 }
 
 impl Functional {
@@ -174,15 +167,14 @@ impl Functional {
 
     /// Means, integrals and point values have the same functional, and differ in their sites.
     pub(super) fn new(quantity: Quantity, reduction: Reduction, weight: Option<Datum>) -> Self {
-        Self { quantity, largest: reduction == Reduction::Max, weight }
+        Self { quantity, is_maximum: reduction == Reduction::Max, weight }
     }
 
-    /// The formula `weight` at a site. It is 1 if there is none.
-    pub(super) fn weight_at(&self, sites: &Sites, site: usize, reading: &Reading) -> Result<WeightAtSite> {
-        let Some(weight) = &self.weight else { return Ok(WeightAtSite { value: 1.0, slope: 0.0 }) };
+    /// The formula `weight` at a site, with its derivative in the temperature. It is 1 if there is none.
+    pub(super) fn weight_at(&self, sites: &Sites, site: usize, reading: &Reading) -> Result<ValueAndSlope> {
+        let Some(weight) = &self.weight else { return Ok(ValueAndSlope { value: 1.0, slope: 0.0 }) };
         let temperature = if weight.expr.uses_temperature() { reading.temperature_at(sites, site)? } else { 0.0 };
-        let (value, slope) = weight.with_slope(&reading.scope.at(sites.positions[site]).heated_to(temperature))?;
-        Ok(WeightAtSite { value, slope })
+        weight.with_slope(&reading.scope.at(sites.positions[site]).heated_to(temperature))
     }
 
     /// The quantity at a site, times the formula `weight`.
@@ -192,7 +184,7 @@ impl Functional {
 
     /// The functional's value over these sites. It allocates nothing.
     pub fn evaluate(&self, sites: &Sites, reading: &Reading) -> Result<f64> {
-        if self.largest { self.maximum(sites, reading) } else { self.weighted_sum(sites, reading) }
+        if self.is_maximum { self.maximum(sites, reading) } else { self.weighted_sum(sites, reading) }
     }
 
     fn maximum(&self, sites: &Sites, reading: &Reading) -> Result<f64> {

@@ -21,18 +21,17 @@ pub struct GroupNames {
     pub place: String,
 }
 
-/// What a condition does. The first four kinds hold a component of the field, and then the value for that component.
-/// A scalar field has the one component 0.
+/// What a condition does. An `axis` is the component of the field on which it acts, and is 0 for a scalar field.
 #[derive(Clone, Debug)]
 pub enum Effect {
     /// The field itself is given: a potential, a temperature or a displacement.
-    Prescribed(usize, Datum),
+    Prescribed { axis: usize, value: Datum },
     /// A load per unit of area: a heat flux or a traction.
-    PerArea(usize, Datum),
+    PerArea { axis: usize, value: Datum },
     /// A load per unit of volume: a heat source or a body force.
-    PerVolume(usize, Datum),
+    PerVolume { axis: usize, value: Datum },
     /// A load on each node: a heat flow or a force.
-    PerNode(usize, Datum),
+    PerNode { axis: usize, value: Datum },
     /// A traction against the outward normal.
     Pressure(Datum),
     /// A heat flux into the body of `coefficient * (ambient − T)`.
@@ -81,14 +80,14 @@ pub(super) fn read(section: &Section, effect_keys: &[&str]) -> Result<Vec<Condit
 /// Reads the effects of one key of a condition.
 fn effects(entry: &Entry) -> Result<Vec<Effect>> {
     match entry.key {
-        "potential" | "temperature" => scalar_effect(entry, Effect::Prescribed),
-        "flux" => scalar_effect(entry, Effect::PerArea),
-        "source" => scalar_effect(entry, Effect::PerVolume),
-        "nodal_flux" => scalar_effect(entry, Effect::PerNode),
-        "displacement" => vector_effects(entry, Effect::Prescribed),
-        "traction" => vector_effects(entry, Effect::PerArea),
-        "body_force" => vector_effects(entry, Effect::PerVolume),
-        "force" => vector_effects(entry, Effect::PerNode),
+        "potential" | "temperature" => scalar_effect(entry, |axis, value| Effect::Prescribed { axis, value }),
+        "flux" => scalar_effect(entry, |axis, value| Effect::PerArea { axis, value }),
+        "source" => scalar_effect(entry, |axis, value| Effect::PerVolume { axis, value }),
+        "nodal_flux" => scalar_effect(entry, |axis, value| Effect::PerNode { axis, value }),
+        "displacement" => vector_effects(entry, |axis, value| Effect::Prescribed { axis, value }),
+        "traction" => vector_effects(entry, |axis, value| Effect::PerArea { axis, value }),
+        "body_force" => vector_effects(entry, |axis, value| Effect::PerVolume { axis, value }),
+        "force" => vector_effects(entry, |axis, value| Effect::PerNode { axis, value }),
         "pressure" => Ok(vec![Effect::Pressure(entry.node.datum(Allowed::Any)?)]),
         "convection" => {
             let [coefficient, ambient] =

@@ -24,7 +24,7 @@ pub use materials::Assignment;
 pub use mesh::MeshFile;
 pub use outputs::{Effective, OutputKind, OutputRequest, Quantity, Reduction};
 pub use parameters::{Parameter, describe_point};
-pub use physics::{CellBoundary, Mechanics, NodalTemperature};
+pub use physics::{CellBoundary, Mechanics, NodalTemperature, TemperatureRow};
 pub use point::PointProblem;
 pub use source::{Attachment, Source};
 

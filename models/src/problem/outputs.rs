@@ -63,13 +63,13 @@ pub enum Reduction {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effective {
     /// A component of the thermal expansion.
-    Expansion(usize),
-    /// The compliance: the first component of the strain, per unit of the second component of the stress.
-    Compliance(usize, usize),
+    Expansion { component: usize },
+    /// The compliance: one component of the strain, per unit of one component of the stress.
+    Compliance { strain: usize, stress: usize },
     /// Young's modulus along an axis.
-    Young(usize),
-    /// The conductivity: the flux along the first axis, per unit of gradient along the second.
-    Conductivity(usize, usize),
+    Young { axis: usize },
+    /// The conductivity: the flux along one axis, per unit of gradient along one axis.
+    Conductivity { flux: usize, gradient: usize },
 }
 
 /// What an output measures.
@@ -219,15 +219,15 @@ fn effective_named(name: &str) -> Option<Effective> {
     let axis_named = |name: &str| AXIS_NAMES.iter().position(|&known| known == name);
     let (property, indices) = name.split_once('.')?;
     match property {
-        "expansion" => Some(Effective::Expansion(component_named(indices)?)),
+        "expansion" => Some(Effective::Expansion { component: component_named(indices)? }),
         "compliance" => {
             let (strain, stress) = indices.split_at_checked(2)?;
-            Some(Effective::Compliance(component_named(strain)?, component_named(stress)?))
+            Some(Effective::Compliance { strain: component_named(strain)?, stress: component_named(stress)? })
         }
-        "young" => Some(Effective::Young(axis_named(indices)?)),
+        "young" => Some(Effective::Young { axis: axis_named(indices)? }),
         "conductivity" => {
             let (flux, gradient) = indices.split_at_checked(1)?;
-            Some(Effective::Conductivity(axis_named(flux)?, axis_named(gradient)?))
+            Some(Effective::Conductivity { flux: axis_named(flux)?, gradient: axis_named(gradient)? })
         }
         _ => None,
     }

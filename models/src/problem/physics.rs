@@ -14,12 +14,21 @@ pub enum CellBoundary {
     Kinematic,
 }
 
+/// One row of a table of nodal temperatures.
+#[derive(Clone, Debug)]
+pub struct TemperatureRow {
+    /// The node's number in the mesh file.
+    pub node_label: u64,
+    /// The node's temperature, before the table's scale is applied.
+    pub temperature: f64,
+}
+
 /// A temperature that a table gives at the nodes, times a scale.
 #[derive(Clone, Debug)]
 pub struct NodalTemperature {
-    /// The rows of the table: a node's number in the mesh file, and its temperature.
-    pub values: Vec<(u64, f64)>,
-    /// The factor on all the values. It may depend on the parameters and the time.
+    /// The rows of the table.
+    pub rows: Vec<TemperatureRow>,
+    /// The factor on all the temperatures. It may depend on the parameters and the time.
     pub scale: Datum,
 }
 
@@ -115,16 +124,16 @@ fn nodal_temperature(node: &Node) -> Result<NodalTemperature> {
 
 fn temperature_table(file: &Node, scale: Option<Datum>) -> Result<NodalTemperature> {
     let scale = scale.unwrap_or(Datum { place: file.place().into(), ..Datum::fixed(1.0) });
-    let rows = file.table(["node", "temperature"])?;
+    let numbers = file.table(["node", "temperature"])?;
     if scale.expr.uses_position() || scale.expr.uses_temperature() {
         refuse!("{} may depend on the parameters and t only", scale.place);
     }
-    let mut values = Vec::with_capacity(rows.len());
-    for [number, temperature] in rows {
+    let mut rows = Vec::with_capacity(numbers.len());
+    for [number, temperature] in numbers {
         if number < 0.0 || number.fract() != 0.0 {
             return Err(file.fault(format!("{number} is not the number of a node")));
         }
-        values.push((number as u64, temperature));
+        rows.push(TemperatureRow { node_label: number as u64, temperature });
     }
-    Ok(NodalTemperature { values, scale })
+    Ok(NodalTemperature { rows, scale })
 }

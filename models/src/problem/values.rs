@@ -89,7 +89,11 @@ impl<'a> Node<'a> {
             return Ok(attachment.bytes.clone());
         }
         let Some(folder) = self.document.folder else {
-            refuse!("{}: the table {name} is not stored with this problem", self.place());
+            refuse!(
+                "{}: the table {name} is not stored with this problem; a problem without files takes it from the \
+                 argument `tables`",
+                self.place()
+            );
         };
         let bytes = file::read_bytes(&folder.join(name)).map_err(|error| self.fault(error))?;
         attachments.push(Attachment { name: name.to_owned(), bytes: bytes.clone() });

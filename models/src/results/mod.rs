@@ -7,7 +7,7 @@ use std::path::Path;
 
 use crate::error::{brief_point, unknown_name};
 use crate::mesh::vtu::{Array, Grid};
-use crate::mesh::{Draft, PointSearch, bounding_box};
+use crate::mesh::{BoundingBox, Draft, PointSearch};
 use crate::tensor::{Vector, distance};
 use crate::{Error, Result, file, npy, refuse};
 
@@ -108,7 +108,7 @@ fn matching_tolerance(nodes: &[Vector]) -> f64 {
     /// CalculiX prints six digits of each coordinate.
     const PER_DISTANCE_FROM_ORIGIN: f64 = 2e-5;
 
-    let [low, high] = bounding_box(nodes);
+    let BoundingBox { low, high } = BoundingBox::around(nodes);
     let distance_from_origin = distance(low, [0.0; 3]).max(distance(high, [0.0; 3]));
     (PER_SIZE * distance(low, high)).max(PER_DISTANCE_FROM_ORIGIN * distance_from_origin).max(f64::MIN_POSITIVE)
 }

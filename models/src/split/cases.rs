@@ -8,7 +8,7 @@ use super::{Case, Coupling, Domain, Part, Parts, Term};
 use crate::Result;
 use crate::expression::{Datum, Expr, Product};
 use crate::kinematics::Kinematics;
-use crate::material::Material;
+use crate::material::{ExpansionTerm, IsotropicConstants, Material};
 use crate::physics::{Field, Loading, MeanForce, Physics, SupportedUnknown};
 use crate::tensor::{IDENTITY, Tensor, contract, scaled, unit};
 
@@ -45,7 +45,7 @@ impl StrainField {
         let is_volumetric = part.directions.len() == 1;
         match material.split_in_plane(kinematics) {
             // The expansion that plane strain prevents along z adds to the change of area.
-            Some((_, poisson)) if is_volumetric => {
+            Some(IsotropicConstants { poisson, .. }) if is_volumetric => {
                 let [xx, yy, zz, ..] = direction;
                 Self { amplitude: &expansion.expr * (poisson * zz + 0.5 * (xx + yy)), direction: IDENTITY, place }
             }
@@ -148,7 +148,7 @@ impl Builder<'_> {
         }
         for (index, part) in parts.parts.iter().enumerate() {
             let material = &equations.materials[self.part_materials[index]];
-            for (expansion, direction) in material.expansion_terms()? {
+            for ExpansionTerm { coefficient: expansion, direction } in material.expansion_terms()? {
                 let per_degree = StrainField::per_degree(material, equations.kinematics, part, expansion, direction);
                 if self.solves_temperature() {
                     for Term { factor, value } in self.split_strain(parts, part, &per_degree, None)? {

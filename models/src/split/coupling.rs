@@ -47,7 +47,7 @@ impl Split {
             for ((row, multiplier), point) in part.rows.clone().zip(&coupling.multipliers).zip(part.row_points()) {
                 point_loads[point] += strain[row] * multiplier;
             }
-            let mut load = vec![0.0; interpolation.nodes];
+            let mut load = vec![0.0; interpolation.node_count];
             interpolation.add_transposed(&|point| scaled(point_loads[point], &unit(0)), &mut load);
             merge_term(&mut terms, &(factor * &part.modulus * &coupling.factor), load);
         }

@@ -15,7 +15,8 @@ use super::{Case, CasePair, LinearOutput, Part, Parts, RoundedSum, Term};
 use crate::discrete::Sites;
 use crate::expression::{Expr, Product};
 use crate::kinematics::Kinematics;
-use crate::physics::{CellEntry, Functional, Measure, Output, Physics};
+use crate::material::{ExpansionTerm, IsotropicConstants, ThicknessStrain};
+use crate::physics::{CellEntry, Functional, MAIN_LOADING, Measure, Output, Physics};
 use crate::problem::Quantity;
 use crate::tensor::{FROM_MANDEL, IDENTITY, Tensor, contract, scaled, unit};
 use crate::{Result, refuse};
@@ -122,7 +123,7 @@ impl Builder<'_> {
         let mut duals = Duals::new(&output.name);
         match &output.measure {
             Measure::Reaction(supported) => self.add_reaction(&mut duals, supported),
-            Measure::Field(Functional { quantity, largest: false, weight }, sites) => {
+            Measure::Field(Functional { quantity, is_maximum: false, weight }, sites) => {
                 let weight = weight.as_ref().map_or(&Expr::ONE, |weight| &weight.expr);
                 for Product { factor, field } in self.separate(weight, sites.positions.iter().copied(), NO_PLACE)? {
                     let densities = field_at_sites(&field, sites)?;
@@ -201,7 +202,9 @@ impl Builder<'_> {
         }
         for index in self.equations.materials_in_use() {
             let material = &self.equations.materials[index];
-            let Some((young, poisson)) = material.split_in_plane(self.equations.kinematics) else { continue };
+            let Some(IsotropicConstants { young, poisson }) = material.split_in_plane(self.equations.kinematics) else {
+                continue;
+            };
             for term in self.weights_in_material(index, poisson, weights)? {
                 self.add_stress_along(duals, &(factor * term.factor), &term.value, &IDENTITY);
             }
@@ -220,7 +223,7 @@ impl Builder<'_> {
             return Ok(());
         }
         for index in self.equations.materials_in_use() {
-            let Some((ratio, in_plane)) = self.equations.materials[index].thickness_strain()? else {
+            let Some(ThicknessStrain { ratio, in_plane }) = self.equations.materials[index].thickness_strain()? else {
                 refuse!("does not split")
             };
             for term in self.weights_in_material(index, &ratio, weights)? {
@@ -268,10 +271,12 @@ impl Builder<'_> {
     ) -> Result<()> {
         let Some(field) = &self.equations.fields[Physics::Mechanics] else { return Ok(()) };
         // Outputs of fields are read under the first loading.
-        if !self.equations.is_heated(&field.loadings[0]) {
+        if !self.equations.is_heated(&field.loadings[MAIN_LOADING]) {
             return Ok(());
         }
-        for (expansion, direction) in self.equations.materials[material].expansion_terms()? {
+        for ExpansionTerm { coefficient: expansion, direction } in
+            self.equations.materials[material].expansion_terms()?
+        {
             let per_degree = &expansion.expr * response(&direction);
             for term in self.weights_in_material(material, &(&per_degree * self.given_heating()), weights)? {
                 duals.add_offset(factor * term.factor, &term.value, &vec![1.0; weights.len()]);
@@ -287,7 +292,7 @@ impl Builder<'_> {
                 }
             }
             for term in self.weights_in_material(material, &per_degree, weights)? {
-                let mut node_weights = vec![0.0; field.operator.nodes];
+                let mut node_weights = vec![0.0; field.operator.node_count];
                 field.operator.values().add_transposed(&|point| scaled(term.value[point], &unit(0)), &mut node_weights);
                 self.add_nodal_temperature(duals, &(factor * term.factor), node_weights);
             }

@@ -2,7 +2,7 @@
 
 use rom_algebra::{add_scaled, dot};
 
-use crate::expression::{Expr, Scope};
+use crate::expression::{ConstantMultiple, Expr, Scope};
 
 /// The product `factor · value`.
 #[derive(Clone, Debug)]
@@ -39,7 +39,7 @@ pub fn add_evaluated(target: &mut [f64], scale: f64, terms: &[Term], scope: &Sco
 
 /// Adds `factor · value` to a list of terms. It joins an earlier term if their factors differ only by a constant.
 pub(super) fn merge_term(terms: &mut Vec<Term>, factor: &Expr, mut value: Vec<f64>) {
-    let (constant, factor) = factor.without_constant();
+    let ConstantMultiple { constant, remainder: factor } = factor.factor_out_constant();
     for entry in &mut value {
         *entry *= constant;
     }

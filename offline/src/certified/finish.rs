@@ -1,6 +1,6 @@
 //! Turns what training has built into a model: the record, the probes, and the bulk that full fields and hybrids need.
 
-use rom_algebra::Matrix;
+use rom_algebra::{LeftSingular, Matrix};
 use rom_models::Result;
 use rom_models::physics::Physics;
 use rom_online::certified::{Column, Engine, ReducedOutput};
@@ -66,7 +66,7 @@ impl Builder<'_> {
         let mut spectra = Vec::new();
         for (case, solutions) in cases.into_iter().zip(solutions) {
             // None of the singular vectors is kept.
-            if let Some((_, singular_values)) = solutions.left_singular(&mut |_| 0) {
+            if let Some(LeftSingular { values: singular_values, .. }) = solutions.left_singular(&mut |_| 0) {
                 spectra.push(Spectrum { name: self.data.cases[case].name.clone(), singular_values });
             }
         }

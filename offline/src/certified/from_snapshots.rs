@@ -109,7 +109,8 @@ impl Builder<'_> {
         }
 
         let mut surveyor = Surveyor::new(self);
-        let points = design::searching(&problem.parameters, SURVEY_FACTOR * search_size(problem.parameters.len()), 0);
+        let points =
+            design::search_points(&problem.parameters, SURVEY_FACTOR * search_size(problem.parameters.len()), 0);
         loop {
             record.error = surveyor.survey(self, &points)?.error;
             record.reached = record.error <= settings.tolerance;

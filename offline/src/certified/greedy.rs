@@ -31,13 +31,13 @@ pub fn train_greedy(discretization: &Discretization, split: &Split, job: &Job) -
     builder.enrich(Enrichment { cases: (0..split.cases.len()).collect(), queries: vec![centre] })?;
 
     let point_count = search_size(parameters.len());
-    let mut points = design::searching(parameters, point_count, 0);
+    let mut points = design::search_points(parameters, point_count, 0);
     let mut seed = 0;
     loop {
         let mut survey = surveyor.survey(&mut builder, &points)?;
         if survey.failures.is_empty() {
             seed += 1;
-            let fresh_points = design::searching(parameters, CONFIRMATION_FACTOR * point_count, seed);
+            let fresh_points = design::search_points(parameters, CONFIRMATION_FACTOR * point_count, seed);
             let confirmation = surveyor.survey_further(&mut builder, &fresh_points)?;
             let worst_failures = confirmation.failures.iter().take(MOST_ADDED_POINTS);
             points.extend(worst_failures.map(|failure| failure.query.parameters.clone()));
@@ -59,8 +59,14 @@ pub fn train_greedy(discretization: &Discretization, split: &Split, job: &Job) -
 fn plan_enrichment(builder: &Builder, survey: Survey) -> Enrichment {
     let room = builder.job.settings.max_modes.saturating_sub(builder.largest_basis());
     let count = builder.job.cluster.size().min(room).max(1);
-    let candidates = survey.failures.into_iter().map(|failure| (failure.excess, failure.query)).collect();
     let parameters = &builder.discretization.problem.parameters;
-    let queries = design::spread(parameters, candidates, count, |query: &Query| &query.parameters);
+    let chosen = design::choose_far_apart(
+        parameters,
+        survey.failures,
+        count,
+        |failure| failure.excess,
+        |failure| &failure.query.parameters,
+    );
+    let queries = chosen.into_iter().map(|failure| failure.query).collect();
     Enrichment { cases: survey.cases_to_enrich, queries }
 }

@@ -65,7 +65,8 @@ pub fn constants(couplings: &[Coupling], elastic_parts: &Parts, heat: &mut FullO
 /// Estimates `c²` for each mass matrix by the Rayleigh quotient `vᵀ M v / vᵀ K v`, after power iteration from a uniform
 /// temperature. The iterations run side by side, so that they share their solves.
 fn estimate_squares(masses: &[Mass], heat: &mut FullOrderField) -> Result<Vec<f64>> {
-    let mut loads: Vec<Vec<f64>> = masses.iter().map(|mass| mass.times(&vec![1.0; mass.interpolation.nodes])).collect();
+    let mut loads: Vec<Vec<f64>> =
+        masses.iter().map(|mass| mass.times(&vec![1.0; mass.interpolation.node_count])).collect();
     let mut quotients = vec![0.0; masses.len()];
     for _ in 0..ITERATIONS {
         let temperatures = heat.solve(&loads)?;

@@ -40,7 +40,7 @@ fn observe_queries(
 ) -> Result<Vec<Vec<f64>>> {
     let problem = &discretization.problem;
     let allocate = || (engine.workspace(), ProbeScratch::new([probe], problem));
-    design::searching(&problem.parameters, QUERIES, 0)
+    design::search_points(&problem.parameters, QUERIES, 0)
         .par_iter()
         .with_min_len(QUERIES_PER_THREAD)
         .map_init(allocate, |(workspace, scratch), parameters| {

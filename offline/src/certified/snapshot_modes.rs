@@ -115,7 +115,10 @@ impl Builder<'_> {
         if !self.agree(has_field) {
             return Ok(None);
         }
-        Ok(Some(Decompositions { fields: job.cluster.finish(fields)?, stresses: job.cluster.finish(stresses)? }))
+        Ok(Some(Decompositions {
+            fields: job.cluster.merge_streams(fields)?,
+            stresses: job.cluster.merge_streams(stresses)?,
+        }))
     }
 
     /// Projects one snapshot `u` with the stress `σ`, by one solve with the reference stiffness `K` for each:

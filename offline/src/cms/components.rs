@@ -4,7 +4,7 @@
 //! Lists by subspace have an entry for each subdomain, and then one for the interface.
 
 use rayon::prelude::*;
-use rom_algebra::{Lanczos, Matrix, dot};
+use rom_algebra::{Eigenpairs, Lanczos, Matrix, dot};
 use rom_models::mesh::{Mesh, marks};
 use rom_models::newton::{Balance, Stiffness};
 use rom_models::physics::{Field, FullSpace};
@@ -25,7 +25,7 @@ impl Subdomain {
     fn new(reference: &Reference, unknowns: Vec<usize>) -> Result<Self> {
         let operator = &reference.field.operator;
         let nodes: Vec<u32> = unknowns.iter().map(|unknown| (unknown / operator.components()) as u32).collect();
-        let is_inside = marks(operator.nodes, &nodes);
+        let is_inside = marks(operator.node_count, &nodes);
         let terms = reference.tangent.tangent_terms();
         let restrictions: Vec<_> = terms.iter().map(|term| term.operator.around(&is_inside)).collect();
         let dofs = dofs_at(reference.field, &restrictions[0].operator, &is_inside, false)?;
@@ -71,7 +71,7 @@ pub struct Components<'a> {
 /// The mass is the diagonal of the consistent one, which is positive for quadratic elements too.
 fn mass_roots(field: &Field) -> Vec<f64> {
     let volume = &field.operator.quadrature;
-    let mut masses = vec![0.0; field.operator.nodes];
+    let mut masses = vec![0.0; field.operator.node_count];
     for (patch, point) in volume.each_point() {
         for (&node, &[shape, ..]) in volume.nodes(patch).iter().zip(volume.shapes(patch, point)) {
             masses[node as usize] += volume.points[point].weight * shape * shape;
@@ -131,7 +131,7 @@ impl<'a> Components<'a> {
     }
 
     /// A subspace's `count` lowest eigenvalues and their modes, from the largest eigenvalues of `M^½ K⁻¹ M^½`.
-    fn eigenmodes(&self, subspace: usize, eigensolver: &mut Lanczos, count: usize) -> Result<(Vec<f64>, Matrix)> {
+    fn eigenmodes(&self, subspace: usize, eigensolver: &mut Lanczos, count: usize) -> Result<Eigenpairs> {
         let subdomain = self.subdomains.get(subspace);
         let roots: Vec<f64> = match subdomain {
             Some(subdomain) => subdomain.unknowns.iter().map(|&unknown| self.mass_roots[unknown]).collect(),
@@ -143,10 +143,11 @@ impl<'a> Components<'a> {
                 subdomain.map_or_else(|| self.solve_on_interface(&forces), |subdomain| subdomain.solve(&forces));
             Some(scaled_by_mass(&fields.ok()?, &roots, 1))
         };
-        let (reciprocals, vectors) = eigensolver
+        let Eigenpairs { values: reciprocals, vectors } = eigensolver
             .largest(count, &operator)
             .ok_or_else(|| Error::computation("an eigenproblem did not converge"))?;
-        Ok((reciprocals.iter().map(|value| value.recip()).collect(), scaled_by_mass(&vectors, &roots, -1)))
+        let values = reciprocals.iter().map(|value| value.recip()).collect();
+        Ok(Eigenpairs { values, vectors: scaled_by_mass(&vectors, &roots, -1) })
     }
 
     /// Makes sure of this many modes in each subspace.
@@ -161,9 +162,9 @@ impl<'a> Components<'a> {
         let solutions: Result<Vec<_>> = eigensolvers.par_iter_mut().enumerate().with_max_len(1).map(solve).collect();
         self.eigensolvers = eigensolvers;
         for (subspace, solution) in solutions?.into_iter().enumerate() {
-            if let Some((eigenvalues, modes)) = solution {
-                self.eigenvalues[subspace] = eigenvalues;
-                self.modes[subspace] = modes;
+            if let Some(Eigenpairs { values, vectors }) = solution {
+                self.eigenvalues[subspace] = values;
+                self.modes[subspace] = vectors;
             }
         }
         Ok(())

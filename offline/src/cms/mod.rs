@@ -58,7 +58,7 @@ struct Examination {
 impl Examination {
     fn new(discretization: &Discretization, job: &Job) -> Result<Self> {
         let parameters = &discretization.problem.parameters;
-        let points = design::searching(parameters, 3 * parameters.len() + 2, 0);
+        let points = design::search_points(parameters, 3 * parameters.len() + 2, 0);
         let mut truths = Vec::new();
         for point in &points {
             let key = || Key::of_outputs(point);
@@ -79,7 +79,7 @@ impl Examination {
         let mut all: Vec<Vec<Finding>> =
             self.points.iter().map(|point| adaptation.examine(point)).collect::<Result<_>>()?;
         if all.iter().all(|findings| self.error(findings) <= tolerance) && !parameters.is_empty() {
-            for point in design::searching(parameters, 8 * parameters.len() + 8, round as u64) {
+            for point in design::search_points(parameters, 8 * parameters.len() + 8, round as u64) {
                 let findings = adaptation.examine(&point)?;
                 if self.error(&findings) > tolerance {
                     self.points.push(point);

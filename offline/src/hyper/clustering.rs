@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use rom_algebra::{Matrix, add_scaled, dot};
+use rom_algebra::{LeftSingular, Matrix, add_scaled, dot};
 use rom_models::physics::Physics;
 use rom_models::problem::Parameter;
 use rom_models::{Error, Result};
@@ -81,7 +81,7 @@ impl Snapshots<'_> {
                 .unwrap_or(values.len());
             rank.min(wanted)
         };
-        let (modes, singular_values) = matrix
+        let LeftSingular { vectors: modes, values: singular_values } = matrix
             .left_singular(&mut keep)
             .ok_or_else(|| Error::computation("the singular value decomposition did not converge"))?;
         Ok(Decomposition { modes, singular_values, rank })

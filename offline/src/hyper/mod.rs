@@ -218,7 +218,7 @@ fn median_level(fits: &[LocalFit]) -> Level {
 fn first_points(discretization: &Discretization) -> Vec<Vec<f64>> {
     let parameters = &discretization.problem.parameters;
     let corners = 1 << parameters.len().min(4);
-    let mut points = design::searching(parameters, 2 * corners, 0);
+    let mut points = design::search_points(parameters, 2 * corners, 0);
     points.truncate(corners);
     points.push(design::centre(parameters));
     points.dedup();

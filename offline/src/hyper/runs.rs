@@ -1,7 +1,7 @@
 //! Finite-element runs, kept as their outputs and their coordinates in each field's frame.
 
 use rom_models::Result;
-use rom_models::physics::{Discretization, Frame, Physics};
+use rom_models::physics::{Discretization, Frame, MAIN_LOADING, Physics};
 
 use crate::frame::EnergyFrame;
 use crate::reference::Reference;
@@ -56,7 +56,7 @@ impl<'a> Library<'a> {
         history.dedup_by_key(|frame| frame.time);
         let mut outputs = vec![0.0; discretization.outputs.len()];
         rom_online::replay(discretization, point, &history, &mut |state| {
-            discretization.read_outputs(point, state, 0, &mut outputs)
+            discretization.read_outputs(point, state, MAIN_LOADING, &mut outputs)
         })?;
 
         let mut steps: Vec<RunStep> =

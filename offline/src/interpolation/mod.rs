@@ -80,7 +80,7 @@ fn decompose(field: &SnapshotField, job: &Job) -> Result<Basis> {
     for row in (0..field.snapshot_count()).filter(|&row| job.cluster.owns(row)) {
         stream.push(&read_snapshot(field, row, "decomposing", job)?)?;
     }
-    let mut basis = job.cluster.finish(stream)?;
+    let mut basis = job.cluster.merge_streams(stream)?;
     basis.modes.truncate(settings.modes.unwrap_or(settings.max_modes));
     if basis.modes.columns() == 0 {
         refuse!("every snapshot of `{}` is zero", field.name);

@@ -57,7 +57,7 @@ pub(super) fn decompose(mut columns: Matrix, inner: InnerProduct, keep: Keep) ->
 
 fn decompose_euclidean(columns: Matrix, keep: Keep) -> Result<Decomposition> {
     match columns.left_singular(keep) {
-        Some((modes, singular_values)) => Ok(Decomposition { modes, singular_values }),
+        Some(factors) => Ok(Decomposition { modes: factors.vectors, singular_values: factors.values }),
         None => Err(Error::computation("the singular value decomposition did not converge")),
     }
 }

@@ -104,14 +104,6 @@ impl<'a> Stream<'a> {
         Ok(())
     }
 
-    /// A copy of the stream, which can be finished while this one goes on.
-    pub fn snapshot(&mut self) -> Result<Self> {
-        if self.waiting_count() > 0 {
-            self.compress()?;
-        }
-        Ok(self.clone())
-    }
-
     /// Gives up the stream for what another needs to [`merge`](Self::merge) it.
     pub fn into_summary(mut self) -> Result<Summary> {
         self.compress()?;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 use rom_algebra::{Matrix, add_scaled, nonnegative_least_squares, norm};
-use rom_online::sampled::WeightedSite;
+use rom_models::discrete::WeightedSite;
 
 use super::sketch::Sketch;
 
@@ -116,7 +116,7 @@ fn fit(integrands: &Integrands, allowed: f64, most: usize) -> Vec<WeightedSite> 
     }
     let mut rule: Vec<_> = chosen
         .into_iter()
-        .map(|(candidate, weight)| WeightedSite { site: candidates[candidate] as u32, weight })
+        .map(|chosen| WeightedSite { site: candidates[chosen.column] as u32, weight: chosen.weight })
         .collect();
     rule.sort_by_key(|entry| entry.site);
     rule

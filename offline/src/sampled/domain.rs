@@ -4,7 +4,7 @@
 use rom_algebra::Matrix;
 use rom_models::Result;
 use rom_models::mesh::sorted;
-use rom_models::physics::{Discretization, Physics};
+use rom_models::physics::{Discretization, MAIN_LOADING, Physics};
 use rom_online::hyper::FieldBasis;
 
 use super::replay::Sketches;
@@ -18,7 +18,7 @@ const SMALLEST_FLUX_MODE: f64 = 1e-6;
 /// The rows that DEIM picks in the span of some columns.
 fn telling_rows(columns: Matrix) -> Result<Vec<usize>> {
     let mut rank = |values: &[f64]| values.iter().filter(|&&value| value > SMALLEST_FLUX_MODE * values[0]).count();
-    columns.left_singular(&mut rank).map_or(Ok(Vec::new()), |(modes, _)| deim(&modes))
+    columns.left_singular(&mut rank).map_or(Ok(Vec::new()), |factors| deim(&factors.vectors))
 }
 
 /// The nodes at which a field's liftings and modes are told apart.
@@ -80,7 +80,7 @@ pub fn integration_domain(discretization: &Discretization, bases: &Bases, sample
     for (basis, field) in bases.fields.iter().zip(&discretization.equations.fields) {
         let (Some(basis), Some(field)) = (basis, field) else { continue };
         nodes.extend(telling_nodes(discretization, basis)?);
-        for load in &field.loadings[0].loads {
+        for load in &field.loadings[MAIN_LOADING].loads {
             let stride = if load.is_nodal { 1 } else { load.sites.count().div_ceil(SITES_OF_A_CONDITION).max(1) };
             nodes.extend(
                 (0..load.sites.count())

@@ -8,10 +8,10 @@ use rayon::prelude::*;
 use rom_algebra::{Matrix, add_scaled};
 use rom_models::Result;
 use rom_models::discrete::Operator;
-use rom_models::expression::{Allowed, Datum, Expr, Product, Scope};
+use rom_models::expression::{Allowed, ConstantMultiple, Datum, Expr, Product, Scope};
 use rom_models::kinematics::Kinematics;
-use rom_models::material::{Material, ModulusPart};
-use rom_models::physics::{Discretization, Equations, Field, Film, Load, Physics};
+use rom_models::material::{ExpansionTerm, Material, ModulusPart};
+use rom_models::physics::{Discretization, Equations, Field, Film, Load, MAIN_LOADING, Physics};
 use rom_models::tensor::{Tangent, Tensor, Vector, add_outer, apply, scaled, unit};
 use rom_online::sampled::{AffineTerm, Form, Integrand, PointSet};
 
@@ -46,9 +46,9 @@ impl NodalForm {
 
 /// Adds a term, into an earlier one where their factors differ only by a positive constant.
 fn add_term(terms: &mut Vec<AffineTerm>, factor: Datum, mut matrix: Matrix) {
-    let (constant, expr) = match factor.expr.without_constant() {
-        (constant, expr) if constant > 0.0 => (constant, expr),
-        _ => (1.0, factor.expr.clone()),
+    let ConstantMultiple { constant, remainder: expr } = match factor.expr.factor_out_constant() {
+        multiple if multiple.constant > 0.0 => multiple,
+        _ => ConstantMultiple { constant: 1.0, remainder: factor.expr.clone() },
     };
     matrix.values_mut().iter_mut().for_each(|value| *value *= constant);
     match terms.iter_mut().find(|term| term.factor.expr == expr && term.factor.allowed == factor.allowed) {
@@ -141,7 +141,7 @@ impl<'a> Division<'a> {
             }
         }
         field.films.iter().for_each(|film| divider.add_film(film));
-        for load in &field.loadings[0].loads {
+        for load in &field.loadings[MAIN_LOADING].loads {
             divider.add_load(load)?;
         }
         if physics == Physics::Heat {
@@ -262,7 +262,7 @@ impl<'a> Divider<'a, '_> {
             return Ok(());
         };
         self.add_stiffness(&parts);
-        if self.equations.is_heated(&self.field.loadings[0]) {
+        if self.equations.is_heated(&self.field.loadings[MAIN_LOADING]) {
             match self.thermal_strains(material, &points)? {
                 Some(strains) => {
                     self.add_initial_strains(&parts, &strains, &format!("{}: the thermal load", material.place))
@@ -281,7 +281,7 @@ impl<'a> Divider<'a, '_> {
         let given_heating =
             expr_of(&self.equations.temperatures.given) - expr_of(&self.equations.temperatures.stress_free);
         let mut strains = Vec::new();
-        for (expansion, direction) in material.expansion_terms()? {
+        for ExpansionTerm { coefficient: expansion, direction } in material.expansion_terms()? {
             let per_degree = if self.equations.has_nodal_temperature() { expansion.expr.clone() } else { Expr::ZERO };
             for (expr, is_coupled) in [(&expansion.expr * &given_heating, false), (per_degree, true)] {
                 let Some(terms) = self.split_on(&expr, &self.field.operator, points) else { return Ok(None) };

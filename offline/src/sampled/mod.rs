@@ -16,12 +16,13 @@ mod sketch;
 use std::ops::Range;
 
 use rom_algebra::Matrix;
+use rom_models::discrete::WeightedSite;
 use rom_models::mesh::sorted;
-use rom_models::physics::{Discretization, Physics};
+use rom_models::physics::{Discretization, MAIN_LOADING, Physics};
 use rom_models::{Error, Result};
 use rom_online::hyper::{FieldBasis, Window};
 use rom_online::sampled::{
-    Form, SampledField, SampledModel, SampledTerm, Stage, StressSampling, SupportSite, Supports, WeightedSite,
+    Form, SampledField, SampledModel, SampledTerm, Stage, StressSampling, SupportSite, Supports,
 };
 
 pub use self::domain::integration_domain;
@@ -250,7 +251,7 @@ impl Build<'_> {
     /// As many prescribed unknowns as there are liftings, chosen by DEIM so that they tell the liftings apart.
     fn supports(&self, physics: Physics, basis: &FieldBasis) -> Result<Supports> {
         let field = self.sampler.reference(physics).field;
-        let prescribed = field.loadings[0].prescribed.iter();
+        let prescribed = field.loadings[MAIN_LOADING].prescribed.iter();
         let held: Vec<_> =
             prescribed.flat_map(|support| support.unknowns.iter().map(move |held| (&support.value, held))).collect();
         let values = Matrix::from_fn(held.len(), basis.liftings, |row, lifting| {

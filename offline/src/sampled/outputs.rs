@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use rom_algebra::{Matrix, dot};
 use rom_models::Result;
-use rom_models::discrete::Sites;
+use rom_models::discrete::{Sites, WeightedSite};
 use rom_models::mesh::sorted;
 use rom_models::physics::{Functional, Measure, Physics, Reading};
 use rom_models::problem::Quantity;
@@ -109,7 +109,7 @@ impl SiteReader {
     }
 
     /// The output on the chosen sites, with their new weights.
-    fn select(&self, chosen: &[(usize, f64)], dimension: usize) -> SampledOutput {
+    fn select(&self, chosen: &[WeightedSite], dimension: usize) -> SampledOutput {
         let mut sites = self.sites.select(chosen);
         let nodes = sites.nodes.compact();
         let on_nodes = |physics: Physics| match &self.nodal[physics] {
@@ -131,7 +131,7 @@ fn linear_output(build: &Build, functional: &Functional, sites: &Sites) -> Optio
         _ => return None,
     };
     let weight = functional.weight.as_ref().map(|weight| &weight.expr);
-    if functional.largest || weight.is_some_and(|weight| weight.uses_query() || weight.uses_temperature()) {
+    if functional.is_maximum || weight.is_some_and(|weight| weight.uses_query() || weight.uses_temperature()) {
         return None;
     }
     let basis = &build.bases.fields[physics].as_ref()?.columns;
@@ -159,9 +159,8 @@ impl OutputFit {
                 None => {
                     let reader = Box::new(SiteReader::new(build, functional, Sites::clone(sites)));
                     if sites.count() <= FEW_SITES {
-                        let all: Vec<_> = sites.weights.iter().copied().enumerate().collect();
-                        Kind::Exact(reader.select(&all, discretization.mesh.dimension))
-                    } else if functional.largest {
+                        Kind::Exact(reader.select(&sites.full_rule(), discretization.mesh.dimension))
+                    } else if functional.is_maximum {
                         Kind::Maximum { reader, peaks: Vec::new() }
                     } else {
                         Kind::Sum { reader, values: sketch(sites.count()) }
@@ -206,18 +205,16 @@ impl OutputFit {
         match self.kind {
             Kind::Exact(output) => output,
             Kind::Maximum { reader, peaks } => {
-                reader.select(&sorted(peaks).into_iter().map(|site| (site, 1.0)).collect::<Vec<_>>(), dimension)
+                let rule = sorted(peaks).into_iter().map(|site| WeightedSite { site: site as u32, weight: 1.0 });
+                reader.select(&rule.collect::<Vec<_>>(), dimension)
             }
             Kind::Sum { reader, values } => {
                 let rule = cubature::fit_sum(&values, &reader.sites.weights, allowed(values.snapshots));
-                reader.select(
-                    &rule.iter().map(|entry| (entry.site as usize, entry.weight)).collect::<Vec<_>>(),
-                    dimension,
-                )
+                reader.select(&rule, dimension)
             }
             Kind::Reaction { strains, works } => {
                 let components = build.stress_sites.points.components();
-                let weigh = |entry: rom_online::sampled::WeightedSite| {
+                let weigh = |entry: WeightedSite| {
                     let mut strain = [0.0; 6];
                     strain[..components].copy_from_slice(&strains[entry.site as usize * components..][..components]);
                     StressWeight { point: entry.site, weight: scaled(entry.weight, &strain) }

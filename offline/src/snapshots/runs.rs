@@ -93,7 +93,7 @@ impl Runs<'_> {
         match set.file(row).map(history_file) {
             Some(history) if history.is_file() => {
                 let steps = vtu::read_collection(&history)?;
-                steps.into_iter().map(|(time, path)| frame(time, Results::read(&path)?)).collect()
+                steps.iter().map(|step| frame(step.time, Results::read(&step.path(&history))?)).collect()
             }
             _ => Ok(vec![frame(self.discretization.problem.end_time(), set.read(row)?)?]),
         }

@@ -10,7 +10,9 @@ use rom_algebra::dot;
 use rom_models::Result;
 use rom_models::expression::Scope;
 use rom_models::newton::{Balance, Stiffness};
-use rom_models::physics::{Adjoint, Conduction, Discretization, Physics, Reading, Sensitivity, State, Tape};
+use rom_models::physics::{
+    Adjoint, Conduction, Discretization, MAIN_LOADING, Physics, Reading, Sensitivity, State, Tape,
+};
 
 use super::{OwnedSpaces, Workspace, follow};
 use crate::answer::{Accuracy, Value};
@@ -42,7 +44,7 @@ pub fn solve(
     let mut estimate_seconds = 0.0;
     let times = discretization.problem.output_times();
     follow(discretization, &mut workspace.primal, parameters, &times, &mut |state| {
-        discretization.read_outputs(parameters, state, 0, &mut values)?;
+        discretization.read_outputs(parameters, state, MAIN_LOADING, &mut values)?;
         let started = Instant::now();
         let problem = DualProblem::new(discretization, parameters, state)?;
         let elastic = problem.elastic_duals(&mut workspace.dual)?;
@@ -108,7 +110,7 @@ impl<'a> DualProblem<'a> {
             return Ok(duals);
         };
         let scope = Scope::new(self.parameters, self.state.time);
-        let mut conduction = Conduction::new(equations, Physics::Heat, field, 0, scope, &[]);
+        let mut conduction = Conduction::new(equations, Physics::Heat, field, MAIN_LOADING, scope, &[]);
         // The residual sets the moduli.
         conduction.residual(&self.state.nodal[Physics::Heat])?;
         space.prepare(&conduction, Stiffness::Initial)?;

@@ -16,7 +16,7 @@ pub use estimate::{DualObserver, WeighedDual, solve};
 pub use mesh_free::{MeshFree, MeshFreeEngine};
 use rom_models::Result;
 use rom_models::newton::Space;
-use rom_models::physics::{Discretization, FullSpace, Observer, Physics, Solver};
+use rom_models::physics::{Discretization, FullSpace, MAIN_LOADING, Observer, Physics, Solver};
 
 use crate::bulk::Bulk;
 use crate::consistency::{Checked, are_below, require};
@@ -130,5 +130,5 @@ pub fn follow(
     observe: Observer,
 ) -> Result<()> {
     let spaces = spaces.each_mut().map(|space| space.as_mut().map(|space| &mut **space as &mut dyn Space));
-    Solver::new(&discretization.equations, spaces, parameters, 0).follow(times, observe)
+    Solver::new(&discretization.equations, spaces, parameters, MAIN_LOADING).follow(times, observe)
 }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use rom_algebra::Matrix;
 use rom_models::discrete::{Operator, Sites};
 use rom_models::mesh::{Mesh, PointSearch, marks, sorted};
-use rom_models::physics::{Discretization, Field};
+use rom_models::physics::{Discretization, Field, MAIN_LOADING};
 
 /// Nodes this close, as a share of the mesh's diagonal, are the same. Mesh files often have only six or seven digits.
 const SAME_PLACE: f64 = 1e-6;
@@ -115,9 +115,10 @@ impl ConditionShares {
         let mut shares = Vec::new();
         // A cell has no conditions of the user's, and is held at whichever node comes first.
         for field in discretization.equations.fields.iter().flatten().filter(|_| !discretization.equations.is_cell) {
-            shares.extend(field.loadings[0].loads.iter().map(|load| shares_of_sites(&load.sites, node_count)));
+            shares
+                .extend(field.loadings[MAIN_LOADING].loads.iter().map(|load| shares_of_sites(&load.sites, node_count)));
             shares.extend(field.films.iter().map(|film| shares_of_film(&film.operator)));
-            for support in &field.loadings[0].prescribed {
+            for support in &field.loadings[MAIN_LOADING].prescribed {
                 let mut is_held = vec![0.0; node_count];
                 for held in &support.unknowns {
                     is_held[held.unknown as usize / field.operator.components()] = 1.0;
@@ -150,7 +151,7 @@ fn shares_of_sites(sites: &Sites, node_count: usize) -> Vec<f64> {
 /// The same over a film's faces.
 fn shares_of_film(operator: &Operator) -> Vec<f64> {
     let quadrature = &operator.quadrature;
-    let mut shares = vec![0.0; operator.nodes];
+    let mut shares = vec![0.0; operator.node_count];
     for (patch, point) in quadrature.each_point() {
         for (&node, &[shape, ..]) in quadrature.nodes(patch).iter().zip(quadrature.shapes(patch, point)) {
             // Nodes off the face have only rounding there.

@@ -7,7 +7,7 @@
 use rom_algebra::{add_scaled, norm};
 use rom_models::Result;
 use rom_models::mesh::{Piece, marks, sorted};
-use rom_models::physics::{Equations, Measure, Physics};
+use rom_models::physics::{Equations, MAIN_LOADING, Measure, Physics};
 
 use super::outputs::reaction;
 use super::{GROWTH, Hybrid, LayeredRegion, Solved};
@@ -146,7 +146,7 @@ impl<'a> CondensedSolve<'a> {
         let motions = mechanics.map(|field| self.hybrid.change.carry(trained_motions, field)).unwrap_or_default();
         let mut values = vec![0.0; discretization.outputs.len()];
         replay(discretization, self.parameters, history, &mut |state| {
-            discretization.read_outputs(self.parameters, state, 0, &mut values)?;
+            discretization.read_outputs(self.parameters, state, MAIN_LOADING, &mut values)?;
 
             for (index, output) in discretization.outputs.iter().enumerate() {
                 if let Measure::Reaction(unknowns) = &output.measure

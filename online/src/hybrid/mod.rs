@@ -240,14 +240,14 @@ impl<'a> Hybrid<'a> {
     /// Solves the potential and the temperature by finite elements on all of the changed mesh. Returns their fields at every
     /// step, and for each output its value if it needs no more.
     fn solve_conduction(&self, parameters: &[f64]) -> Result<Conducted> {
-        let (conduction, indices) = self.discretization.without_mechanics();
+        let conduction = self.discretization.without_mechanics();
         let mut history = Vec::new();
-        let values = conduction.solve_observed(parameters, true, &mut |state| {
+        let values = conduction.discretization.solve_observed(parameters, true, &mut |state| {
             history.push(Frame { time: state.time, nodal: state.nodal.clone() });
             Ok(())
         })?;
         let mut outputs = vec![None; self.discretization.outputs.len()];
-        for (index, value) in indices.into_iter().zip(values) {
+        for (index, value) in conduction.output_origins.into_iter().zip(values) {
             outputs[index] = Some(value);
         }
         Ok(Conducted { history, outputs })

@@ -50,8 +50,8 @@ pub fn gappy(modes: &Matrix, rows: &[usize], readings: &[f64]) -> Result<Vec<f64
 }
 
 fn has_full_rank(matrix: &Matrix) -> bool {
-    let Some((_, singular_values)) = matrix.clone().left_singular(&mut |_| 0) else { return false };
-    match (singular_values.first(), singular_values.last()) {
+    let Some(factors) = matrix.clone().left_singular(&mut |_| 0) else { return false };
+    match (factors.values.first(), factors.values.last()) {
         (Some(greatest), Some(&least)) => least > MIN_SINGULAR_SHARE * greatest,
         _ => false,
     }

@@ -58,7 +58,7 @@ impl BaseHistory {
     /// Solves the `fine` model's potential and temperature by finite elements, and puts them in place of the recorded
     /// ones. That is needed if the fine materials conduct differently, or if a reduced model supplied the history.
     pub fn conduct_as(&mut self, fine: &Discretization, parameters: &[f64]) -> Result<()> {
-        let (conduction, _) = fine.without_mechanics();
+        let conduction = fine.without_mechanics().discretization;
         let mut steps = self.steps.iter_mut();
         let mut replace_fields = |state: &State| {
             if let Some(step) = steps.next() {

@@ -1,6 +1,6 @@
 //! Least-squares fits of modes to some entries of a field (the gappy method), and the liftings that use them.
 
-use rom_algebra::{Matrix, add_scaled};
+use rom_algebra::{LeftSingular, Matrix, add_scaled};
 use rom_models::discrete::{Constraints, PrescribedValue};
 
 /// Combinations of the modes that the chosen rows see less than this, beside the best seen, are left out of a fit.
@@ -20,7 +20,8 @@ impl Fit {
         let mut rank =
             |values: &[f64]| values.iter().filter(|&&value| value > SMALLEST_SINGULAR_VALUE * values[0]).count();
         let decomposition = sampled.clone().left_singular(&mut rank);
-        let (mut vectors, values) = decomposition.unwrap_or((Matrix::zeros(rows.len(), 0), Vec::new()));
+        let LeftSingular { mut vectors, values } =
+            decomposition.unwrap_or(LeftSingular { vectors: Matrix::zeros(rows.len(), 0), values: Vec::new() });
         // With sampled = U Σ Vᵀ, the transposed pseudo-inverse is U Σ⁻² (Uᵀ sampled).
         let scaled_right_vectors = vectors.transposed_times(&sampled);
         for (index, value) in values.iter().enumerate().take(vectors.columns()) {

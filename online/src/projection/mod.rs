@@ -14,7 +14,7 @@ use rayon::prelude::*;
 use rom_algebra::{Matrix, add_scaled, dot, norm};
 use rom_models::discrete::{Dofs, Operator, PrescribedValue, Restriction};
 use rom_models::newton::{Balance, Space, Stiffness};
-use rom_models::physics::{Equations, Field, FullSpace, Observer, Solver, fingerprint};
+use rom_models::physics::{Equations, Field, FullSpace, MAIN_LOADING, Observer, Solver, fingerprint};
 use rom_models::{Error, ErrorKind, Result};
 
 /// The imbalance that Newton's method may leave unless the caller says otherwise: far below what modes leave out.
@@ -91,11 +91,11 @@ impl Projection {
 
         let modes = masked(&Matrix::from_columns(basis.rows(), basis.iter_columns().skip(liftings)), is_modal);
         let mut rank = |values: &[f64]| values.iter().filter(|&&value| value > DEPENDENT_MODE * values[0]).count();
-        let (orthonormal, _) = modes
+        let factors = modes
             .left_singular(&mut rank)
             .ok_or_else(|| Error::computation("the modes could not be orthonormalised"))?;
         // The decomposition leaves rounding in the rows that were zero.
-        let trial = masked(&orthonormal, is_modal);
+        let trial = masked(&factors.vectors, is_modal);
 
         let lifting_fields = Matrix::from_columns(basis.rows(), basis.iter_columns().take(liftings));
         Ok(Self {
@@ -125,7 +125,7 @@ pub(crate) fn follow(
 ) -> Result<()> {
     let mut spaces = projections.each_ref().map(|projection| projection.as_ref().map(Projection::space));
     let spaces = spaces.each_mut().map(|space| space.as_mut().map(|space| space as &mut dyn Space));
-    Solver::new(equations, spaces, parameters, 0).follow(times, observe).map_err(blame_reduced_solve)
+    Solver::new(equations, spaces, parameters, MAIN_LOADING).follow(times, observe).map_err(blame_reduced_solve)
 }
 
 /// Says of a computation's failure that it was the reduced solve's, since finite elements may well converge.

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use rom_algebra::Matrix;
-use rom_models::discrete::Sites;
+use rom_models::discrete::{Sites, WeightedSite};
 use rom_models::expression::Datum;
 use rom_models::physics::Physics;
 use rom_models::tensor::{Tensor, Vector};
@@ -119,13 +119,6 @@ pub enum Integrand {
     Film { coefficient: Datum, ambient: Datum },
     /// The opposite of the Joule heat. The sites' trial values are the potential's gradient.
     JouleHeat,
-}
-
-/// A site of a cubature rule.
-#[derive(Clone, Copy, Debug)]
-pub struct WeightedSite {
-    pub site: u32,
-    pub weight: f64,
 }
 
 /// The quadrature points at which the material is updated.

@@ -84,7 +84,7 @@ impl Integrand {
         let scope = at.temperatures.scope_at(at.instant.scope, position, temperature)?;
         let scalar = |value: f64| scaled(value, &unit(0));
         let conducted = |physics: Physics| -> Result<Tensor> {
-            let [conductivity, _] = material.conduction(physics.conductivity(material)?, &scope)?;
+            let conductivity = material.conductivity_at(physics.conductivity(material)?, &scope)?.tensor;
             Ok(apply(&conductivity, trial))
         };
         Ok(match self {

@@ -17,7 +17,7 @@ mod outputs;
 
 pub use data::{
     AffineTerm, Form, Integrand, PointSet, SampledField, SampledModel, SampledOutput, SampledTerm, Stage,
-    StressSampling, StressWeight, SupportSite, Supports, WeightedSite,
+    StressSampling, StressWeight, SupportSite, Supports,
 };
 pub use engine::{ALL_MODES, Engine, Workspace};
 pub use form::Circumstances;

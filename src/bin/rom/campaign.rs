@@ -133,7 +133,7 @@ fn train_and_save(
         model.save(model_path)?;
         print_summary(&model, model_path, started)?;
     }
-    cluster.meet();
+    cluster.barrier();
     Ok(())
 }
 
@@ -170,10 +170,10 @@ fn write_report(path: &Path, model: &Model, outputs: &[Statistics], point_count:
 
 /// One output's cells under [`STATISTICS_COLUMNS`].
 fn statistics_row(output: &Statistics) -> Vec<String> {
-    let [min, max] = output.range;
-    let largest_error = match output.widest {
-        Some(error) => format!("{} {}", output.word, rounded_up(error)),
-        None => output.word.to_owned(),
+    let Statistics { min, max, .. } = *output;
+    let largest_error = match output.largest_error {
+        Some(error) => format!("{} {}", output.error_word, rounded_up(error)),
+        None => output.error_word.to_owned(),
     };
     vec![
         output.name.clone(),

@@ -25,8 +25,7 @@ pub fn run(options: &Options) -> Result<()> {
     let example = examples::find(name)?;
     let folder = options.output.clone().unwrap_or_else(|| example.name.into());
     example.write(&folder)?;
-    let (first_file_name, _contents) = example.files[0];
-    print(folder.join(first_file_name).display())
+    print(folder.join(example.main_file()).display())
 }
 
 fn list_examples() -> Result<()> {

@@ -24,7 +24,7 @@ pub struct Options {
 pub fn run(options: &Options) -> Result<()> {
     let imported = rom_models::import::import(&options.deck)?;
     console::warn(&imported.warnings);
-    file::write_folder(&options.output, imported.files.iter().map(|(name, bytes)| (name.as_str(), &bytes[..])))?;
+    file::write_folder(&options.output, &imported.files)?;
 
     // Opening the new problem file shows at once whether it passes the checks that a solve would make.
     let problem_path = options.output.join("problem.toml");

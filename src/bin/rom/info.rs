@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use rom::report::text::{BASIS_COLUMNS, SENSOR_COLUMNS, basis_row, sensor_row, tolerance_verdict};
 use rom::{Model, Parameter, Problem, Result, Sensor, Solve};
 use rom_models::error::{brief, brief_point};
-use rom_models::mesh::{Group, Mesh};
+use rom_models::mesh::{BoundingBox, Group, Mesh};
 use rom_online::Round;
 use serde_json::{Map, Value, json};
 
@@ -89,7 +89,7 @@ fn describe_mesh(mesh: &Mesh) -> Description {
         *type_counts.entry(kind.name()).or_default() += 1;
     }
     let groups: Vec<GroupSize> = mesh.groups.iter().map(|group| GroupSize::of(group, mesh)).collect();
-    let [low_corner, high_corner] = mesh.bounding_box();
+    let BoundingBox { low: low_corner, high: high_corner } = mesh.bounding_box();
 
     let json = json!({
         "kind": "mesh",

@@ -11,24 +11,32 @@ use serde_json::{Map, Value, json};
 use crate::console::{self, print};
 use crate::input::Settings;
 
+/// The arguments of `rom material`.
 #[derive(clap::Args)]
 pub struct Options {
-    /// A material-point file
+    /// Read the material and its load path from this TOML file.
+    #[arg(verbatim_doc_comment)]
     file: PathBuf,
+
     #[command(flatten)]
     settings: Settings,
-    /// Print the last step as JSON, and not every step as CSV
-    #[arg(long)]
+
+    /// Print the last step as JSON, instead of every step as CSV.
+    #[arg(long, verbatim_doc_comment)]
     json: bool,
-    /// Check the material against closed forms and finite differences, and its return mapping up to 30 times yield
-    #[arg(long)]
+
+    /// Check the material against closed forms and finite differences, and check that
+    /// its return mapping converges from trial stresses of up to 30 times the yield stress.
+    #[arg(long, verbatim_doc_comment)]
     verify: bool,
-    /// Draw the path and the yield surface, and with --verify the return-mapping maps
-    #[arg(long, value_name = "FILE.html")]
+
+    /// Draw the load path and the yield surface on this web page. With --verify, the
+    /// page also maps the iterations that the return mapping takes.
+    #[arg(long, value_name = "FILE.html", verbatim_doc_comment)]
     plot: Option<PathBuf>,
 }
 
-/// Runs the command. A path that ends early or a check that fails is an error, but only after all has been written.
+/// Runs `rom material`. A path that ends early or a check that fails is an error, but only after all has been written.
 pub fn run(options: &Options) -> Result<()> {
     if let Some(path) = &options.plot {
         crate::report::check_page(path)?;

@@ -69,7 +69,7 @@ pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
         .inspect_err(|_| Journal::remove_if_empty(&checkpoint))?;
 
     // The checkpoint may be removed only when every process has finished with it.
-    cluster.meet();
+    cluster.barrier();
     if !cluster.leads() {
         return Ok(());
     }

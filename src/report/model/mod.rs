@@ -11,11 +11,12 @@ use rom_models::error::brief;
 use self::error_band::ErrorBand;
 use super::Page;
 use super::text::{BASIS_COLUMNS, SENSOR_COLUMNS, basis_row, sensor_row, tolerance_verdict, training_error_word};
+use crate::point::point;
 use crate::{Model, Parameter, Result, Solve, Value};
 
 /// Composes the page about a model. The page is left unfinished, so that the caller can add sections to it.
 pub fn model_page(model: &Model) -> Result<Page> {
-    let defaults = crate::solve::point(model.parameters(), &[])?;
+    let defaults = point(model.parameters(), &[])?;
     let source_name = model.inner.head.source.as_ref().map_or("a snapshot set", |source| &source.name);
     let mut page = Page::new(&format!("Reduced model of {source_name}"));
     page.paragraph(&introduction(model));

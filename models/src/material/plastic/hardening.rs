@@ -2,7 +2,7 @@
 //! `Δp`.
 
 use crate::Result;
-use crate::expression::{Datum, Scope, bracket};
+use crate::expression::{Datum, KnotInterval, Scope, ValueAndSlope, bracket};
 use crate::material::Step;
 
 const MOST_ITERATIONS: usize = 200;
@@ -82,12 +82,6 @@ struct Viscosity {
     exponent: f64,
 }
 
-/// A function's value and derivative.
-struct Sloped {
-    value: f64,
-    slope: f64,
-}
-
 /// The flow stress at the end of a step.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct FlowStress {
@@ -111,23 +105,23 @@ impl HardeningCurve {
         &self.stresses[0]
     }
 
-    fn at(&self, cumulated: f64, scope: &Scope) -> Result<Sloped> {
-        let (low, high, share) = bracket(&self.plastic_strains, cumulated);
+    fn at(&self, cumulated: f64, scope: &Scope) -> Result<ValueAndSlope> {
+        let KnotInterval { low, high, fraction } = bracket(&self.plastic_strains, cumulated);
         let low_stress = self.stresses[low].value(scope)?;
         let rise = self.stresses[high].value(scope)? - low_stress;
         let slope = if low == high { 0.0 } else { rise / (self.plastic_strains[high] - self.plastic_strains[low]) };
-        Ok(Sloped { value: low_stress + share * rise, slope })
+        Ok(ValueAndSlope { value: low_stress + fraction * rise, slope })
     }
 }
 
 impl Viscosity {
     /// Returns the rate multiplier and its derivative in the increment.
-    fn multiplier(self, increment: f64) -> Sloped {
+    fn multiplier(self, increment: f64) -> ValueAndSlope {
         if increment == 0.0 {
-            return Sloped { value: 1.0, slope: f64::INFINITY };
+            return ValueAndSlope { value: 1.0, slope: f64::INFINITY };
         }
         let root = (increment / self.reference_increment).powf(self.exponent.recip());
-        Sloped { value: 1.0 + root.asinh(), slope: root / (self.exponent * increment * root.hypot(1.0)) }
+        ValueAndSlope { value: 1.0 + root.asinh(), slope: root / (self.exponent * increment * root.hypot(1.0)) }
     }
 
     /// Returns the increment at which the rate multiplier has this value.
@@ -212,7 +206,7 @@ impl FlowLaw<'_> {
         let hardening = self.static_stress(self.old_cumulated + increment)?;
         let multiplier = match self.constants.viscosity {
             Some(viscosity) => viscosity.multiplier(increment),
-            None => Sloped { value: 1.0, slope: 0.0 },
+            None => ValueAndSlope { value: 1.0, slope: 0.0 },
         };
         let hardening_slope = hardening.slope * multiplier.value;
         Ok(FlowStress {
@@ -224,9 +218,9 @@ impl FlowLaw<'_> {
 
     /// Returns the flow stress without the rate multiplier, and its derivative in `p`.
     #[inline]
-    fn static_stress(&self, cumulated: f64) -> Result<Sloped> {
+    fn static_stress(&self, cumulated: f64) -> Result<ValueAndSlope> {
         let FlowConstants { constant, linear, voce, .. } = *self.constants;
-        let mut stress = Sloped { value: constant + linear * cumulated, slope: linear };
+        let mut stress = ValueAndSlope { value: constant + linear * cumulated, slope: linear };
         if let Some(Voce { saturation, rate }) = voce {
             let saturated_share = -(-rate * cumulated).exp_m1();
             stress.value += saturation * saturated_share;

@@ -83,9 +83,9 @@ impl<'a> Spectrum<'a> {
         let mut eigenvectors = [[0.0; 3]; 6];
         for start in (0..pairing.eigenvalue_count).step_by(3) {
             let tensor = maps.map_or(*stress, |maps| apply(&maps[start / 3], stress));
-            let (values, vectors) = principal(&tensor);
-            eigenvalues[start..start + 3].copy_from_slice(&values);
-            eigenvectors[start..start + 3].copy_from_slice(&vectors);
+            let axes = principal(&tensor);
+            eigenvalues[start..start + 3].copy_from_slice(&axes.values);
+            eigenvectors[start..start + 3].copy_from_slice(&axes.directions);
         }
         let mut terms = [Term::default(); MOST_PAIRS];
         let mut largest = f64::MIN_POSITIVE;

@@ -163,7 +163,8 @@ impl IsotropicLaw {
         let shear_square = 1.5 * (difference * difference + trial[3] * trial[3]);
 
         let mut increment = 0.0;
-        let (mut low, mut high) = (0.0, trial_equivalent / mean_stiffness.min(shear_stiffness));
+        let mut low = 0.0;
+        let mut high = trial_equivalent / mean_stiffness.min(shear_stiffness);
         for iteration in 0..MOST_ITERATIONS {
             let flow_stress = law.stress(increment)?;
             if iteration == 0 && trial_equivalent <= flow_stress.value {

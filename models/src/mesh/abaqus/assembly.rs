@@ -158,7 +158,7 @@ impl<'a> Scope<'a> {
             {
                 faces.push(Face { element, side });
             } else {
-                let label = draft.labels[element as usize];
+                let label = draft.entity_labels[element as usize];
                 return Err(line.error(format!("element {label} has no face `{face_label}`")));
             }
         }

@@ -9,6 +9,6 @@ mod read;
 mod write;
 
 pub use array::Array;
-pub use collection::{read_collection, write_collection};
+pub use collection::{CollectionEntry, read_collection, write_collection};
 pub use read::Grid;
 pub use write::write;

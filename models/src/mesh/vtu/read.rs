@@ -122,8 +122,7 @@ fn add_cell(draft: &mut Draft, cell_type: CellType, points: &[u64]) -> Result<()
 /// Whether an element's Jacobian is negative at its centre.
 fn is_inside_out(draft: &Draft, kind: Kind, nodes: &[u32]) -> bool {
     let positions: Vec<Vector> = nodes.iter().map(|&node| draft.nodes[node as usize]).collect();
-    let (_, _, determinant) = physical_shapes(kind, &positions, &mut kind.shapes(kind.family().centre()));
-    determinant < 0.0
+    physical_shapes(kind, &positions, &mut kind.shapes(kind.family().centre())).determinant < 0.0
 }
 
 /// Among the arrays with one integer per cell, the one with the best of the usual names, or else the only one.

@@ -53,17 +53,17 @@ impl FieldBuilder<'_> {
     fn add(&mut self, Condition { on, effect }: &Condition) -> Result<()> {
         self.check_axis(effect)?;
         match effect {
-            Effect::Prescribed(axis, value) => self.add_support(on, *axis, value)?,
+            Effect::Prescribed { axis, value } => self.add_support(on, *axis, value)?,
             Effect::Convection { coefficient, ambient } => self.add_film(on, coefficient, ambient)?,
-            Effect::PerArea(axis, density) => {
+            Effect::PerArea { axis, value: density } => {
                 let sites = Sites::on_faces(self.geometry, &self.groups.faces(on)?, None);
                 self.loading.loads.push(distributed_load(sites, Direction::Component(*axis), density));
             }
-            Effect::PerVolume(axis, density) => {
+            Effect::PerVolume { axis, value: density } => {
                 let sites = Sites::on_elements(self.geometry, &self.groups.elements(on)?, None);
                 self.loading.loads.push(distributed_load(sites, Direction::Component(*axis), density));
             }
-            Effect::PerNode(axis, force) => {
+            Effect::PerNode { axis, value: force } => {
                 let sites = Sites::on_nodes(self.geometry.mesh, &self.groups.nodes(on)?);
                 let load = Load { is_nodal: true, ..distributed_load(sites, Direction::Component(*axis), force) };
                 self.loading.loads.push(load);
@@ -78,13 +78,13 @@ impl FieldBuilder<'_> {
 
     /// Refuses a condition on a component that the field does not have.
     fn check_axis(&self, effect: &Effect) -> Result<()> {
-        if let Effect::Prescribed(axis, datum)
-        | Effect::PerArea(axis, datum)
-        | Effect::PerVolume(axis, datum)
-        | Effect::PerNode(axis, datum) = effect
+        if let Effect::Prescribed { axis, value }
+        | Effect::PerArea { axis, value }
+        | Effect::PerVolume { axis, value }
+        | Effect::PerNode { axis, value } = effect
             && *axis >= self.operator.components()
         {
-            refuse!("{}: a 2D problem has no component {}", datum.place, AXIS_NAMES[*axis]);
+            refuse!("{}: a 2D problem has no component {}", value.place, AXIS_NAMES[*axis]);
         }
         Ok(())
     }

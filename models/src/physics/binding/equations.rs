@@ -13,7 +13,7 @@ use crate::kinematics::Kinematics;
 use crate::material::Material;
 use crate::mesh::Mesh;
 use crate::physics::{Equations, Field, Physics, TemperatureTable, Temperatures, cell};
-use crate::problem::{NodalTemperature, Problem};
+use crate::problem::{NodalTemperature, Problem, TemperatureRow};
 use crate::{Result, refuse};
 
 /// A node may lie this far beyond the axis of revolution, as a share of the mesh's size, since meshers round.
@@ -45,7 +45,7 @@ fn bind_equations(problem: &Problem, groups: &GroupLookup, weights: &[f64]) -> R
         quadrature: Arc::clone(&volume),
         derivative: Derivative::Gradient,
         kinematics,
-        nodes: mesh.nodes.len(),
+        node_count: mesh.nodes.len(),
         means: &[],
         averaged: needs_b_bar(problem, geometry, &material_of),
     };
@@ -146,7 +146,7 @@ fn needs_b_bar(problem: &Problem, geometry: Geometry, base_material_of: &[u32]) 
 fn bind_temperature_table(table: &NodalTemperature, mesh: &Mesh) -> Result<TemperatureTable> {
     let place = &table.scale.place;
     let mut by_label = HashMap::new();
-    for &(label, temperature) in &table.values {
+    for &TemperatureRow { node_label: label, temperature } in &table.rows {
         if by_label.insert(label, temperature).is_some_and(|earlier| earlier != temperature) {
             refuse!("{place}: the table gives node {label} two temperatures");
         }

@@ -128,7 +128,7 @@ impl OutputBinder<'_> {
         let position = [x, y, if mesh.dimension == 2 { mesh_plane } else { z }];
         let allowed = self.elements(over)?;
         let mut holders = mesh.locate(position);
-        holders.retain(|(element, _)| allowed.binary_search(element).is_ok());
+        holders.retain(|holder| allowed.binary_search(&holder.element).is_ok());
         if holders.is_empty() {
             let point = brief_point(position);
             match over {

@@ -7,9 +7,9 @@ use std::fmt::{self, Display};
 use rom_algebra::Matrix;
 
 use crate::kinematics::Kinematics;
-use crate::mesh::{Mesh, Partition, bounding_box};
+use crate::mesh::{BoundingBox, Mesh, Partition};
 use crate::physics::{Field, Physics};
-use crate::tensor::{AXIS_NAMES, Vector, cross, distance};
+use crate::tensor::{AXIS_NAMES, Vector, cross};
 use crate::{Result, refuse};
 
 /// Lever arms are measured against the extent of the supports, but against no less than this share of the mesh's size.
@@ -160,20 +160,20 @@ fn free_motion(mesh: &Mesh, field: &Field, nodes: &[u32]) -> Option<RigidMotion>
 /// free if `Rᵀ R` is singular. This returns the rotation that has the largest share in that combination.
 fn free_rotation(mesh: &Mesh, supports: &[Support], motions: &[RigidMotion]) -> Option<RigidMotion> {
     let positions: Vec<Vector> = supports.iter().map(|support| support.position).collect();
-    let [low, high] = bounding_box(&positions);
-    let extent = distance(low, high).max(LEAST_EXTENT * mesh.size());
+    let bounds = BoundingBox::around(&positions);
+    let extent = bounds.diagonal().max(LEAST_EXTENT * mesh.size());
     let displacements = Matrix::from_fn(supports.len(), motions.len(), |row, column| {
         let Support { position, axis } = supports[row];
-        motions[column].displacement(from_fn(|i| (position[i] - low[i]) / extent))[axis]
+        motions[column].displacement(from_fn(|i| (position[i] - bounds.low[i]) / extent))[axis]
     });
 
     // The eigenvalues come in rising order.
-    let (eigenvalues, eigenvectors) = displacements.transposed_times(&displacements).symmetric_eigen()?;
-    let is_singular = *eigenvalues.first()? < SINGULAR_RATIO * eigenvalues.last()?;
+    let eigen = displacements.transposed_times(&displacements).symmetric_eigen()?;
+    let is_singular = *eigen.values.first()? < SINGULAR_RATIO * eigen.values.last()?;
     if !is_singular {
         return None;
     }
-    let free_combination = eigenvectors.column(0);
+    let free_combination = eigen.vectors.column(0);
     let rotations = (0..motions.len()).filter(|&k| matches!(motions[k], RigidMotion::Rotation(_)));
     rotations.max_by(|&a, &b| free_combination[a].abs().total_cmp(&free_combination[b].abs())).map(|k| motions[k])
 }

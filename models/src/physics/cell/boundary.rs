@@ -2,7 +2,7 @@
 
 use crate::discrete::{Constraints, Dependency, Operator, WeightedUnknown};
 use crate::error::brief_point;
-use crate::mesh::{Mesh, Partition, PointSearch, marks};
+use crate::mesh::{BoundingBox, Mesh, Partition, PointSearch, marks};
 use crate::physics::Physics;
 use crate::problem::CellBoundary;
 use crate::tensor::AXIS_NAMES;
@@ -68,7 +68,7 @@ struct CellFace {
 
 impl CellFace {
     fn all(mesh: &Mesh) -> Vec<Self> {
-        let [low, high] = mesh.bounding_box();
+        let BoundingBox { low, high } = mesh.bounding_box();
         let mut faces = Vec::new();
         for axis in 0..mesh.dimension {
             let lower = Self { axis, level: low[axis], opposite_level: high[axis] };

@@ -31,10 +31,10 @@ impl Response {
     fn of(effective: Effective) -> Self {
         let mechanical = |drive: Drive, component: usize| Self { physics: Physics::Mechanics, drive, component };
         match effective {
-            Effective::Expansion(strain) => mechanical(Drive::Heating, strain),
-            Effective::Compliance(strain, stress) => mechanical(Drive::Unit(stress), strain),
-            Effective::Young(axis) => mechanical(Drive::Unit(axis), axis),
-            Effective::Conductivity(flux, gradient) => {
+            Effective::Expansion { component } => mechanical(Drive::Heating, component),
+            Effective::Compliance { strain, stress } => mechanical(Drive::Unit(stress), strain),
+            Effective::Young { axis } => mechanical(Drive::Unit(axis), axis),
+            Effective::Conductivity { flux, gradient } => {
                 Self { physics: Physics::Heat, drive: Drive::Unit(gradient), component: flux }
             }
         }
@@ -148,6 +148,6 @@ pub fn entry(
         unknown: mean_unknown(&fields[response.physics].as_ref()?.operator, response.component),
         component: response.component,
         volume: volume(geometry),
-        reciprocal: matches!(effective, Effective::Young(_)),
+        reciprocal: matches!(effective, Effective::Young { .. }),
     })
 }

@@ -2,6 +2,7 @@
 
 use crate::discrete::{Geometry, Operator};
 use crate::kinematics::Kinematics;
+use crate::mesh::BoundingBox;
 use crate::physics::Physics;
 
 /// The components of the mean that are unknowns. A strain counts xx, yy, zz, xy, yz, zx, and a gradient x, y, z.
@@ -23,6 +24,6 @@ pub(super) fn mean_unknown(operator: &Operator, component: usize) -> usize {
 
 /// The volume of the cell, which is that of its bounding box, so that pores count.
 pub fn volume(geometry: Geometry) -> f64 {
-    let [low, high] = geometry.mesh.bounding_box();
+    let BoundingBox { low, high } = geometry.mesh.bounding_box();
     geometry.thickness * (0..geometry.mesh.dimension).map(|axis| high[axis] - low[axis]).product::<f64>()
 }

@@ -9,3 +9,4 @@ mod thermal;
 
 pub use adjoint::{Adjoint, Tape};
 pub use output::Sensitivity;
+pub use thermal::ThermalSlopes;

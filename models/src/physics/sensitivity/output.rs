@@ -22,7 +22,7 @@ pub struct Sensitivity {
 impl Output {
     /// Whether the output has a derivative everywhere. A maximum has none where its place jumps.
     pub fn is_smooth(&self) -> bool {
-        !matches!(&self.measure, Measure::Field(functional, _) if functional.largest)
+        !matches!(&self.measure, Measure::Field(functional, _) if functional.is_maximum)
     }
 
     /// The output's derivatives at a state, whose `reading` is given too. Those of a maximum are taken at its present
@@ -41,7 +41,7 @@ impl Output {
                     sensitivity.stress = reaction_by_stress(&field.operator, unknowns);
                 }
             }
-            Measure::Field(functional, sites) if functional.largest => {
+            Measure::Field(functional, sites) if functional.is_maximum => {
                 if let Some(site) = site_of_maximum(functional, sites, reading)? {
                     sensitivity.add_integrand(1.0, functional, sites, site, reading)?;
                 }

@@ -13,13 +13,20 @@ use crate::tensor::{Tensor, contract, plus, scaled, unit};
 /// precision it balances their truncation against their rounding.
 const RELATIVE_DIFFERENCE_STEP: f64 = 1e-5;
 
+/// How the response at one point changes with its temperature, while the displacement is fixed.
+pub struct ThermalSlopes {
+    /// `∂ε/∂T`. The strain changes only in plane stress, through the thickness.
+    strain: Tensor,
+    /// `∂σ/∂T`.
+    stress: Tensor,
+}
+
 impl Equations {
-    /// For elastic materials, `[∂ε/∂T, ∂σ/∂T]` at each point, with the displacement fixed. The strain changes only in
-    /// plane stress, through the thickness.
+    /// For elastic materials, the derivatives of the strain and the stress in the temperature, at each point.
     ///
     /// Central differences through the material update take in every property that depends on the temperature, and are
     /// exact where none does.
-    pub fn thermal_slopes(&self, parameters: &[f64], state: &State) -> Result<Vec<[Tensor; 2]>> {
+    pub fn thermal_slopes(&self, parameters: &[f64], state: &State) -> Result<Vec<ThermalSlopes>> {
         let instant = Instant::new(parameters, state.time, 0.0);
         let temperatures = self.at_points(&state.nodal[Physics::Heat]);
         let largest = temperatures.iter().fold(1.0f64, |largest, temperature| largest.max(temperature.abs()));
@@ -33,7 +40,10 @@ impl Equations {
         let slopes_at = |point: usize| {
             let warmer = response_at(point, temperatures[point] + shift)?;
             let cooler = response_at(point, temperatures[point] - shift)?;
-            Ok([slope(&warmer.strain, &cooler.strain), slope(&warmer.stress, &cooler.stress)])
+            Ok(ThermalSlopes {
+                strain: slope(&warmer.strain, &cooler.strain),
+                stress: slope(&warmer.stress, &cooler.stress),
+            })
         };
         (0..state.points.strain.len()).into_par_iter().map(slopes_at).collect()
     }
@@ -46,7 +56,7 @@ impl Equations {
         &self,
         parameters: &[f64],
         state: &State,
-        slopes: &[[Tensor; 2]],
+        slopes: &[ThermalSlopes],
         output: &Sensitivity,
         dual: &[f64],
     ) -> Result<Vec<f64>> {
@@ -57,9 +67,8 @@ impl Equations {
 
         let dual_strains = field.operator.apply(dual);
         let by_temperature = |q: usize| {
-            let [strain_slope, stress_slope] = &slopes[q];
             let by_stress = plus(&output.stress[q], -points[q].weight, &dual_strains[q]);
-            contract(&output.strain[q], strain_slope) + contract(&by_stress, stress_slope)
+            contract(&output.strain[q], &slopes[q].strain) + contract(&by_stress, &slopes[q].stress)
         };
         field.operator.values().add_transposed(&|q| scaled(by_temperature(q), &unit(0)), &mut dual_load);
 
@@ -82,9 +91,8 @@ fn add_work_slope_of_loads(
         let sites = &load.sites;
         for site in 0..sites.count() {
             let temperature = sites.nodes.combine(site, |node| nodal_temperature[node]);
-            let (_, density_slope) =
-                load.density.with_slope(&scope.at(sites.positions[site]).heated_to(temperature))?;
-            let work_slope = sites.weights[site] * density_slope * load.along(site, field.operator.components(), dual);
+            let density = load.density.with_slope(&scope.at(sites.positions[site]).heated_to(temperature))?;
+            let work_slope = sites.weights[site] * density.slope * load.along(site, field.operator.components(), dual);
             for (node, share) in sites.nodes.row(site) {
                 dual_load[node] += share * work_slope;
             }

@@ -1,5 +1,6 @@
 //! Sampled models, to and from format 2.
 
+use rom_models::discrete::WeightedSite;
 use rom_models::expression::{Allowed, Datum};
 
 use super::frozen;
@@ -7,7 +8,7 @@ use crate::consistency::Checked;
 use crate::format::v1::{frozen as v1, load_all, load_by_physics};
 use crate::sampled::{
     AffineTerm, Form, Integrand, PointSet, SampledField, SampledModel, SampledOutput, SampledTerm, Stage,
-    StressSampling, StressWeight, SupportSite, Supports, WeightedSite,
+    StressSampling, StressWeight, SupportSite, Supports,
 };
 
 impl frozen::SampledModel {

@@ -21,7 +21,7 @@ use elasticity::Elasticity;
 use region::RegionSolver;
 use rom_models::Result;
 use rom_models::expression::Scope;
-use rom_models::physics::Physics;
+use rom_models::physics::{MAIN_LOADING, Physics};
 
 use super::{Conducted, GROWTH, Hybrid, LayeredRegion, Solved};
 use crate::certified::Certified;
@@ -176,7 +176,7 @@ impl Hybrid<'_> {
         let discretization = &self.discretization;
         let mut values = vec![0.0; discretization.outputs.len()];
         replay(discretization, parameters, &solution.history, &mut |state| {
-            discretization.read_outputs(parameters, state, 0, &mut values)
+            discretization.read_outputs(parameters, state, MAIN_LOADING, &mut values)
         })?;
         for (index, output) in solution.answer.outputs.iter_mut().enumerate() {
             if carried.split.outputs[index].is_none() && !solution.heat_outputs.contains(&index) {

@@ -85,7 +85,7 @@ pub(super) fn solve(hybrid: &Hybrid, parameters: &[f64]) -> Result<Outcome> {
     let model_answer = hybrid.trusted_model_answer(parameters);
     let region = first_region(hybrid, &trained, model_answer.as_ref());
     // With no memory, finite elements need only the one factor.
-    if region.nodes.len() == field.operator.nodes && !hybrid.discretization.equations.has_memory() {
+    if region.nodes.len() == field.operator.node_count && !hybrid.discretization.equations.has_memory() {
         return Ok(COSTS_MORE);
     }
     match solve_from(hybrid, parameters, field, &trained, region, model_answer) {

@@ -49,7 +49,7 @@ impl<'a> RegionSolver<'a> {
         elastic_moduli: &'a [Tangent],
         mut region: LayeredRegion,
     ) -> Result<Self> {
-        let node_count = field.operator.nodes;
+        let node_count = field.operator.node_count;
         let is_whole_mesh = region.nodes.len() as f64 > MOST_PARTIAL_SHARE * node_count as f64;
         if is_whole_mesh {
             region.nodes = (0..node_count as u32).collect();

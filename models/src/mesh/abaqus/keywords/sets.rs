@@ -101,7 +101,7 @@ fn generated_members(scope: Scope, kind: MemberKind, line: &Line) -> Result<Vec<
     }
     let existing_labels = match kind {
         MemberKind::Node => &scope.assembly.draft.node_labels,
-        MemberKind::Element => &scope.assembly.draft.labels,
+        MemberKind::Element => &scope.assembly.draft.entity_labels,
     };
     let index_of = |label: u64| scope.index_of(kind, label);
     // The range may be vast, so walk the existing labels instead if there are fewer of them.
