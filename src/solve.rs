@@ -55,7 +55,9 @@ pub trait Solve: Sync {
         let mut writer = FieldWriter::new(path, is_history)?;
         let mut write_state = |state: &State| writer.write_state(discretization, &point, state);
         let answer = subject.solve_observed(&point, Steps::All, &mut write_state)?;
-        Ok(subject.named_answer(&point, &answer, started.elapsed()))
+        let mut answer = subject.named_answer(&point, &answer, started.elapsed());
+        answer.warnings.extend(subject.untrained_steps_warning());
+        Ok(answer)
     }
 
     /// Returns the fields on the whole mesh at the end of the load history, by node and by element.

@@ -122,6 +122,17 @@ impl<'a> Subject<'a> {
         Some(format!("{} = {value} is outside the trained range [{lower}, {upper}]: {consequence}", parameter.name))
     }
 
+    /// Returns a warning if the subject is a model that has no bounds, and was not trained at every step. Without a memory in
+    /// the materials, training solves only the steps that outputs need.
+    pub(crate) fn untrained_steps_warning(self) -> Option<String> {
+        let Self::Reduced(model) = self else { return None };
+        let discretization = model.discretization().ok()?;
+        let problem = &discretization.problem;
+        let skips_steps = !discretization.equations.has_memory() && problem.output_times().len() < problem.times.len();
+        let warning = "the model was trained only at its outputs' times and at the end, so nothing is known of the fields' errors at other steps";
+        (skips_steps && !model.is_certified()).then(|| warning.to_owned())
+    }
+
     /// Adds the names and the warnings to the answer of the last query, which was at `point` and took the time
     /// `elapsed`.
     pub(crate) fn named_answer(self, point: &[f64], answer: &rom_online::Answer, mut elapsed: Duration) -> Answer {

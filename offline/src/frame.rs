@@ -100,6 +100,8 @@ impl<'a> EnergyFrame<'a> {
                 .rev()
                 .filter(|&index| values[index] > resolved.max(negligible * negligible))
                 .collect();
+            // With the Gram matrix `Fᵀ K F = Q Λ Qᵀ` of the fields `F`, the vectors `F Q Λ^(−½)` are orthonormal, and the fields'
+            // coordinates in them are `Λ^½ Qᵀ`.
             let scaled = |power: f64| {
                 Matrix::from_fn(values.len(), kept.len(), |row, column| {
                     directions[(row, kept[column])] * values[kept[column]].powf(power)

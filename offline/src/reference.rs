@@ -10,10 +10,11 @@ use rom_models::physics::{Discretization, Field, FullSpace, MAIN_LOADING, Physic
 use crate::design;
 use crate::pod::{InnerProduct, Stream, Truncation};
 
-/// The prescribed values are sampled at so many points of the ranges, and at so many times at most. Data that split have
-/// as many patterns as terms, which are far fewer than these samples; for other data, training measures what is missed.
+/// The prescribed values are sampled at so many points of the ranges. Data that split have as many patterns as terms, which
+/// are far fewer than these samples; for other data, training measures what is missed.
 const SAMPLED_POINTS: usize = 48;
-const SAMPLED_TIMES: usize = 24;
+/// The points share out the times, so that each has about this many, and every time has some point.
+const TIMES_PER_POINT: usize = 24;
 /// The liftings take the sampled values to within this share.
 const LIFTING_TOLERANCE: f64 = 1e-9;
 
@@ -76,10 +77,12 @@ fn prescribed_patterns(
     let unknowns: Vec<u32> =
         loading.prescribed.iter().flat_map(|support| &support.unknowns).map(|held| held.unknown).collect();
     let mut stream = Stream::new(unknowns.len(), InnerProduct::Euclidean, Truncation::Tolerance(LIFTING_TOLERANCE))?;
-    for point in design::search_points(&problem.parameters, SAMPLED_POINTS, 0) {
-        for &time in problem.times.iter().rev().step_by(problem.times.len().div_ceil(SAMPLED_TIMES)) {
+    let points = design::search_points(&problem.parameters, SAMPLED_POINTS, 0);
+    let stride = problem.times.len().div_ceil(TIMES_PER_POINT).min(points.len());
+    for (index, point) in points.iter().enumerate() {
+        for &time in problem.times.iter().skip(index % stride).step_by(stride) {
             let scope_at = |position, nodal| {
-                discretization.equations.temperatures.scope_at(Scope::new(&point, time), position, nodal)
+                discretization.equations.temperatures.scope_at(Scope::new(point, time), position, nodal)
             };
             let values = loading.prescribed_values(field.operator.components(), temperature, scope_at)?;
             stream.push(&values.iter().map(|support| support.value).collect::<Vec<_>>())?;

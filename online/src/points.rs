@@ -87,6 +87,18 @@ impl PointLayout {
         layout
     }
 
+    /// The same points, for materials that have no internal variables.
+    pub fn without_states(&self) -> Self {
+        Self {
+            kinematics: self.kinematics,
+            points: self.points.clone(),
+            representatives: self.representatives.clone(),
+            state_starts: vec![0; self.state_starts.len()],
+            plastic_strain_at: vec![None; self.points.len()],
+            has_memory: false,
+        }
+    }
+
     /// Whether any point has internal variables.
     pub fn has_memory(&self) -> bool {
         self.has_memory

@@ -163,13 +163,16 @@ class Model(_Solver):
         self.reached_tolerance = training["reached_tolerance"]
 
     def solve_on(self, mesh: File | Mesh, tol: float = 2e-2, /, **parameters: float) -> Answer:
-        """Answer one query on a mesh, or a mesh file, that differs from the trained one in a few places.
+        """Answer one query on a mesh, or a mesh file, of the same part as the trained one.
 
-        Finite elements are used round the changes, in a region that grows until each output's relative error is
-        within `tol`. The model's modes are used elsewhere.
+        The model's modes are helped by finite elements until each output's relative error is within `tol`.
         """
         changed_mesh = mesh._mesh if isinstance(mesh, Mesh) else mesh
         return cast(Answer, self._subject.solve_hybrid(parameters, changed_mesh, tol))
+
+    def solve_within(self, tol: float, /, **parameters: float) -> Answer:
+        """Answer one query on the trained mesh, and sharpen it until each output's relative error is within `tol`."""
+        return cast(Answer, self._subject.solve_hybrid(parameters, None, tol))
 
     def verify(self, samples: int = 20, seed: int = 0) -> dict[str, Any]:
         """Compare the model with finite elements at random points, and return what `rom verify --json` prints."""
@@ -210,6 +213,7 @@ def train(
     field: str | None = None,
     rule: Literal["cubature", "deim"] | None = None,
     subdomains: int | None = None,
+    full_duals: bool = False,
     checkpoint: File | None = None,
 ) -> Model:
     """Build a reduced model. If the tolerance is out of reach, warn and return the best model that was reached.
@@ -225,8 +229,9 @@ def train(
         snapshots: Stored solutions to build the bases from: a CSV file, a folder or a `.npy` matrix.
         params: The table with the parameter values of each row of a `.npy` matrix.
         field: The name of the snapshots' array to use, where their files hold several.
-        rule: How hyper-reduction chooses its elements.
+        rule: How hyper-reduction chooses its points.
         subdomains: The number of subdomains for component mode synthesis.
+        full_duals: Makes component mode synthesis answer each query on the whole mesh, with its duals in full.
         checkpoint: A folder in which finished work is kept, so that an interrupted training can resume.
     """
     keywords = {
@@ -240,6 +245,7 @@ def train(
         "field": field,
         "rule": rule,
         "subdomains": subdomains,
+        "full_duals": full_duals,
         "checkpoint": checkpoint,
     }
     if problem is None:

@@ -128,22 +128,23 @@ impl Subject {
         warn_and_convert(py, &answer)
     }
 
-    /// Answers one query of a model on a changed mesh or mesh file, to the relative tolerance `tol`.
+    /// Answers one query of a model on a changed mesh, a mesh file or the trained mesh, to the relative tolerance `tol`.
     fn solve_hybrid<'py>(
         &self,
         py: Python<'py>,
         settings: Settings,
-        mesh: &Bound<'py, PyAny>,
+        mesh: Option<&Bound<'py, PyAny>>,
         tol: f64,
     ) -> PyResult<Bound<'py, PyAny>> {
         let model = self.model()?;
         let mut options = HybridOptions::default();
         options.tolerance = tol;
-        let mesh = MeshSource::new(mesh)?;
+        let mesh = mesh.map(MeshSource::new).transpose()?;
         let answer = run_interruptibly(py, move |_| {
             let hybrid = match &mesh {
-                MeshSource::Arrays(mesh) => model.hybrid_on(mesh, &options)?,
-                MeshSource::File(path) => model.hybrid(Some(path), &options)?,
+                Some(MeshSource::Arrays(mesh)) => model.hybrid_on(mesh, &options)?,
+                Some(MeshSource::File(path)) => model.hybrid(Some(path), &options)?,
+                None => model.hybrid(None, &options)?,
             };
             hybrid.solve(&as_pairs(&settings))
         })?;

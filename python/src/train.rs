@@ -23,6 +23,7 @@ pub struct Keywords {
     field: Option<String>,
     rule: Option<String>,
     subdomains: Option<usize>,
+    full_duals: bool,
     checkpoint: Option<PathBuf>,
 }
 
@@ -47,6 +48,7 @@ impl Keywords {
         options.max_modes = self.max_modes;
         options.modes = self.modes;
         options.cms.subdomains = self.subdomains;
+        options.cms.full_duals = self.full_duals;
         options.checkpoint = self.checkpoint;
         Ok(options)
     }

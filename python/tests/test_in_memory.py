@@ -98,6 +98,13 @@ def test_a_hybrid_solve_takes_a_mesh() -> None:
         model.solve_on("missing.msh")
 
 
+def test_a_tolerance_that_the_model_misses_goes_to_finite_elements() -> None:
+    model = rom.train(rom.Problem.from_dict(series(), strip()))
+    assert model.solve_within(1e-3, load=2)["outputs"]["extension"]["error"] == "bound"
+    with pytest.warns(UserWarning, match="plain finite elements"):
+        assert model.solve_within(1e-17, load=2)["outputs"]["extension"]["error"] == "reference"
+
+
 def test_unused_nodes_get_a_warning_and_no_rows() -> None:
     mesh = strip(points=[*POINTS, [7, 7]])
     with pytest.warns(UserWarning, match="the first is node 6") as caught:

@@ -81,7 +81,7 @@ fn solve_samples(discretization: &Discretization, job: &Job, points: &[Vec<f64>]
         if let Some(Err(error)) = &outcome {
             (job.watch)(Progress::Warning(format!("a sample failed and is left out: {error}")))?;
         }
-        runs.push(outcome.and_then(Result::ok).unwrap_or_default());
+        runs.push(outcome.and_then(Result::ok).unwrap_or_default().frames);
     }
     Ok(runs)
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rom_algebra::Matrix;
 use rom_models::Result;
-use rom_models::physics::{Frame, Physics};
+use rom_models::physics::{Discretization, Frame, Measure, Physics};
 use rom_online::Answer;
 use rom_online::cms::{self, Engine, MeshFree, MeshFreeEngine};
 use rom_online::hyper::Window;
@@ -70,13 +70,17 @@ impl Solution {
     }
 
     /// By output: how far a query without the mesh is from the value, or from the corrected value, of the one on it.
-    fn discrepancies(&self, engine: &MeshFreeEngine) -> Result<Vec<f64>> {
+    ///
+    /// On the mesh a reaction is a sum of nodal forces, and without it the work on a motion of the supports. Those agree only
+    /// once they are corrected.
+    fn discrepancies(&self, engine: &MeshFreeEngine, discretization: &Discretization) -> Result<Vec<f64>> {
         let mut answer = Answer::default();
         engine.answer(&self.point, &mut engine.workspace(), &mut answer)?;
         let discrepancy = |(index, output): (usize, &rom_online::Value)| {
             let of_value = output.value - self.values[index];
             let of_estimate = output.shares.unwrap_or_default().iter().sum::<f64>() - self.signed_estimates[index];
-            of_value.abs().max((of_value + of_estimate).abs())
+            let is_reaction = matches!(discretization.outputs[index].measure, Measure::Reaction(_));
+            (of_value + of_estimate).abs().max(if is_reaction { 0.0 } else { of_value.abs() })
         };
         Ok(answer.outputs.iter().enumerate().map(discrepancy).collect())
     }
@@ -201,7 +205,7 @@ pub fn train(
         }
         for solution in &solutions {
             for (allowance, discrepancy) in
-                mesh_free.allowances.iter_mut().zip(solution.discrepancies(&mesh_free_engine)?)
+                mesh_free.allowances.iter_mut().zip(solution.discrepancies(&mesh_free_engine, discretization)?)
             {
                 *allowance = allowance.max(discrepancy);
             }

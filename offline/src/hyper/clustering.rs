@@ -122,13 +122,15 @@ impl Snapshots<'_> {
             }
         }
         let Some((rank, axis)) = best else { return Ok(vec![cell]) };
+        // The mixed halves take every other run along the axis, so each spans the whole cell with half of the runs.
         let is_below = |index: usize, other: usize| (share(other, axis), other) < (share(index, axis), index);
         let place_along_axis = |index: usize| (0..self.runs.len()).filter(|&other| is_below(index, other)).count();
         let mixed_rank = self.rank_of_halves(|index| place_along_axis(index) % 2 == 0, error)?.unwrap_or(0);
         if rank as f64 > WORTHWHILE_SHARE * mixed_rank as f64 {
             return Ok(vec![cell]);
         }
-        let (mut lower, mut upper) = (cell.clone(), cell.clone());
+        let mut lower = cell.clone();
+        let mut upper = cell.clone();
         lower.upper[axis] = middle(axis);
         upper.lower[axis] = middle(axis);
         let half = |is_lower: bool| {
@@ -162,12 +164,20 @@ pub struct Decomposition {
     pub rank: usize,
 }
 
-/// The runs that a cell learns from: those inside it, and then the nearest outside. Also returns the count of the first.
-pub fn runs_around<'a>(cell: &Cell, parameters: &[Parameter], runs: &'a [Run]) -> (Vec<&'a Run>, usize) {
+/// The runs that a cell learns from.
+pub struct RunsAround<'a> {
+    /// Those inside it, and then the nearest outside.
+    pub runs: Vec<&'a Run>,
+    /// The count of those inside.
+    pub inside: usize,
+}
+
+/// Picks the runs that a cell learns from.
+pub fn runs_around<'a>(cell: &Cell, parameters: &[Parameter], runs: &'a [Run]) -> RunsAround<'a> {
     let distance = |run: &Run| cell.squared_distance(parameters, &run.point);
     let mut nearest: Vec<&Run> = runs.iter().collect();
     nearest.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
     let inside = nearest.partition_point(|run| distance(run) == 0.0);
     nearest.truncate(inside + NEIGHBOURS.max((NEIGHBOUR_SHARE * inside as f64) as usize));
-    (nearest, inside)
+    RunsAround { runs: nearest, inside }
 }

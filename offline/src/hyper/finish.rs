@@ -8,8 +8,9 @@ use rom_online::hyper::local::{HyperModel, LocalModel, OutputTrust, nearest_cell
 use rom_online::{BasisSize, Bulk, Head, Model, Record, Reduced};
 
 use super::calibration::{Observation, calibrate};
-use super::local::{Candidate, LocalFit};
-use super::{CONFIRMING_RUNS, MOST_RUNS, Trainer};
+use super::candidate::Candidate;
+use super::refinement::LocalFit;
+use super::rounds::{CONFIRMING_RUNS, MOST_RUNS, Trainer};
 use crate::sampled::integration_domain;
 use crate::{Progress, design};
 
@@ -24,16 +25,24 @@ struct Pair {
     typical_differences: Vec<f64>,
 }
 
+/// The two models' answers at one point, by output.
+struct Comparison {
+    /// Of the main model.
+    values: Vec<f64>,
+    /// The distances from the companion's.
+    differences: Vec<f64>,
+}
+
 impl Pair {
-    /// The main model's outputs, and their distances from the companion's. Nothing if either solve fails.
-    fn compare(&self, point: &[f64]) -> Option<(Vec<f64>, Vec<f64>)> {
+    /// Nothing if either solve fails.
+    fn compare(&self, point: &[f64]) -> Option<Comparison> {
         let values = self.fit.main.outputs(point)?;
         let differences = values
             .iter()
             .zip(self.companion.outputs(point)?)
             .map(|(main, companion)| (main - companion).abs())
             .collect();
-        Some((values, differences))
+        Some(Comparison { values, differences })
     }
 }
 
@@ -53,7 +62,8 @@ impl Trainer<'_> {
             design::sobol(parameters, if parameters.is_empty() { 1 } else { TYPICAL_POINTS }, 11)
                 .map(into_cell)
                 .collect();
-        let differences: Vec<Vec<f64>> = points.par_iter().filter_map(|point| Some(pair.compare(point)?.1)).collect();
+        let differences: Vec<Vec<f64>> =
+            points.par_iter().filter_map(|point| Some(pair.compare(point)?.differences)).collect();
         let root_mean_square = |output: usize| {
             (differences.iter().map(|at_point| at_point[output].powi(2)).sum::<f64>() / differences.len().max(1) as f64)
                 .sqrt()
@@ -67,12 +77,15 @@ impl Trainer<'_> {
         let parameters = &self.discretization.problem.parameters;
         let runs: Vec<_> =
             if parameters.is_empty() { vec![&self.training[0]; CONFIRMING_RUNS] } else { self.fresh.iter().collect() };
+        // An output that no run has stirred, such as plastic strain where nothing yielded, has taught the model nothing.
+        let is_stirred = |output: usize| self.training.iter().any(|run| run.outputs[output] != 0.0);
         let mut observations: Vec<Vec<Observation>> = scales.iter().map(|_| Vec::new()).collect();
         for run in runs {
             let pair = &pairs[nearest_cell(pairs.iter().map(|pair| &pair.fit.cell), parameters, &run.point)];
             // Where a model fails, a query gives no estimate either.
-            let Some((values, differences)) = pair.compare(&run.point) else { continue };
-            for (output, observations) in observations.iter_mut().enumerate() {
+            let Some(Comparison { values, differences }) = pair.compare(&run.point) else { continue };
+            for (output, observations) in observations.iter_mut().enumerate().filter(|&(output, _)| is_stirred(output))
+            {
                 let indicator = differences[output] + pair.typical_differences[output];
                 observations.push(Observation { error: (values[output] - run.outputs[output]).abs(), indicator });
             }
@@ -88,7 +101,7 @@ impl Trainer<'_> {
     fn diagnosis(&self, pairs: &[Pair]) -> String {
         let settings = &self.job.settings;
         let repeats_its_runs = pairs.iter().all(|pair| pair.fit.reproduction <= settings.tolerance);
-        if pairs.iter().any(|pair| pair.fit.main.is_capped) {
+        if pairs.iter().any(|pair| pair.fit.main.is_capped || pair.fit.main.modes() >= settings.max_modes) {
             format!(
                 "the bases need more modes than the {} allowed; raise --max-modes, or loosen --tol",
                 settings.max_modes
@@ -128,7 +141,7 @@ impl Trainer<'_> {
             add(physics.field_name(), largest(&modes));
         }
         add("elements", largest(&|main| main.elements.len()));
-        add("points", largest(&|main| main.engine.model().stress.points.count()));
+        add("points", largest(&|main| main.points()));
         add("local models", pairs.len());
         add("windows of time", largest(&|main| main.bases.windows.len()).max(1));
         add("training runs", self.training.len());

@@ -34,6 +34,11 @@ pub fn fit_work(
             }
         }
     };
+    // Sites with no flux at all, as outside a plastic zone, need not be looked at.
+    let has_flux = |site: usize| {
+        fluxes.sums.iter_columns().any(|sum| sum[site * components..][..components].iter().any(|&entry| entry != 0.0))
+    };
+    let weights = &(0..weights.len()).map(|site| if has_flux(site) { weights[site] } else { 0.0 }).collect::<Vec<_>>();
     let most = (fluxes.capacity * tests.len()).min(MOST_EQUATIONS) / EQUATIONS_PER_SITE;
     fit(&Integrands { count: fluxes.sums.columns() * tests.len(), at_site: &works, weights }, allowed, most)
 }
@@ -58,12 +63,21 @@ struct Integrands<'a> {
     weights: &'a [f64],
 }
 
+/// What all sites together give.
+struct Totals {
+    /// For each equation.
+    sums: Vec<f64>,
+    /// For each site: the size of its share in the sums.
+    shares: Vec<f64>,
+}
+
 impl Integrands<'_> {
     fn equations(&self) -> usize {
         self.count.min(MOST_EQUATIONS)
     }
 
-    /// One site's term in each equation.
+    /// One site's term in each equation. Functions beyond the count of equations are added onto the others with signs that
+    /// are as good as random, so that their errors still count in the sum of squares.
     fn column(&self, site: usize) -> Vec<f64> {
         let mut values = vec![0.0; self.count];
         (self.at_site)(site, &mut values);
@@ -76,22 +90,22 @@ impl Integrands<'_> {
         values
     }
 
-    /// The sums over all sites, and the size of each site's share in them.
-    fn totals(&self) -> (Vec<f64>, Vec<f64>) {
+    fn totals(&self) -> Totals {
         let of_chunk = |(chunk, weights): (usize, &[f64])| {
-            let mut totals = vec![0.0; self.equations()];
-            let mut shares = vec![0.0; weights.len()];
+            let mut totals = Totals { sums: vec![0.0; self.equations()], shares: vec![0.0; weights.len()] };
             for (index, &weight) in weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
                 let column = self.column(chunk * CHUNK + index);
-                add_scaled(&mut totals, weight, &column);
-                shares[index] = weight * norm(&column);
+                add_scaled(&mut totals.sums, weight, &column);
+                totals.shares[index] = weight * norm(&column);
             }
-            (totals, shares)
+            totals
         };
-        let chunks: Vec<_> = self.weights.par_chunks(CHUNK).enumerate().map(of_chunk).collect();
-        let mut totals = vec![0.0; self.equations()];
-        chunks.iter().for_each(|(partial, _)| add_scaled(&mut totals, 1.0, partial));
-        (totals, chunks.into_iter().flat_map(|(_, shares)| shares).collect())
+        let mut totals = Totals { sums: vec![0.0; self.equations()], shares: Vec::new() };
+        for chunk in self.weights.par_chunks(CHUNK).enumerate().map(of_chunk).collect::<Vec<_>>() {
+            add_scaled(&mut totals.sums, 1.0, &chunk.sums);
+            totals.shares.extend(chunk.shares);
+        }
+        totals
     }
 }
 
@@ -100,13 +114,14 @@ fn fit(integrands: &Integrands, allowed: f64, most: usize) -> Vec<WeightedSite> 
     if integrands.count == 0 {
         return Vec::new();
     }
-    let (totals, shares) = integrands.totals();
+    let Totals { sums: totals, shares } = integrands.totals();
     let active: Vec<usize> = (0..shares.len()).filter(|&site| shares[site] > 0.0).collect();
     let candidates = spread_by_importance(&active, &shares);
     let columns: Vec<Vec<f64>> = candidates.par_iter().map(|&site| integrands.column(site)).collect();
     let matrix = Matrix::from_columns(totals.len(), columns);
     let chosen = nonnegative_least_squares(&matrix, &totals, allowed / norm(&totals).max(f64::MIN_POSITIVE), most);
 
+    // A rule that stopped at its limit may miss the tolerance. If all sites cost at most three times as much, they are better.
     let falls_short = chosen.len() >= most && active.len() <= 3 * most;
     if falls_short || 2 * chosen.len() > active.len() {
         return active

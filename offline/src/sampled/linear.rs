@@ -15,8 +15,8 @@ use rom_models::physics::{Discretization, Equations, Field, Film, Load, MAIN_LOA
 use rom_models::tensor::{Tangent, Tensor, Vector, add_outer, apply, scaled, unit};
 use rom_online::sampled::{AffineTerm, Form, Integrand, PointSet};
 
-use super::Bases;
 use super::sites::Places;
+use super::{Bases, StressRule};
 
 /// The exact terms of a form, as nodal forces that are not yet tested.
 #[derive(Default)]
@@ -72,6 +72,8 @@ pub struct Division<'a> {
     pub sampled: Vec<DenseTerm<'a>>,
     /// For the mechanics: the volume points whose stress must be sampled.
     pub stress_points: Vec<usize>,
+    /// For each of the problem's materials: whether its elastic response is among the exact terms, though it is inelastic.
+    pub is_elastically_projected: Vec<bool>,
 }
 
 /// One part of a modulus on some points: `factor · density(point) · tangent`.
@@ -125,22 +127,38 @@ impl<'a> Division<'a> {
         physics: Physics,
         bases: &Bases,
         temperature_fields: &Matrix,
+        rule: StressRule,
     ) -> Result<Self> {
         let equations = &discretization.equations;
         let field = equations.fields[physics].as_ref().expect("only a field that is there is divided");
-        let division = Self { exact: NodalForm::default(), sampled: Vec::new(), stress_points: Vec::new() };
+        let division = Self {
+            exact: NodalForm::default(),
+            sampled: Vec::new(),
+            stress_points: Vec::new(),
+            is_elastically_projected: vec![false; discretization.problem.materials.len()],
+        };
         let mut divider = Divider { equations, physics, field, bases, temperature_fields, division };
         for index in equations.materials_in_use() {
             let is_inside = |&point: &usize| {
                 equations.material_of[equations.volume.points[point].element as usize] as usize == index
             };
             let points = (0..equations.volume.points.len()).filter(is_inside).collect();
+            let material = &equations.materials[index];
             match physics {
-                Physics::Mechanics => divider.add_solid(&equations.materials[index], points)?,
-                _ => divider.add_conductor(&equations.materials[index], points)?,
+                Physics::Mechanics if material.is_elastic() => divider.add_elastic_solid(material, points)?,
+                Physics::Mechanics => {
+                    if rule == StressRule::InelasticCubature {
+                        divider.division.is_elastically_projected[index] =
+                            divider.add_elastic_response(material, &points)?;
+                    }
+                    divider.division.stress_points.extend(points);
+                }
+                _ => divider.add_conductor(material, points)?,
             }
         }
-        field.films.iter().for_each(|film| divider.add_film(film));
+        for film in &field.films {
+            divider.add_film(film);
+        }
         for load in &field.loadings[MAIN_LOADING].loads {
             divider.add_load(load)?;
         }
@@ -247,36 +265,56 @@ impl<'a> Divider<'a, '_> {
         self.division.sampled.push(DenseTerm { integrand, weights: places.weights(), places, sites });
     }
 
-    fn add_solid(&mut self, material: &Material, points: Vec<usize>) -> Result<()> {
+    /// The parts of a material's elastic stiffness, if that splits.
+    fn stiffness_parts(&self, material: &Material, points: &[usize]) -> Result<Option<Vec<Part<'a>>>> {
         // In plane strain the thermal strain has a part along z, so the stiffness is not split within the plane.
         let kinematics = match self.equations.kinematics {
             Kinematics::PlaneStrain => Kinematics::GeneralizedPlaneStrain,
             other => other,
         };
-        let operator = &self.field.operator;
-        let moduli = if material.is_elastic() { material.stiffness_parts(kinematics)? } else { None };
         let place = format!("{}: the stiffness", material.place);
-        let Some(parts) = moduli.and_then(|moduli| self.parts(&moduli, &place, Allowed::Positive, operator, &points))
-        else {
-            self.division.stress_points.extend(points);
+        let moduli = material.stiffness_parts(kinematics)?;
+        Ok(moduli.and_then(|moduli| self.parts(&moduli, &place, Allowed::Positive, &self.field.operator, points)))
+    }
+
+    /// Projects the stiffness and the thermal load, each if it splits, and samples the rest.
+    fn add_elastic_solid(&mut self, material: &Material, points: Vec<usize>) -> Result<()> {
+        if self.add_elastic_response(material, &points)? {
             return Ok(());
-        };
-        self.add_stiffness(&parts);
-        if self.equations.is_heated(&self.field.loadings[MAIN_LOADING]) {
-            match self.thermal_strains(material, &points)? {
-                Some(strains) => {
-                    self.add_initial_strains(&parts, &strains, &format!("{}: the thermal load", material.place))
-                }
-                None => {
-                    self.sample(Integrand::ThermalStress, Places::Points { operator: operator.clone(), points }, None)
-                }
+        }
+        match self.stiffness_parts(material, &points)? {
+            Some(parts) => {
+                self.add_stiffness(&parts);
+                self.sample(
+                    Integrand::ThermalStress,
+                    Places::Points { operator: self.field.operator.clone(), points },
+                    None,
+                );
             }
+            None => self.division.stress_points.extend(points),
         }
         Ok(())
     }
 
+    /// Projects the material's response as if it were elastic, if both its stiffness and its thermal strain split. Returns
+    /// whether they do.
+    fn add_elastic_response(&mut self, material: &Material, points: &[usize]) -> Result<bool> {
+        let material = &material.elastic_part();
+        let (Some(parts), Some(strains)) =
+            (self.stiffness_parts(material, points)?, self.thermal_strains(material, points)?)
+        else {
+            return Ok(false);
+        };
+        self.add_stiffness(&parts);
+        self.add_initial_strains(&parts, &strains, &format!("{}: the thermal load", material.place));
+        Ok(true)
+    }
+
     /// `expansion · (given temperature − stress-free temperature + nodal temperature)`, if that splits.
     fn thermal_strains(&self, material: &Material, points: &[usize]) -> Result<Option<Vec<InitialStrain>>> {
+        if !self.equations.is_heated(&self.field.loadings[MAIN_LOADING]) {
+            return Ok(Some(Vec::new()));
+        }
         let expr_of = |datum: &Option<Datum>| datum.as_ref().map_or(Expr::ZERO, |datum| datum.expr.clone());
         let given_heating =
             expr_of(&self.equations.temperatures.given) - expr_of(&self.equations.temperatures.stress_free);

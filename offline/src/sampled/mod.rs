@@ -33,6 +33,9 @@ use self::sites::{select_points, select_site_columns};
 use crate::pod::deim::deim;
 use crate::reference::Reference;
 
+/// Newton's tolerance is measured against at least this share of a typical step.
+const LEAST_STEP_SHARE: f64 = 0.1;
+
 /// The space in which a model seeks its fields.
 #[derive(Clone)]
 pub struct Bases {
@@ -69,11 +72,13 @@ pub struct Accuracy {
     pub seed: u64,
 }
 
-/// How the sampled stress is tested.
-#[derive(Clone, Copy)]
+/// How the stress is sampled and tested.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum StressRule {
     /// With the modes themselves, on points with fitted weights.
     Cubature,
+    /// The same for only what the stress differs by from the elastic response, which is projected exactly where it splits.
+    InelasticCubature,
     /// With the modes cut off outside a reduced integration domain, which has so many layers round the rows that DEIM picks.
     Domain { layers: usize },
 }
@@ -151,7 +156,7 @@ impl<'a> Sampler<'a> {
         let temperature_fields = bases.temperature_fields(self.discretization);
         let mut divisions = [None, None, None];
         for physics in self.discretization.physics() {
-            divisions[physics] = Some(Division::new(self.discretization, physics, bases, &temperature_fields)?);
+            divisions[physics] = Some(Division::new(self.discretization, physics, bases, &temperature_fields, rule)?);
         }
         let stress_sites =
             StressSites::new(self.discretization, divisions[Physics::Mechanics].as_ref(), bases, &temperature_fields);
@@ -159,7 +164,9 @@ impl<'a> Sampler<'a> {
 
         let mut outputs: Vec<OutputFit> =
             (0..self.discretization.outputs.len()).map(|index| OutputFit::new(&build, index)).collect();
-        let sketches = Sketches::record(&build, trajectories, &mut outputs)?;
+        let sketches = Sketches::record(&build, trajectories, &mut |step| {
+            outputs.iter_mut().try_for_each(|output| output.observe(step))
+        })?;
         let cut_modes = match (rule, &bases.fields[Physics::Mechanics]) {
             (StressRule::Domain { layers }, Some(basis)) => Some(domain::test_modes(&build, basis, &sketches, layers)?),
             _ => None,
@@ -177,17 +184,24 @@ impl<'a> Sampler<'a> {
         let of_rules = stages.iter().flat_map(|stage| &stage.rule).map(|entry| entry.site);
         let kept = sorted(of_rules.chain(outputs.iter().flat_map(outputs::points_read)).collect());
         let renumbered = |point: u32| kept.partition_point(|&other| other < point) as u32;
-        stages.iter_mut().flat_map(|stage| &mut stage.rule).for_each(|entry| entry.site = renumbered(entry.site));
-        outputs.iter_mut().for_each(|output| outputs::renumber_points(output, &renumbered));
+        for entry in stages.iter_mut().flat_map(|stage| &mut stage.rule) {
+            entry.site = renumbered(entry.site);
+        }
+        for output in &mut outputs {
+            outputs::renumber_points(output, &renumbered);
+        }
         let all_points = &build.stress_sites.points;
         let stress = StressSampling {
             points: select_points(all_points, &kept),
             tests: test_rows.map(|rows| select_site_columns(&rows, all_points.count(), &kept)),
+            is_elastically_projected: build.is_elastically_projected(),
             stages,
         };
         let volume = &self.discretization.equations.volume;
         let elements = kept.iter().map(|&point| volume.points[build.stress_sites.origins[point as usize]].element);
-        let model = SampledModel { fields, stress, outputs, newton_tolerance: accuracy.newton_tolerance };
+        let step_count: usize = trajectories.iter().map(|trajectory| trajectory.steps.len()).sum();
+        let least_step = LEAST_STEP_SHARE * sketches.motions[Physics::Mechanics] / (step_count as f64).sqrt();
+        let model = SampledModel { fields, stress, outputs, newton_tolerance: accuracy.newton_tolerance, least_step };
         Ok(Sampled { model, elements: sorted(elements.collect()) })
     }
 }
@@ -195,6 +209,14 @@ impl<'a> Sampler<'a> {
 impl Build<'_> {
     fn discretization(&self) -> &Discretization {
         self.sampler.discretization
+    }
+
+    /// For each of the problem's materials: whether only its inelastic stress is sampled.
+    fn is_elastically_projected(&self) -> Vec<bool> {
+        match &self.divisions[Physics::Mechanics] {
+            Some(division) => division.is_elastically_projected.clone(),
+            None => vec![false; self.discretization().problem.materials.len()],
+        }
     }
 
     /// One field's equations. Without `tests` they are Galerkin's.
@@ -254,15 +276,16 @@ impl Build<'_> {
         let prescribed = field.loadings[MAIN_LOADING].prescribed.iter();
         let held: Vec<_> =
             prescribed.flat_map(|support| support.unknowns.iter().map(move |held| (&support.value, held))).collect();
-        let values = Matrix::from_fn(held.len(), basis.liftings, |row, lifting| {
-            basis.columns[(held[row].1.unknown as usize, lifting)]
-        });
+        let held_unknowns: Vec<usize> = held.iter().map(|(_, held)| held.unknown as usize).collect();
+        let values =
+            Matrix::from_fn(held.len(), basis.liftings, |row, lifting| basis.columns[(held_unknowns[row], lifting)]);
         let rows = deim(&values)?;
         let to_liftings = values
             .select_rows(&rows)
             .solve(&Matrix::identity(rows.len()))
             .ok_or_else(|| Error::computation("the prescribed values do not determine the liftings"))?;
-        let (mut sites, mut nodes) = (Vec::new(), Vec::new());
+        let mut sites = Vec::new();
+        let mut nodes = Vec::new();
         for (value, held) in rows.iter().map(|&row| held[row]) {
             sites.push(SupportSite { value: value.clone(), position: held.position });
             nodes.push(held.unknown as usize / field.operator.components());

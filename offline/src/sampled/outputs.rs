@@ -189,9 +189,9 @@ impl OutputFit {
                 peaks.extend(&ranked[..PEAK_SITES]);
             }
             Kind::Reaction { strains, works } => {
-                let components = (strains.len() / step.stress.len().max(1)).max(1);
+                let components = (strains.len() / step.sampled_stress.len().max(1)).max(1);
                 let work = |(strain, stress): (&[f64], &[f64; 6])| dot(strain, &stress[..components]);
-                works.add(&strains.chunks_exact(components).zip(step.stress).map(work).collect::<Vec<_>>());
+                works.add(&strains.chunks_exact(components).zip(step.sampled_stress).map(work).collect::<Vec<_>>());
             }
             Kind::Exact(_) | Kind::Maximum { .. } => {}
         }

@@ -7,10 +7,10 @@ use rom_models::mesh::{marks, sorted};
 use rom_models::physics::{Discretization, Instant, Measure, Physics};
 use rom_models::tensor::{Tensor, apply};
 use rom_online::points::{Flow, MaterialPoints, PointLayout, PointResults};
-use rom_online::sampled::{Circumstances, PointSet};
+use rom_online::sampled::{Circumstances, ElasticResponse, PointSet};
 
 use super::linear::{DenseTerm, Division};
-use super::outputs::OutputFit;
+
 use super::sites::Places;
 use super::sketch::Sketch;
 use super::{Bases, Build, Trajectory};
@@ -102,6 +102,8 @@ pub struct ReplayedStep<'a> {
     /// At the stress sites.
     pub strain: &'a [Tensor],
     pub stress: &'a [Tensor],
+    /// The part of the stress that no exact term holds.
+    pub sampled_stress: &'a [Tensor],
     pub plastic_strain: &'a [f64],
     /// The count of steps between this and each output's own, or nothing if that has passed.
     pub steps_before: &'a dyn Fn(f64) -> Option<usize>,
@@ -112,6 +114,9 @@ struct Replayer<'a> {
     build: &'a Build<'a>,
     layout: PointLayout,
     materials: MaterialPoints,
+    elastic_response: ElasticResponse,
+    elastic_points: MaterialPoints,
+    sampled_stress: Vec<Tensor>,
     strain: Vec<Tensor>,
     stress: Vec<Tensor>,
     plastic_strain: Vec<f64>,
@@ -139,8 +144,12 @@ impl DenseTerm<'_> {
 }
 
 impl Sketches {
-    /// Replays the trajectories, and shows each step to the outputs too.
-    pub fn record(build: &Build, trajectories: &[Trajectory], outputs: &mut [OutputFit]) -> Result<Self> {
+    /// Replays the trajectories, and shows `observe` each step too.
+    pub fn record(
+        build: &Build,
+        trajectories: &[Trajectory],
+        observe: &mut dyn FnMut(&ReplayedStep) -> Result<()>,
+    ) -> Result<Self> {
         let seed = build.accuracy.seed;
         let of_term = |term: &DenseTerm| Sketch::new(term.test_components() * term.sites.count(), FLUX_SUMS, seed);
         let of_window = |_| WindowSketch {
@@ -160,10 +169,10 @@ impl Sketches {
             sketches.add_motions(build, trajectory);
             replayer.follow(trajectory, &mut |step| {
                 sketches.add_fluxes(build, step)?;
-                outputs.iter_mut().try_for_each(|output| output.observe(step))
+                observe(step)
             })?;
         }
-        sketches.probe_stiffness(build);
+        sketches.probe_stiffness(build, &replayer.elastic_response);
         sketches.probe_conductance(build, &trajectories[0])?;
         Ok(sketches)
     }
@@ -193,21 +202,31 @@ impl Sketches {
             }
         }
         if let Some(window) = self.windows.get_mut(build.bases.window_at(step.at.instant.scope.time)) {
-            window.stresses.add(&flattened(step.stress, build.stress_sites.points.components()));
+            window.stresses.add(&flattened(step.sampled_stress, build.stress_sites.points.components()));
         }
         Ok(())
     }
 
-    /// The size of a probing motion, at which an error of `STIFFNESS_ACCURACY` in all probes uses up what is allowed.
+    /// The energy norm `a` of each probing motion. Modes are orthonormal in energy, so its forces have the norm `a` too. An
+    /// error of `STIFFNESS_ACCURACY · a` in every probe then uses up exactly what the rule's tolerance allows.
     fn probe_amplitude(build: &Build, physics: Physics, motion: f64) -> f64 {
         build.accuracy.forces[physics] * motion / (STIFFNESS_ACCURACY * (STIFFNESS_PROBES as f64).sqrt())
     }
 
-    fn probe_stiffness(&mut self, build: &Build) {
+    /// Adds the stresses of the probing motions to each window's sketch. Where only the inelastic stress is sampled, they
+    /// count only in the zone that has any, so that its softening cannot exceed its stiffness by much.
+    fn probe_stiffness(&mut self, build: &Build, elastic_response: &ElasticResponse) {
         let StressSites { origins, points, .. } = &build.stress_sites;
         for (window, sketch) in build.bases.windows.iter().zip(&mut self.windows) {
             let moduli = build.sampler.reference(Physics::Mechanics).tangent.volume_moduli();
             let amplitude = Self::probe_amplitude(build, Physics::Mechanics, sketch.motion);
+            let has_stress = |site: usize| {
+                sketch.stresses.sums.iter_columns().any(|sum| {
+                    sum[site * points.components()..][..points.components()].iter().any(|&entry| entry != 0.0)
+                })
+            };
+            let is_probed: Vec<bool> =
+                (0..origins.len()).map(|site| !elastic_response.is_projected(site) || has_stress(site)).collect();
             for _ in 0..STIFFNESS_PROBES {
                 let mut coefficients = vec![0.0; points.trial.rows()];
                 add_scaled(
@@ -215,8 +234,13 @@ impl Sketches {
                     amplitude,
                     &sketch.stresses.random_direction(window.modes.len()),
                 );
-                let stress =
-                    |(site, &origin): (usize, &usize)| apply(&moduli[origin], &points.trial_value(site, &coefficients));
+                let stress = |(site, &origin): (usize, &usize)| {
+                    if is_probed[site] {
+                        apply(&moduli[origin], &points.trial_value(site, &coefficients))
+                    } else {
+                        [0.0; 6]
+                    }
+                };
                 let stresses: Vec<Tensor> = origins.par_iter().enumerate().map(stress).collect();
                 sketch.stresses.sums.push_column(&flattened(&stresses, points.components()));
             }
@@ -287,8 +311,13 @@ impl<'a> Replayer<'a> {
             points.materials.clone(),
         );
         let tensors = vec![[0.0; 6]; points.count()];
+        let elastic_response =
+            ElasticResponse::new(points, &layout, &equations.materials, &build.is_elastically_projected());
         Self {
             build,
+            elastic_points: elastic_response.workspace(),
+            elastic_response,
+            sampled_stress: tensors.clone(),
             materials: MaterialPoints::new(&layout),
             layout,
             strain: tensors.clone(),
@@ -322,6 +351,7 @@ impl<'a> Replayer<'a> {
                     at,
                     strain: &self.strain,
                     stress: &self.stress,
+                    sampled_stress: &self.sampled_stress,
                     plastic_strain: &self.plastic_strain,
                     steps_before: &steps_before,
                 })?;
@@ -341,6 +371,16 @@ impl<'a> Replayer<'a> {
         self.materials.begin_step(&self.layout, at.materials, at.temperatures, &at.instant, nodal_temperature)?;
         let results = PointResults { strains: &mut self.strain, stresses: &mut self.stress, tangents: &mut [] };
         self.materials.update_all(&self.layout, at.materials, &at.instant, Flow::Free, results)?;
+        self.elastic_response.begin_step(&mut self.elastic_points, points, at)?;
+        for (point, sampled) in self.sampled_stress.iter_mut().enumerate() {
+            *sampled = self.elastic_response.sampled_stress(
+                &mut self.elastic_points,
+                at,
+                point,
+                self.strain[point],
+                self.stress[point],
+            )?;
+        }
         self.materials.accept();
         self.materials.plastic_strains(&self.layout, &mut self.plastic_strain);
         Ok(())

@@ -7,6 +7,6 @@ mod runs;
 mod sample;
 mod set;
 
-pub use runs::{Guide, Runs};
+pub use runs::{Guide, Runs, SolvedRun};
 pub use sample::{Sampled, claim_folder, sample};
 pub use set::SnapshotSet;

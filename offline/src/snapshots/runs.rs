@@ -22,6 +22,15 @@ const TIME_TOLERANCE: f64 = 1e-9;
 /// Gives an approximate history at a point, if there is one, from which finite elements converge sooner.
 pub type Guide<'a> = &'a (dyn Fn(&[f64]) -> Option<Vec<Frame>> + Sync);
 
+/// The solution at one point.
+#[derive(Clone, Default)]
+pub struct SolvedRun {
+    pub frames: Vec<Frame>,
+    /// The outputs as the solver found them. Where it cut a step, the frames alone would give other values. They are empty
+    /// for a run from a snapshot set, or from a checkpoint that lacks them.
+    pub outputs: Vec<f64>,
+}
+
 /// The source of a training's runs.
 pub struct Runs<'a> {
     /// The problem whose solutions they are.
@@ -34,19 +43,30 @@ impl Runs<'_> {
     /// The frames of the finite-element solution at a point, from the checkpoint if it has them. In a cell the fields
     /// include their mean part.
     pub fn solve(&self, point: &[f64]) -> Result<Vec<Frame>> {
-        self.solve_guided(point, &|_| None)
+        Ok(self.solve_guided(point, &|_| None)?.frames)
     }
 
-    fn solve_guided(&self, point: &[f64], guide: Guide) -> Result<Vec<Frame>> {
+    fn solve_guided(&self, point: &[f64], guide: Guide) -> Result<SolvedRun> {
         let at_point =
             |error: Error| error.at(format!("at {}", describe_point(&self.discretization.problem.parameters, point)));
-        let compute = || self.solve_afresh(point, &guide(point).unwrap_or_default()).map(store_frames);
-        let stored = self.job.journal.remember(|| Key::of_run(point), compute).map_err(at_point)?;
-        load_frames(stored)
-            .ok_or_else(|| at_point(Error::input("the checkpoint's run is damaged; delete the checkpoint")))
+        let journal = &self.job.journal;
+        let mut outputs = Vec::new();
+        let compute = || {
+            let run = self.solve_afresh(point, &guide(point).unwrap_or_default())?;
+            journal.remember(|| Key::of_outputs(point), || Ok(vec![run.outputs.clone()]))?;
+            outputs = run.outputs;
+            Ok(store_frames(run.frames))
+        };
+        let stored = journal.remember(|| Key::of_run(point), compute).map_err(at_point)?;
+        let frames = load_frames(stored)
+            .ok_or_else(|| at_point(Error::input("the checkpoint's run is damaged; delete the checkpoint")))?;
+        if outputs.is_empty() {
+            outputs = journal.recall(&Key::of_outputs(point)).unwrap_or_default().concat();
+        }
+        Ok(SolvedRun { frames, outputs })
     }
 
-    fn solve_afresh(&self, point: &[f64], guide: &[Frame]) -> Result<Vec<Frame>> {
+    fn solve_afresh(&self, point: &[f64], guide: &[Frame]) -> Result<SolvedRun> {
         let discretization = self.discretization;
         let mut frames = Vec::new();
         // A state takes the same way as the results in a file, so that both give the same frames.
@@ -59,14 +79,14 @@ impl Runs<'_> {
             frames.push(Frame { time: state.time, nodal: nodal_fields(discretization, &results, None)? });
             Ok(())
         };
-        discretization.solve_guided(point, guide, false, &mut keep_frame)?;
-        Ok(frames)
+        let outputs = discretization.solve_guided(point, guide, false, &mut keep_frame)?;
+        Ok(SolvedRun { frames, outputs })
     }
 
     /// Solves this process's share of the points, as many side by side as memory allows.
     ///
     /// For each point it returns the run or why that failed, or nothing if the point is another process's.
-    pub fn solve_all(&self, points: &[Vec<f64>], guide: Guide) -> Result<Vec<Option<Result<Vec<Frame>>>>> {
+    pub fn solve_all(&self, points: &[Vec<f64>], guide: Guide) -> Result<Vec<Option<Result<SolvedRun>>>> {
         let tasks: Vec<usize> = (0..points.len()).filter(|&task| self.job.cluster.owns(task)).collect();
         let mut runs = vec![None; points.len()];
         for batch in tasks.chunks(self.discretization.solves_at_once(None)?) {

@@ -9,7 +9,7 @@ use rom_models::Result;
 use rom_models::mesh::{Piece, marks, sorted};
 use rom_models::physics::{Equations, MAIN_LOADING, Measure, Physics};
 
-use super::outputs::reaction;
+use super::outputs::{fit_to_supports, reaction};
 use super::{GROWTH, Hybrid, LayeredRegion, Solved};
 use crate::answer::{Accuracy, Answer, Value};
 use crate::history::{History, replay};
@@ -143,16 +143,16 @@ impl<'a> CondensedSolve<'a> {
         let discretization = &self.hybrid.discretization;
         let trained_motions = &self.hybrid.model.bulk()?.support_motions;
         let mechanics = discretization.equations.fields[Physics::Mechanics].as_ref();
-        let motions = mechanics.map(|field| self.hybrid.change.carry(trained_motions, field)).unwrap_or_default();
+        let motions = mechanics
+            .map(|field| fit_to_supports(self.hybrid.change.carry(trained_motions, field), discretization, field))
+            .unwrap_or_default();
         let mut values = vec![0.0; discretization.outputs.len()];
         replay(discretization, self.parameters, history, &mut |state| {
             discretization.read_outputs(self.parameters, state, MAIN_LOADING, &mut values)?;
 
             for (index, output) in discretization.outputs.iter().enumerate() {
-                if let Measure::Reaction(unknowns) = &output.measure
-                    && output.time == state.time
-                {
-                    values[index] = reaction(unknowns, motions.column(index), &state.residuals[Physics::Mechanics]);
+                if matches!(output.measure, Measure::Reaction(_)) && output.time == state.time {
+                    values[index] = reaction(motions.column(index), &state.residuals[Physics::Mechanics]);
                 }
             }
             Ok(())

@@ -1,13 +1,27 @@
 //! Reactions of a displacement that is not quite in equilibrium.
+//!
+//! The nodal forces at the supports would carry all of the modes' imbalance. The work of the residual on a smooth motion
+//! of the supports is the same in equilibrium, and averages that imbalance out.
 
-use rom_algebra::dot;
+use rom_algebra::{Matrix, dot};
+use rom_models::discrete::PrescribedValue;
+use rom_models::physics::{Discretization, Field, Measure};
 
-/// The sum of the reactions at the supported `unknowns`, as the work of the `residual` on a smooth `motion` of the body in
-/// which they move by one. The nodal forces at the supports themselves would carry all of the modes' imbalance, which
-/// that work averages out.
-pub(super) fn reaction(unknowns: &[u32], motion: &[f64], residual: &[f64]) -> f64 {
-    // Nodes that the trained mesh lacks may not move by exactly one.
-    let shortfall: f64 =
-        unknowns.iter().map(|&unknown| (1.0 - motion[unknown as usize]) * residual[unknown as usize]).sum();
-    -dot(motion, residual) - shortfall
+/// Makes the motions that were carried over from the trained mesh exact at the supports of the changed one. Each output has
+/// a column. That of a reaction becomes one at its supports, and zero at all others.
+pub(super) fn fit_to_supports(mut motions: Matrix, discretization: &Discretization, field: &Field) -> Matrix {
+    for (index, output) in discretization.outputs.iter().enumerate() {
+        if let Measure::Reaction(unknowns) = &output.measure {
+            let mut motion = field.constraints.homogeneous_part(motions.column(index));
+            let ones: Vec<_> = unknowns.iter().map(|&unknown| PrescribedValue { unknown, value: 1.0 }).collect();
+            field.constraints.impose(&mut motion, &ones);
+            motions.column_mut(index).copy_from_slice(&motion);
+        }
+    }
+    motions
+}
+
+/// The sum of the reactions at the supports that move by one in `motion`.
+pub(super) fn reaction(motion: &[f64], residual: &[f64]) -> f64 {
+    -dot(motion, residual)
 }

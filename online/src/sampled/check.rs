@@ -56,6 +56,10 @@ impl SampledModel {
         let columns = sizes.coefficients[Physics::Mechanics];
         let rows = sizes.strain_components * sizes.points;
         sizes.check_sites(&stress.points)?;
+        require(
+            stress.is_elastically_projected.len() == sizes.problem.materials.len(),
+            "the materials are not the problem's",
+        )?;
         let mut all_rows = [&stress.points.trial].into_iter().chain(&stress.tests);
         require(all_rows.all(|matrix| has_shape(matrix, columns, rows)), "the strains do not fit the points")?;
         let has_mechanics = self.fields[Physics::Mechanics].is_some();

@@ -21,6 +21,8 @@ pub struct SampledModel {
     pub outputs: Vec<SampledOutput>,
     /// Newton's method ends when its correction is below this share of the largest step so far, in the energy norm.
     pub newton_tolerance: f64,
+    /// A step counts as at least this large there, since one that the liftings solve has only rounding in its modes.
+    pub least_step: f64,
 }
 
 /// The reduced equations of one field. Its modes are orthonormal in the reference energy.
@@ -127,6 +129,9 @@ pub struct StressSampling {
     pub points: PointSet,
     /// `B Ψ`, laid out as the points' `trial`. Nothing where the two are the same.
     pub tests: Option<Matrix>,
+    /// For each of the problem's materials: whether its elastic response is among the exact terms, so that only what its
+    /// stress differs by is sampled.
+    pub is_elastically_projected: Vec<bool>,
     /// In the order of time. A problem with no mechanics has none.
     pub stages: Vec<Stage>,
 }
@@ -142,7 +147,7 @@ pub struct Stage {
     pub rule: Vec<WeightedSite>,
 }
 
-/// The stress at one of the sampled points, contracted with a tensor.
+/// The sampled part of the stress at one of the points, contracted with a tensor.
 #[derive(Clone, Copy, Debug)]
 pub struct StressWeight {
     pub point: u32,

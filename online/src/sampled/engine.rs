@@ -11,6 +11,7 @@ use rom_models::{Error, Result};
 
 use super::conduction::{ConductionProblem, ConductionSolver};
 use super::data::{Integrand, SampledModel};
+use super::elastic::ElasticResponse;
 use super::equilibrium::{EquilibriumProblem, EquilibriumSolver, PackedStage};
 use super::form::Circumstances;
 use super::kernel::PackedRows;
@@ -33,6 +34,7 @@ pub struct Engine {
     temperatures: Temperatures,
     functionals: Vec<Option<Functional>>,
     layout: PointLayout,
+    elastic_response: ElasticResponse,
     all_rows: PackedRows,
     stages: Vec<PackedStage>,
     /// By physics: whether its conduction depends on the temperature.
@@ -48,6 +50,8 @@ pub struct Workspace {
     pub coefficients: [Vec<f64>; 3],
     /// The outputs of the last query.
     pub outputs: Vec<f64>,
+    /// The coefficients at the start of the present step.
+    step_start: [Vec<f64>; 3],
     /// For the potential and the temperature.
     conduction: [ConductionSolver; 2],
     /// How the temperature coefficients changed in this turn and in the last.
@@ -81,6 +85,7 @@ impl Engine {
             functionals: problem.outputs.iter().map(|request| Functional::requested(&request.kind)).collect(),
             all_rows: PackedRows::new(&points.trial, 0..points.trial.columns(), 0..points.trial.rows()),
             stages: model.stress.stages.iter().map(|stage| PackedStage::new(&model.stress, stage)).collect(),
+            elastic_response: ElasticResponse::new(points, &layout, &materials, &model.stress.is_elastically_projected),
             times: if layout.has_memory() { problem.times.clone() } else { problem.output_times() },
             problem,
             model,
@@ -104,13 +109,16 @@ impl Engine {
         coefficients[Physics::Heat] = vec![0.0; model.temperature_coefficients(&self.problem)];
         let mechanics = model.fields[Physics::Mechanics].as_ref();
         Workspace {
+            step_start: coefficients.clone(),
             coefficients,
             outputs: vec![0.0; model.outputs.len()],
             conduction: [Physics::Electric, Physics::Heat].map(|physics| ConductionSolver::new(size(physics))),
             turn_change: vec![0.0; size(Physics::Heat)],
             last_turn_change: vec![0.0; size(Physics::Heat)],
             mechanics: mechanics
-                .map(|field| EquilibriumSolver::new(field, &model.stress, &self.layout, &self.stages))
+                .map(|field| {
+                    EquilibriumSolver::new(field, &model.stress, &self.layout, &self.elastic_response, &self.stages)
+                })
                 .unwrap_or_default(),
             reader: OutputReader::new(model),
         }
@@ -140,7 +148,12 @@ impl Engine {
         let mut reached = None;
         for &time in times {
             advance_with_cuts(parameters, reached, time, self.layout.has_memory(), &mut |instant, _| {
-                self.step(instant, mode_limits, workspace)
+                copy_coefficients(&workspace.coefficients, &mut workspace.step_start);
+                let outcome = self.step(instant, mode_limits, workspace);
+                if outcome.is_err() {
+                    copy_coefficients(&workspace.step_start, &mut workspace.coefficients);
+                }
+                outcome
             })
             .map_err(blame_reduced_solve)?;
             reached = Some(time);
@@ -179,12 +192,14 @@ impl Engine {
             field,
             sampling: &self.model.stress,
             layout: &self.layout,
+            elastic_response: &self.elastic_response,
             all_rows: &self.all_rows,
             stage_index,
             packed: &self.stages[stage_index],
             at: self.circumstances(instant, [potential, temperature, &[]]),
             modes: stages[stage_index].modes.len().min(mode_limits[Physics::Mechanics]),
             tolerance: self.model.newton_tolerance,
+            least_step: self.model.least_step,
         };
         workspace.mechanics.step(&problem, displacement)
     }
@@ -266,6 +281,12 @@ impl Engine {
             workspace.outputs[index] = value;
         }
         Ok(())
+    }
+}
+
+fn copy_coefficients(source: &[Vec<f64>; 3], target: &mut [Vec<f64>; 3]) {
+    for (source, target) in source.iter().zip(target) {
+        target.copy_from_slice(source);
     }
 }
 

@@ -11,6 +11,7 @@ use rom_models::tensor::{Tangent, Tensor, scaled};
 use rom_models::{Error, Result};
 
 use super::data::{SampledField, Stage, StressSampling};
+use super::elastic::ElasticResponse;
 use super::form::Circumstances;
 use super::kernel::{PackedRows, add_stiffness, padded};
 use super::lu::Lu;
@@ -47,6 +48,7 @@ pub(super) struct EquilibriumProblem<'a> {
     pub field: &'a SampledField,
     pub sampling: &'a StressSampling,
     pub layout: &'a PointLayout,
+    pub elastic_response: &'a ElasticResponse,
     /// `B Φ` of all points, liftings and modes.
     pub all_rows: &'a PackedRows,
     pub stage_index: usize,
@@ -56,6 +58,7 @@ pub(super) struct EquilibriumProblem<'a> {
     /// The count of the stage's leading modes that are in use.
     pub modes: usize,
     pub tolerance: f64,
+    pub least_step: f64,
 }
 
 impl EquilibriumProblem<'_> {
@@ -71,6 +74,9 @@ pub(super) struct EquilibriumSolver {
     /// By point, at the end of the last step.
     pub strain: Vec<Tensor>,
     pub stress: Vec<Tensor>,
+    /// The part of that stress that no exact term holds.
+    pub sampled_stress: Vec<Tensor>,
+    elastic_points: MaterialPoints,
     /// The stage that the matrices and the last step belong to.
     stage_index: Option<usize>,
     elastic: Lu,
@@ -100,7 +106,13 @@ pub(super) struct EquilibriumSolver {
 }
 
 impl EquilibriumSolver {
-    pub fn new(field: &SampledField, sampling: &StressSampling, layout: &PointLayout, packed: &[PackedStage]) -> Self {
+    pub fn new(
+        field: &SampledField,
+        sampling: &StressSampling,
+        layout: &PointLayout,
+        elastic_response: &ElasticResponse,
+        packed: &[PackedStage],
+    ) -> Self {
         let width = padded(sampling.stages.iter().map(|stage| stage.modes.len()).max().unwrap_or(0));
         let rule_length = sampling.stages.iter().map(|stage| stage.rule.len()).max().unwrap_or(0);
         let points = sampling.points.count();
@@ -110,6 +122,8 @@ impl EquilibriumSolver {
             points: MaterialPoints::new(layout),
             strain: vec![[1.0; 6]; points],
             stress: vec![[1.0; 6]; points],
+            sampled_stress: vec![[1.0; 6]; points],
+            elastic_points: elastic_response.workspace(),
             elastic: Lu::with_capacity(width),
             tangent: Lu::with_capacity(width),
             last_predictor: vector(width),
@@ -140,9 +154,8 @@ impl EquilibriumSolver {
     /// Takes one step from `coefficients`. They and the materials' states change only if it converges.
     pub fn step(&mut self, problem: &EquilibriumProblem, coefficients: &mut [f64]) -> Result<()> {
         self.begin(problem, coefficients)?;
-        let continues_flow = self.predict(problem)?;
-        let outcome =
-            self.iterate_to_equilibrium(problem, continues_flow).and_then(|()| self.update_all_points(problem));
+        self.predict(problem)?;
+        let outcome = self.iterate_to_equilibrium(problem).and_then(|()| self.update_all_points(problem));
         if outcome.is_err() {
             self.stage_index = None;
         }
@@ -169,6 +182,7 @@ impl EquilibriumSolver {
 
         let nodal_temperature = |point: usize| sampling.points.nodal_temperature(point, at.coefficients[Physics::Heat]);
         self.points.begin_step(problem.layout, at.materials, at.temperatures, &at.instant, nodal_temperature)?;
+        problem.elastic_response.begin_step(&mut self.elastic_points, &sampling.points, at)?;
 
         // These lengths stay within the capacities, so nothing is allocated.
         let width = padded(problem.stage().modes.len());
@@ -180,12 +194,13 @@ impl EquilibriumSolver {
     }
 
     /// Starts from the elastic solution, since Newton's method from a plastic tangent diverges at a reversal. Where the
-    /// loading goes on as before, so will the flow: then that is added, and the result is true.
+    /// loading goes on as before, so will the flow: then that is added.
     ///
     /// The elastic matrix is that of the stage's first step. If the moduli have changed since, the iterations make up for it.
-    fn predict(&mut self, problem: &EquilibriumProblem) -> Result<bool> {
+    fn predict(&mut self, problem: &EquilibriumProblem) -> Result<()> {
         if self.stage_index != Some(problem.stage_index) {
             self.factorise(problem, Flow::HeldBack)?;
+            // Every factor is made in `tangent`, so this one moves to where it is kept.
             std::mem::swap(&mut self.elastic, &mut self.tangent);
             for vector in [&mut self.last_predictor, &mut self.last_flow] {
                 vector.clear();
@@ -204,16 +219,16 @@ impl EquilibriumSolver {
         if continues {
             add_scaled(&mut self.increment, (length / last_length).min(2.0), &self.last_flow);
         }
-        Ok(continues)
+        Ok(())
     }
 
     /// Newton's method with a line search. A matrix is kept while the corrections shrink quickly.
-    fn iterate_to_equilibrium(&mut self, problem: &EquilibriumProblem, continues_flow: bool) -> Result<()> {
+    fn iterate_to_equilibrium(&mut self, problem: &EquilibriumProblem) -> Result<()> {
         self.evaluate_residual(problem, Flow::Free)?;
         let mut has_tangent = false;
         let mut last_length = f64::INFINITY;
-        for iteration in 0..MOST_ITERATIONS {
-            let allowed = problem.tolerance * self.largest_increment.max(norm(&self.increment));
+        for _ in 0..MOST_ITERATIONS {
+            let allowed = problem.tolerance * self.largest_increment.max(norm(&self.increment)).max(problem.least_step);
             let mut length = self.find_correction(has_tangent);
             // The elastic matrix is the stiffest, so it can understate the correction by far.
             let is_trusted =
@@ -223,7 +238,7 @@ impl EquilibriumSolver {
                 has_tangent = true;
                 length = self.find_correction(has_tangent);
             }
-            let _ = (iteration, continues_flow);
+
             if length <= allowed {
                 add_scaled(&mut self.increment, 1.0, &self.correction);
                 return Ok(());
@@ -274,6 +289,13 @@ impl EquilibriumSolver {
                 flow,
                 &mut strain,
             )?;
+            let stress = problem.elastic_response.sampled_stress(
+                &mut self.elastic_points,
+                &problem.at,
+                entry.site as usize,
+                strain,
+                stress,
+            )?;
             for (value, stress) in self.row_values[index * components..][..components].iter_mut().zip(stress) {
                 *value = -entry.weight * stress;
             }
@@ -308,6 +330,12 @@ impl EquilibriumSolver {
                 entry.site as usize,
                 flow,
                 &strain,
+            )?;
+            let tangent = problem.elastic_response.sampled_tangent(
+                &mut self.elastic_points,
+                &problem.at,
+                entry.site as usize,
+                tangent,
             )?;
             self.moduli[index] = tangent.map(|row| scaled(entry.weight, &row));
         }
@@ -344,6 +372,13 @@ impl EquilibriumSolver {
                 point,
                 Flow::Free,
                 strain,
+            )?;
+            self.sampled_stress[point] = problem.elastic_response.sampled_stress(
+                &mut self.elastic_points,
+                &problem.at,
+                point,
+                *strain,
+                self.stress[point],
             )?;
         }
         Ok(())

@@ -44,8 +44,10 @@ impl OutputReader {
             SampledOutput::Reaction { form, stresses } => {
                 let mut residual = [0.0];
                 form.residual(Physics::Mechanics, at, &mut residual)?;
-                let work: f64 =
-                    stresses.iter().map(|entry| contract(&entry.weight, &mechanics.stress[entry.point as usize])).sum();
+                let work: f64 = stresses
+                    .iter()
+                    .map(|entry| contract(&entry.weight, &mechanics.sampled_stress[entry.point as usize]))
+                    .sum();
                 Ok(work - residual[0])
             }
             SampledOutput::Sites { sites, nodal } => {

@@ -59,9 +59,11 @@ pub struct SampledModel {
     pub fields: [Option<SampledField>; 3],
     pub stress_points: PointSet,
     pub stress_tests: Option<Matrix<'static>>,
+    pub is_elastically_projected: Vec<bool>,
     pub stages: Vec<Stage>,
     pub outputs: Vec<SampledOutput>,
     pub newton_tolerance: f64,
+    pub least_step: f64,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -17,9 +17,11 @@ impl frozen::SampledModel {
             fields: model.fields.each_ref().map(|field| field.as_ref().map(frozen::SampledField::store)),
             stress_points: frozen::PointSet::store(&model.stress.points),
             stress_tests: model.stress.tests.as_ref().map(v1::Matrix::store),
+            is_elastically_projected: model.stress.is_elastically_projected.clone(),
             stages: model.stress.stages.iter().map(frozen::Stage::store).collect(),
             outputs: model.outputs.iter().map(frozen::SampledOutput::store).collect(),
             newton_tolerance: model.newton_tolerance,
+            least_step: model.least_step,
         }
     }
 
@@ -29,10 +31,12 @@ impl frozen::SampledModel {
             stress: StressSampling {
                 points: self.stress_points.load()?,
                 tests: self.stress_tests.map(v1::Matrix::load).transpose()?,
+                is_elastically_projected: self.is_elastically_projected,
                 stages: self.stages.into_iter().map(frozen::Stage::load).collect(),
             },
             outputs: load_all(self.outputs, |output| output.load(parameters))?,
             newton_tolerance: self.newton_tolerance,
+            least_step: self.least_step,
         })
     }
 }

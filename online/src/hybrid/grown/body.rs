@@ -6,7 +6,7 @@ use rom_models::expression::Scope;
 use rom_models::physics::{Discretization, Field, Frame, Instant, MAIN_LOADING, Measure, Physics, Reading, StepLoads};
 use rom_models::tensor::{Tangent, Tensor, scaled};
 
-use crate::hybrid::outputs::reaction;
+use crate::hybrid::outputs::{fit_to_supports, reaction};
 use crate::points::{Flow, MaterialPoints, PointLayout, PointResults};
 
 /// What all histories on the changed mesh share.
@@ -50,7 +50,7 @@ impl<'a> Body<'a> {
             points.iter().map(|point| point.position).collect(),
             points.iter().map(|point| equations.material_of[point.element as usize]).collect(),
         );
-        Self { discretization, field, layout, support_motions }
+        Self { discretization, field, layout, support_motions: fit_to_supports(support_motions, discretization, field) }
     }
 
     /// The materials before any load.
@@ -143,9 +143,7 @@ impl<'a> Body<'a> {
             };
             match &output.measure {
                 Measure::Field(functional, sites) => functional.evaluate(sites, &reading),
-                Measure::Reaction(unknowns) => {
-                    Ok(reaction(unknowns, self.support_motions.column(index), &iterate.residual))
-                }
+                Measure::Reaction(_) => Ok(reaction(self.support_motions.column(index), &iterate.residual)),
                 Measure::Cell(_) => unreachable!("a cell has no hyper-reduced model"),
             }
         };

@@ -16,7 +16,7 @@ mod work;
 use std::ops::Range;
 
 use rom_algebra::Matrix;
-use rom_models::physics::{Field, Measure, Physics};
+use rom_models::physics::{Field, Physics};
 use rom_models::tensor::Tangent;
 use rom_models::{ErrorKind, Result};
 
@@ -296,13 +296,17 @@ impl Query<'_> {
         };
         read(&stepper.materials, &stepper.iterate, values)?;
         stepper.materials.accept();
-        let has_reaction =
-            due.iter().any(|&index| matches!(self.hybrid.discretization.outputs[index].measure, Measure::Reaction(_)));
         for (shadow, iterate) in shadows.iter_mut().zip(&mut stepper.earlier_iterates) {
             self.body.begin_step(step, &mut shadow.materials)?;
             self.body.update_stress(step, &mut shadow.materials, Flow::Free, iterate, &mut [])?;
-            if has_reaction {
+            if !due.is_empty() {
+                // A shadow's own history of flow moves its displacement too.
                 self.body.update_residual(step, iterate);
+                let modes = &stepper.modes;
+                let coefficients =
+                    modes.solve_in(&modes.indices_of(Origin::Trained), &modes.project(&iterate.residual))?;
+                rom_algebra::add_scaled(&mut iterate.displacement, 1.0, &modes.combine(&coefficients));
+                self.body.evaluate(step, &mut shadow.materials, Flow::Free, iterate)?;
             }
             read(&shadow.materials, iterate, &mut shadow.outputs)?;
             shadow.materials.accept();

@@ -209,10 +209,22 @@ impl<'a> Modes<'a> {
 
     /// The coefficients that balance these `works` of the residual, under the tangent that was formed last.
     pub fn solve(&self, works: &[f64]) -> Result<Vec<f64>> {
+        self.solve_in(&(0..self.count()).collect::<Vec<_>>(), works)
+    }
+
+    /// The same in the modes with these indices alone. The other coefficients are zero.
+    pub fn solve_in(&self, indices: &[usize], works: &[f64]) -> Result<Vec<f64>> {
         let entry = |row: usize, column: usize| {
-            self.elastic[(row, column)] - self.softening[(row, column)] + if row == column { RIDGE } else { 0.0 }
+            let place = (indices[row], indices[column]);
+            self.elastic[place] - self.softening[place] + if row == column { RIDGE } else { 0.0 }
         };
-        let factor = Matrix::from_fn(self.count(), self.count(), entry).cholesky_factor();
-        Ok(factor.ok_or_else(|| Error::computation("the modes' tangent is not positive"))?.solve_with_factor(works))
+        let factor = Matrix::from_fn(indices.len(), indices.len(), entry).cholesky_factor();
+        let factor = factor.ok_or_else(|| Error::computation("the modes' tangent is not positive"))?;
+        let solution = factor.solve_with_factor(&indices.iter().map(|&index| works[index]).collect::<Vec<_>>());
+        let mut coefficients = vec![0.0; self.count()];
+        for (&index, coefficient) in indices.iter().zip(solution) {
+            coefficients[index] = coefficient;
+        }
+        Ok(coefficients)
     }
 }

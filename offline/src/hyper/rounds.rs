@@ -1,0 +1,269 @@
+//! The rounds of a training: build a model on the runs so far, and hold it against fresh ones.
+
+use rayon::prelude::*;
+use rom_models::Result;
+use rom_models::physics::Discretization;
+use rom_online::hyper::Rule;
+use rom_online::hyper::local::{nearest_cell, reduced_history};
+use rom_online::{Record, Round};
+
+use super::candidate::{Level, Reducer, knob};
+use super::refinement::{LocalFit, relative_error};
+use super::runs::{Library, Run};
+use super::supply;
+use crate::sampled::{Sampler, StressRule};
+use crate::{Job, Progress, design};
+
+/// So many fresh runs in a row confirm a model, and calibrate it.
+pub const CONFIRMING_RUNS: usize = 24;
+/// They must meet this share of the tolerance, since the worst of so few is not the worst of the ranges.
+const CONFIRMED_SHARE: f64 = 0.6;
+/// The worst of them is about this many times their mean.
+const WORST_OVER_MEAN: f64 = 3.0;
+/// The first model is this many times coarser than the tolerance, since outputs are often more accurate than fields.
+const FIRST_TRUNCATION: f64 = 3.0;
+/// Runs are solved in batches of at least so many.
+const BATCH: usize = 4;
+/// A round that fails multiplies the count of runs by a factor between these, so that rounds are few.
+const LEAST_GROWTH: f64 = 1.35;
+const MOST_GROWTH: f64 = 4.0;
+/// Training gives up at so many runs, or when this many times the runs have not lowered the error by a quarter.
+pub const MOST_RUNS: usize = 600;
+const FRUITLESS_GROWTH: f64 = 3.0;
+/// A model with a larger mean error starts Newton's method no better than an elastic predictor does.
+const GUIDING_ERROR: f64 = 0.05;
+/// An output that is below this share of its field in all runs is the solver's noise, as one that vanishes by symmetry is.
+const NOISE_SHARE: f64 = 1e-7;
+/// The seed of the fresh points.
+const SEED: u64 = 7;
+
+/// The runs of a training.
+pub struct Trainer<'a> {
+    pub discretization: &'a Discretization,
+    pub job: &'a Job<'a>,
+    pub rule: Rule,
+    pub sampler: &'a Sampler<'a>,
+    pub library: Library<'a>,
+    /// The runs that the models are built on.
+    pub training: Vec<Run>,
+    /// The runs that the present model has not seen.
+    pub fresh: Vec<Run>,
+    /// Whether more fresh runs can be solved. A snapshot set and a problem with no parameters have no more.
+    pub can_solve: bool,
+    /// The count of fresh points drawn so far.
+    drawn: usize,
+    /// The mean error of the last model that met fresh runs.
+    last_mean_error: f64,
+}
+
+/// How a frozen model fared at the fresh runs. Errors are relative to the outputs' scales.
+struct Confirmation {
+    largest_error: f64,
+    mean_error: f64,
+}
+
+/// The main model that answers at a point.
+fn fit_at<'a>(fits: &'a [LocalFit], discretization: &Discretization, point: &[f64]) -> &'a LocalFit {
+    &fits[nearest_cell(fits.iter().map(|fit| &fit.cell), &discretization.problem.parameters, point)]
+}
+
+fn mean_novelty(runs: &[Run]) -> f64 {
+    runs.iter().map(|run| run.novelty).sum::<f64>() / runs.len().max(1) as f64
+}
+
+fn median_level(fits: &[LocalFit]) -> Level {
+    let mut levels: Vec<Level> = fits.iter().map(|fit| fit.main.level).collect();
+    levels.sort_by(|a, b| a.truncation.total_cmp(&b.truncation));
+    levels[levels.len() / 2]
+}
+
+impl<'a> Trainer<'a> {
+    /// A trainer with no runs yet.
+    pub fn new(sampler: &'a Sampler, library: Library<'a>, rule: Rule, job: &'a Job, can_solve: bool) -> Self {
+        Self {
+            discretization: sampler.discretization,
+            job,
+            rule,
+            sampler,
+            library,
+            training: Vec::new(),
+            fresh: Vec::new(),
+            can_solve,
+            drawn: 0,
+            last_mean_error: f64::INFINITY,
+        }
+    }
+
+    /// The size against which each output's error is judged: its largest magnitude over all runs, or that of its field if it
+    /// is only noise.
+    pub fn scales(&self) -> Vec<f64> {
+        let largest = |size: &dyn Fn(&Run) -> f64| {
+            self.training.iter().chain(&self.fresh).map(size).fold(f64::MIN_POSITIVE, f64::max)
+        };
+        let scale = |output: usize| {
+            let magnitude = largest(&|run| run.outputs[output].abs());
+            let field_size = largest(&|run| run.field_sizes[output]);
+            if magnitude < NOISE_SHARE * field_size { field_size } else { magnitude }
+        };
+        (0..self.discretization.outputs.len()).map(scale).collect()
+    }
+
+    /// What builds models on the training runs.
+    pub fn reducer<'b>(&'b self, scales: &'b [f64]) -> Reducer<'b> {
+        Reducer {
+            sampler: self.sampler,
+            library: &self.library,
+            runs: &self.training,
+            scales,
+            settings: &self.job.settings,
+        }
+    }
+
+    /// A model for each cell, each refined from the level of the last round. The first round has none.
+    fn reduce(&self, level: Option<Level>) -> Result<Vec<LocalFit>> {
+        (self.job.watch)(Progress::Stage(format!("reducing {} runs", self.training.len())))?;
+        let scales = self.scales();
+        let reducer = self.reducer(&scales);
+        let is_first = level.is_none();
+        let rule = if self.rule == Rule::Deim { StressRule::Domain { layers: 0 } } else { StressRule::Cubature };
+        let level = level.unwrap_or(Level { truncation: FIRST_TRUNCATION * self.job.settings.tolerance, rule });
+        let fit = |cell| {
+            if is_first { reducer.fit_with_best_rule(cell, level) } else { reducer.fit_or_change_rule(cell, level) }
+        };
+        match &reducer.cells(level)?[..] {
+            // One that is not on a worker thread may use all threads itself.
+            [cell] => Ok(vec![fit(cell)?]),
+            cells => cells.par_iter().with_max_len(1).map(fit).collect(),
+        }
+    }
+
+    /// Takes the first process's value, so that rounding cannot send the others another way.
+    fn agreed(&self, value: f64) -> f64 {
+        self.job.cluster.broadcast(0, vec![value])[0]
+    }
+
+    fn judge(&self, fits: &[LocalFit]) -> Confirmation {
+        let scales = self.scales();
+        let error = |run: &Run| relative_error(&fit_at(fits, self.discretization, &run.point).main, run, &scales);
+        let errors: Vec<f64> = self.fresh.par_iter().map(error).collect();
+        // An error beyond the output's own size says no more than that one does.
+        let mean = errors.iter().map(|error| error.min(1.0)).sum::<f64>() / errors.len().max(1) as f64;
+        Confirmation {
+            largest_error: self.agreed(errors.into_iter().fold(0.0, f64::max)),
+            mean_error: self.agreed(mean),
+        }
+    }
+
+    /// Solves a batch at the next points of a scrambled Sobol sequence, and returns the count that converged. Each point is
+    /// uniform over the ranges, and lies in a gap between those before it. A good model's solution starts each step.
+    fn solve_fresh(&mut self, fits: &[LocalFit]) -> Result<usize> {
+        let discretization = self.discretization;
+        let problem = &discretization.problem;
+        let count = BATCH.next_multiple_of(self.job.cluster.size());
+        let points: Vec<Vec<f64>> =
+            design::sobol(&problem.parameters, self.drawn + count, SEED).skip(self.drawn).collect();
+        self.drawn += count;
+        let can_guide = self.last_mean_error < GUIDING_ERROR && discretization.equations.has_memory();
+        let guide = |point: &[f64]| {
+            let main = &fit_at(fits, discretization, point).main;
+            can_guide.then(|| reduced_history(&main.engine, &main.bases.fields, point, &problem.times).ok())?
+        };
+        let before = self.fresh.len();
+        for (point, run) in points.iter().zip(supply::solve(discretization, self.job, &points, &guide)?) {
+            if !run.frames.is_empty() {
+                self.fresh.push(self.library.digest(point, run)?);
+            }
+        }
+        Ok(self.fresh.len() - before)
+    }
+
+    /// Solves fresh runs until there are enough to confirm the model. Unless this `is_last` model, it stops once it has failed.
+    fn confirm(&mut self, fits: &[LocalFit], is_last: bool) -> Result<Confirmation> {
+        // Where finite elements fail at most points, no count of tries would do.
+        let most_drawn = self.drawn + 4 * CONFIRMING_RUNS;
+        loop {
+            let confirmation = self.judge(fits);
+            if !self.fresh.is_empty() {
+                self.last_mean_error = confirmation.mean_error;
+            }
+            let has_failed = !is_last && confirmation.largest_error > CONFIRMED_SHARE * self.job.settings.tolerance;
+            if has_failed || !self.can_solve || self.fresh.len() >= CONFIRMING_RUNS || self.drawn >= most_drawn {
+                return Ok(confirmation);
+            }
+            (self.job.watch)(Progress::Stage(format!(
+                "checking against fresh run {} of {CONFIRMING_RUNS}",
+                self.fresh.len() + 1
+            )))?;
+            self.solve_fresh(fits)?;
+        }
+    }
+
+    /// Solves more runs after a model has failed, until the next one should pass. Building a model is costly, so its error is
+    /// foretold instead: it falls in proportion to what a new run has that all before it lack.
+    fn add_runs(&mut self, fits: &[LocalFit], failure: &Confirmation) -> Result<()> {
+        let wanted_error = CONFIRMED_SHARE * self.job.settings.tolerance / WORST_OVER_MEAN;
+        let wanted_novelty = mean_novelty(&self.fresh) * wanted_error / failure.mean_error;
+        let training = self.training.len() as f64;
+        loop {
+            let runs = self.training.len() + self.fresh.len();
+            let novelty = mean_novelty(&self.fresh[self.fresh.len().saturating_sub(BATCH)..]);
+            let is_enough = runs as f64 >= LEAST_GROWTH * training && self.agreed(novelty - wanted_novelty) <= 0.0;
+            if is_enough || runs as f64 >= MOST_GROWTH * training || runs >= MOST_RUNS {
+                break;
+            }
+            (self.job.watch)(Progress::Stage(format!("adding run {}", runs + 1)))?;
+            if self.solve_fresh(fits)? == 0 {
+                break;
+            }
+        }
+        self.training.append(&mut self.fresh);
+        Ok(())
+    }
+
+    /// Takes rounds until a model is confirmed or nothing helps. Returns that model, and leaves its runs in `fresh`.
+    pub fn run_rounds(&mut self, record: &mut Record) -> Result<Vec<LocalFit>> {
+        let tolerance = self.job.settings.tolerance;
+        let mut level = None;
+        let mut least_mean_error = f64::INFINITY;
+        let mut runs_at_last_gain = self.training.len().max(CONFIRMING_RUNS);
+        loop {
+            let fits = self.reduce(level)?;
+            let reproduction = self.agreed(fits.iter().map(|fit| fit.reproduction).fold(0.0, f64::max));
+            // More runs cannot help a model that fails at those that it has.
+            let mut is_last = !self.can_solve || reproduction > tolerance || self.training.len() >= MOST_RUNS;
+            let mut confirmation = self.confirm(&fits, is_last)?;
+            if confirmation.mean_error < 0.75 * least_mean_error {
+                least_mean_error = confirmation.mean_error;
+                runs_at_last_gain = runs_at_last_gain.max(self.training.len());
+            } else if self.training.len() as f64 > FRUITLESS_GROWTH * runs_at_last_gain as f64 {
+                is_last = true;
+                confirmation = self.confirm(&fits, is_last)?;
+            }
+
+            record.error = confirmation.largest_error.max(reproduction);
+            let modes = fits.iter().map(|fit| fit.main.modes()).max().unwrap_or(0);
+            record.rounds.push(Round {
+                modes,
+                error: record.error,
+                true_error: Some(confirmation.largest_error),
+                signed_estimate: None,
+            });
+            (self.job.watch)(Progress::Round { number: record.rounds.len(), modes, error: record.error })?;
+            if knob("DEBUG", 0.0) > 0.0 {
+                eprintln!(
+                    "round: runs {} cells {} fresh {} largest {:.2e} mean {:.2e} repro {reproduction:.2e}",
+                    self.training.len(),
+                    fits.len(),
+                    self.fresh.len(),
+                    confirmation.largest_error,
+                    confirmation.mean_error
+                );
+            }
+            if is_last || confirmation.largest_error <= CONFIRMED_SHARE * tolerance {
+                return Ok(fits);
+            }
+            self.add_runs(&fits, &confirmation)?;
+            level = Some(median_level(&fits));
+        }
+    }
+}
