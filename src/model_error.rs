@@ -12,6 +12,8 @@ use rom_models::mesh::vtu::{self, Array};
 use rom_models::physics::{Discretization, FieldWriter, Physics};
 use rom_models::problem::Assignment;
 use rom_models::refuse;
+use rom_online::History;
+use rom_online::hybrid::{Hybrid, HybridOptions};
 use rom_online::model_form::{BaseHistory, Correction};
 
 use crate::fine::{fine_elements, with_all_fine_materials};
@@ -140,7 +142,12 @@ pub(crate) fn estimate(
     let base = subject.named_answer(&point, &answer, solve_started.elapsed());
 
     let estimate_started = Instant::now();
-    if !has_exact_conduction(subject) {
+    if matches!(target, Target::FiniteElements)
+        && let Some(sharper) = sharper_history(subject, &point)?
+    {
+        (history, ()) =
+            BaseHistory::record(base_problem, |observe| rom_online::replay(base_problem, &point, &sharper, observe))?;
+    } else if !has_exact_conduction(subject) {
         history.conduct_as(&target_problem, &point)?;
     }
     let base_values: Vec<f64> = answer.outputs.iter().map(|output| output.value).collect();
@@ -154,6 +161,18 @@ pub(crate) fn estimate(
         tape_bytes: estimate.tape_bytes,
         discretization: base_problem.clone(),
     })
+}
+
+/// A history from which to audit the subject's answer. The audit neglects terms of second order in the fields' error, and a
+/// reaction's own error is of that order. So it starts from fields that are more accurate than the answer's.
+fn sharper_history(subject: Subject, point: &[f64]) -> Result<Option<History>> {
+    match subject {
+        Subject::Hybrid(hybrid) => hybrid.sharper_history(point),
+        Subject::Reduced(model) if subject.discretization()?.equations.has_memory() => {
+            Hybrid::new(model, None, HybridOptions::default())?.sharper_history(point)
+        }
+        Subject::Reduced(_) | Subject::Full(_) => Ok(None),
+    }
 }
 
 /// Whether the subject's potential and temperature are already those of the target, so that they need no second solve.

@@ -92,4 +92,18 @@ impl Answer {
         let outputs = values.iter().map(|&value| Value::new(value, Accuracy::Reference)).collect();
         Self { outputs, ..Self::default() }
     }
+
+    /// An error unless every value and estimate is a finite number.
+    pub(crate) fn require_finite(&self) -> rom_models::Result<()> {
+        let is_finite = |output: &Value| match output.accuracy {
+            Accuracy::Estimate(estimate) => output.value.is_finite() && estimate.is_finite(),
+            _ => output.value.is_finite(),
+        };
+        if !self.outputs.iter().all(is_finite) {
+            rom_models::refuse!(
+                "an output is not a finite number; check the parameters' sizes and units, or train the model again"
+            );
+        }
+        Ok(())
+    }
 }

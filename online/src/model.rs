@@ -250,7 +250,7 @@ impl Model {
             (_, Reduced::Interpolated(data)) => answer.field_estimate = Some(data.field_estimate(parameters)?),
             _ => unreachable!("an engine is of its head's kind"),
         }
-        Ok(())
+        answer.require_finite()
     }
 
     fn equip_on_mesh(
@@ -284,13 +284,21 @@ impl Model {
                 self.equip_on_mesh(data, on_mesh, &mut workspace)?;
                 return cms::follow(discretization, &mut workspace.primal, parameters, times, observe);
             }
-            (Engine::Hyper(engine), Reduced::Hyper(data)) => engine.history(data, parameters, bulk)?,
-            (Engine::Elements(engine), _) => engine.history(parameters, &bulk.bases)?,
-            _ => return Err(no_problem()),
+            _ => self.history(parameters)?,
         };
         // The materials need every step, whether or not it is shown.
         let mut observe_some = |state: &State| if times.contains(&state.time) { observe(state) } else { Ok(()) };
         replay(discretization, parameters, &history, &mut observe_some)
+    }
+
+    /// A hyper-reduced model's nodal fields on the whole mesh, at every step.
+    pub(crate) fn history(&self, parameters: &[f64]) -> Result<History> {
+        self.discretization()?;
+        match (&self.engine, &self.head.reduced) {
+            (Engine::Hyper(engine), Reduced::Hyper(data)) => engine.history(data, parameters, self.bulk()?),
+            (Engine::Elements(engine), _) => engine.history(parameters, &self.bulk()?.bases),
+            _ => Err(no_problem()),
+        }
     }
 
     /// What a hybrid solve at this point can start from.

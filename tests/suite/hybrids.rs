@@ -61,7 +61,8 @@ fn assert_estimated_within(answer: &Answer, truths: &[f64], tolerance: f64) {
 fn check_default_hybrid(model: &Model, changed: &Mesh, text: &str) -> f64 {
     let hybrid = hybrid_on(model, changed, &HybridOptions::default());
     assert_estimated_within(&hybrid.solve(&[]).unwrap(), &values(&problem(changed, text), &[]), 2e-2);
-    hybrid.region().1
+    let (_, share) = hybrid.region();
+    share
 }
 
 #[test]
@@ -77,16 +78,43 @@ fn modes_grow_until_pores_are_answered() {
     }
 }
 
+/// A cantilever that yields near its root, in the region `a`.
+const CANTILEVER: &str = "[parameters]
+strength = { range = [250, 350] }
+drop = { range = [0.08, 0.1] }
+[materials.steel]
+regions = ['a', 'b']
+young = 210e3
+poisson = 0.3
+plasticity = { yield = 'strength', linear = 8000 }
+[time]
+end = 1.25
+steps = 5
+[mechanics]
+conditions = [{ on = 'x0', displacement = { x = 0, y = 0, z = 0 } }, { on = 'x1', displacement = { y = 'drop * min(t, 2 - t)' } }]
+[outputs]
+force = { reaction = 'y', over = 'x1', time = 1 }
+flow = { mean = 'plastic_strain', over = 'a' }
+";
+
+fn cantilever(kind: Kind, counts: &[usize], pores: &[[usize; 3]]) -> Mesh {
+    let region = |[i, ..]: [usize; 3]| if i < counts[0] / 8 { "a" } else { "b" };
+    let contents = |cell| (!pores.contains(&cell)).then_some((kind, region(cell)));
+    Draft::grid(counts, contents, |[x, y, z]| [8.0 * x, y, z]).finish().unwrap()
+}
+
 #[test]
-fn a_region_of_interest_grows_round_pores_and_leaves_the_ends_to_the_modes() {
+fn a_region_of_interest_grows_round_two_pores_and_leaves_most_to_the_modes() {
+    let text = format!("kinematics = 'plane-strain'\n{}", CANTILEVER.replace(", z = 0", ""));
+    let mesh = |pores| cantilever(Kind::Quadrilateral4, &[64, 8], pores);
+    let model = trained(&problem(&mesh(&[]), &text), Rule::Cubature, 1e-2);
+    let changed = mesh(&[[2, 6, 0], [5, 1, 0]]);
     let mut options = HybridOptions::default();
     options.regions = vec!["a".into()];
-    for pores in [&[[12, 3, 0]][..], &[[10, 7, 0], [14, 2, 0]]] {
-        let mesh = porous_bar(pores);
-        let hybrid = hybrid_on(&MODEL, &mesh, &options);
-        assert_estimated_within(&hybrid.solve(&[]).unwrap(), &values(&problem(&mesh, BAR), &[]), 2e-2);
-        assert!(hybrid.region().1 < 1.0);
-    }
+    let hybrid = hybrid_on(&model, &changed, &options);
+    assert_estimated_within(&hybrid.solve(&[]).unwrap(), &values(&problem(&changed, &text), &[]), 2e-2);
+    let (_, share) = hybrid.region();
+    assert!(share < 0.5, "{share}");
 }
 
 #[test]
@@ -117,11 +145,12 @@ fn a_tube_is_reduced_to_a_small_domain_and_takes_a_groove() {
 
 #[test]
 fn a_solid_is_reduced_to_a_small_domain_and_takes_two_pores_in_a_part_of_its_mesh() {
-    let model = trained(&problem(&solid_bar_mesh(6), &solid_bar()), Rule::Cubature, 1e-2);
+    let mesh = |pores| cantilever(Kind::Hexahedron8, &[48, 6, 4], pores);
+    let model = trained(&problem(&mesh(&[]), CANTILEVER), Rule::Cubature, 1e-2);
     assert_keeps_its_promises(&model, 1e-2);
-    assert!(domain_share(&model) < 0.25, "{}", domain_share(&model));
-    let changed = porous_grid(Kind::Hexahedron8, &[18, 6, 6], 0, &[[8, 2, 2], [9, 4, 3]], waisted);
-    assert!(check_default_hybrid(&model, &changed, &solid_bar()) < 1.0);
+    assert!(domain_share(&model) < 0.1, "{}", domain_share(&model));
+    let share = check_default_hybrid(&model, &mesh(&[[2, 4, 1], [4, 1, 2]]), CANTILEVER);
+    assert!(share < 0.5, "{share}");
 }
 
 #[test]
@@ -186,7 +215,7 @@ fn one_sweep_of_the_audit_finds_the_error_of_a_model_and_of_a_hybrid() {
     for (subject, mesh) in [(&*MODEL as &dyn Solve, &bar_mesh(8)), (&hybrid, &mesh)] {
         let truths = values(&problem(mesh, BAR), &[]);
         for (change, truth) in subject.audit(&[], 1).unwrap().changes.iter().zip(truths) {
-            assert_close(&[change.difference.unwrap()], &[truth - change.base.value], 0.2);
+            assert_close(&[change.difference.unwrap()], &[truth - change.base.value], 0.1);
         }
     }
 }

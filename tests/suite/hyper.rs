@@ -30,11 +30,6 @@ force = { reaction = 'x', over = 'x1', time = 1 }
 flow = { mean = 'plastic_strain', over = 'a' }
 ";
 
-/// The same bar in 3D.
-pub fn solid_bar() -> String {
-    BAR.replace("kinematics = 'plane-strain'", "").replace("{ x = 0, y = 0 }", "{ x = 0, y = 0, z = 0 }")
-}
-
 /// The same test on a tube, which is pulled along its axis y.
 pub fn tube() -> String {
     let supports =
@@ -58,10 +53,6 @@ pub fn waisted_wall([x, y, _]: [f64; 3]) -> [f64; 3] {
 /// A bar with `count` elements across. Its middle third is the region `a`.
 pub fn bar_mesh(count: usize) -> Mesh {
     grid(Kind::Quadrilateral4, &[3 * count, count], |[i, ..]| i / count == 1, waisted)
-}
-
-pub fn solid_bar_mesh(count: usize) -> Mesh {
-    grid(Kind::Hexahedron8, &[3 * count, count, count], |[i, ..]| i / count == 1, waisted)
 }
 
 pub fn tube_mesh(count: usize) -> Mesh {

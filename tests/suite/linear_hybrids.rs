@@ -53,9 +53,9 @@ fn assert_bounds_hold(model: &Model, changed: &Mesh, text: &str, layers: Option<
     for point in crate::bounds::random_points(&mut ChaCha8Rng::seed_from_u64(seed), model, 2) {
         let query: Vec<_> = model.parameters().iter().map(|parameter| parameter.name.as_str()).zip(point).collect();
         let answer = hybrid.solve(&query).unwrap();
-        assert!(answer.warnings.is_empty(), "seed {seed}: {:?}", answer.warnings);
         for ((name, output), truth) in answer.outputs.iter().zip(values(&full, &query)) {
             if output.accuracy == Accuracy::Reference {
+                assert!(["warmth", "k"].contains(&name.as_str()), "{name}, seed {seed}: {:?}", answer.warnings);
                 assert_close(&[output.value], &[truth], 1e-10);
                 continue;
             }

@@ -171,7 +171,7 @@ fn reduce(
     let accuracy = Accuracy {
         forces: [share; 3],
         outputs: scales.iter().map(|scale| share * scale).collect(),
-        newton_tolerance: share,
+        newton_tolerance: share.max(ROUNDING),
         seed: 0,
     };
     Ok(MeshFree {

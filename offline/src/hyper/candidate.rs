@@ -11,15 +11,12 @@ use rom_online::hyper::Window;
 use rom_online::hyper::local::Cell;
 use rom_online::sampled::{ALL_MODES, Engine};
 
-use super::clustering::Snapshots;
+use super::clustering::Clustering;
 use super::runs::{Library, Run, RunStep};
+use super::snapshots::Snapshots;
 use super::trajectories::{WindowModes, add_blends, project};
 use crate::Settings;
 use crate::sampled::{Accuracy, Bases, Sampler, StressRule, Trajectory, TrajectoryStep};
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |text| text.parse().unwrap())
-}
 
 /// Conduction has few modes and cheap sums, and its error passes on to the stresses. So it is finer by this factor.
 const CONDUCTION_FACTOR: f64 = 0.05;
@@ -27,6 +24,8 @@ const CONDUCTION_FACTOR: f64 = 0.05;
 const SOLUTION_SHARE: f64 = 0.3;
 /// An output's own rule may err by this share of the tolerance.
 const OUTPUT_SHARE: f64 = 0.02;
+/// Below this, the rounding of a reduced residual may keep Newton's method from converging.
+const LEAST_NEWTON_TOLERANCE: f64 = 1e-9;
 /// Rules are fitted to at most so many runs.
 const MOST_FITTED_RUNS: usize = 64;
 
@@ -131,11 +130,9 @@ impl<'a> Reducer<'a> {
     /// The cells into which it pays to divide the ranges.
     pub fn cells(&self, level: Level) -> Result<Vec<Cell>> {
         let snapshots = self.snapshots(self.leading_physics(), self.runs.iter().collect());
-        snapshots.cells(
-            Cell::everything(self.parameters().len()),
-            self.parameters(),
-            level.truncation * snapshots.typical_size(),
-        )
+        let clustering =
+            Clustering::new(&snapshots, level.truncation * snapshots.typical_size(), self.settings.max_modes);
+        clustering.cells(Cell::everything(self.parameters().len()), self.parameters())
     }
 
     fn modes(&self, snapshots: &Snapshots, level: Level) -> Result<FieldModes> {
@@ -143,7 +140,7 @@ impl<'a> Reducer<'a> {
         let most = if snapshots.physics == Physics::Heat { max_thermal_modes.min(max_modes) } else { max_modes };
         let error = self.fineness(snapshots.physics) * level.truncation * snapshots.typical_size();
         let mut modes = FieldModes { windows: Vec::new(), singular_values: Vec::new(), is_capped: false };
-        for steps in snapshots.windows(0..snapshots.steps(), error)? {
+        for steps in Clustering::new(snapshots, error, most).windows(0..snapshots.steps())? {
             let decomposition = snapshots.decompose(steps.clone(), error, most)?;
             modes.is_capped |= decomposition.rank > most;
             if modes.windows.is_empty() {
@@ -157,16 +154,15 @@ impl<'a> Reducer<'a> {
     fn accuracy(&self, level: Level, seed: u64) -> Accuracy {
         let tolerance = self.settings.tolerance;
         Accuracy {
-            forces: Physics::ALL.map(|physics| knob("CUB", SOLUTION_SHARE) * self.fineness(physics) * level.truncation),
+            forces: Physics::ALL.map(|physics| SOLUTION_SHARE * self.fineness(physics) * level.truncation),
             outputs: self.scales.iter().map(|scale| OUTPUT_SHARE * tolerance * scale).collect(),
-            newton_tolerance: knob("NEWTON", SOLUTION_SHARE) * level.truncation.min(tolerance),
+            newton_tolerance: SOLUTION_SHARE * level.truncation.min(tolerance).max(LEAST_NEWTON_TOLERANCE),
             seed,
         }
     }
 
     /// The model of some runs at one level. Models with different seeds have independent rules.
     pub fn candidate(&self, runs: &[&'a Run], level: Level, seed: u64) -> Result<Candidate> {
-        let started = std::time::Instant::now();
         let fitted: Vec<&Run> = runs.iter().copied().step_by(runs.len().div_ceil(MOST_FITTED_RUNS)).collect();
         let mut trajectories: Vec<Trajectory> = fitted.iter().map(|run| empty_trajectory(run)).collect();
         let mut bases = Bases { fields: [None, None, None], windows: Vec::new() };
@@ -193,17 +189,6 @@ impl<'a> Reducer<'a> {
         add_blends(&mut trajectories, self.parameters(), seed);
 
         let sampled = self.sampler.build(&bases, &trajectories, level.rule, &self.accuracy(level, seed))?;
-        if knob("DEBUG", 0.0) > 0.0 {
-            eprintln!(
-                "  built {:.1e} {:?} runs {} windows {:?} points {} in {:.2?}",
-                level.truncation,
-                level.rule,
-                runs.len(),
-                sampled.model.stress.stages.iter().map(|s| (s.modes.len(), s.rule.len())).collect::<Vec<_>>(),
-                sampled.model.stress.points.count(),
-                started.elapsed()
-            );
-        }
         let engine = Engine::new(sampled.model, Arc::clone(&self.sampler.discretization.problem));
         Ok(Candidate { level, bases, spectra, engine, elements: sampled.elements, is_capped })
     }

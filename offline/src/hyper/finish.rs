@@ -187,7 +187,9 @@ impl Trainer<'_> {
         for Pair { fit: LocalFit { cell, main, .. }, companion, typical_differences } in pairs {
             let first_columns = Physics::ALL.map(|physics| bulk.bases[physics].columns());
             for (all, basis) in bulk.bases.iter_mut().zip(&main.bases.fields) {
-                basis.iter().flat_map(|basis| basis.columns.iter_columns()).for_each(|column| all.push_column(column));
+                for column in basis.iter().flat_map(|basis| basis.columns.iter_columns()) {
+                    all.push_column(column);
+                }
             }
             locals.push(LocalModel {
                 cell,

@@ -11,6 +11,7 @@ mod finish;
 mod refinement;
 mod rounds;
 mod runs;
+mod snapshots;
 mod supply;
 mod trajectories;
 

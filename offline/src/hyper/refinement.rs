@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use rom_models::Result;
 use rom_online::hyper::local::Cell;
 
-use super::candidate::{Candidate, Level, Reducer, knob};
+use super::candidate::{Candidate, Level, Reducer};
 use super::clustering::runs_around;
 use super::runs::Run;
 use crate::sampled::StressRule;
@@ -51,11 +51,6 @@ impl Reducer<'_> {
         let inside = &around.runs[..around.inside.max(1)];
         let reproduction =
             inside.par_iter().map(|run| relative_error(&main, run, self.scales)).reduce(|| 0.0, f64::max);
-        if knob("DEBUG", 0.0) > 0.0 {
-            let started = std::time::Instant::now();
-            main.outputs(&inside[0].point);
-            eprintln!("    reproduction {reproduction:.1e} query {:.2?}", started.elapsed());
-        }
         Ok(LocalFit { cell: cell.clone(), main, reproduction })
     }
 
@@ -111,9 +106,7 @@ impl Reducer<'_> {
         }
         let level = Level { rule: StressRule::InelasticCubature, ..total.main.level };
         let inelastic = self.fit_at(cell, level)?;
-        let is_contained = |fit: &LocalFit| {
-            (fit.main.points() as f64) < knob("CONTAINED", CONTAINED_SHARE) * total.main.points() as f64
-        };
+        let is_contained = |fit: &LocalFit| (fit.main.points() as f64) < CONTAINED_SHARE * total.main.points() as f64;
         if !is_contained(&inelastic) {
             return Ok(total);
         }

@@ -7,7 +7,7 @@ use rom_online::hyper::Rule;
 use rom_online::hyper::local::{nearest_cell, reduced_history};
 use rom_online::{Record, Round};
 
-use super::candidate::{Level, Reducer, knob};
+use super::candidate::{Level, Reducer};
 use super::refinement::{LocalFit, relative_error};
 use super::runs::{Library, Run};
 use super::supply;
@@ -199,16 +199,18 @@ impl<'a> Trainer<'a> {
     }
 
     /// Solves more runs after a model has failed, until the next one should pass. Building a model is costly, so its error is
-    /// foretold instead: it falls in proportion to what a new run has that all before it lack.
+    /// foretold instead. It falls in proportion to what a new run has that all before it lack, and at best as the square of the
+    /// count of runs.
     fn add_runs(&mut self, fits: &[LocalFit], failure: &Confirmation) -> Result<()> {
         let wanted_error = CONFIRMED_SHARE * self.job.settings.tolerance / WORST_OVER_MEAN;
         let wanted_novelty = mean_novelty(&self.fresh) * wanted_error / failure.mean_error;
         let training = self.training.len() as f64;
+        let most_runs = training * (failure.mean_error / wanted_error).sqrt().clamp(LEAST_GROWTH, MOST_GROWTH);
         loop {
             let runs = self.training.len() + self.fresh.len();
             let novelty = mean_novelty(&self.fresh[self.fresh.len().saturating_sub(BATCH)..]);
             let is_enough = runs as f64 >= LEAST_GROWTH * training && self.agreed(novelty - wanted_novelty) <= 0.0;
-            if is_enough || runs as f64 >= MOST_GROWTH * training || runs >= MOST_RUNS {
+            if is_enough || runs as f64 >= most_runs || runs >= MOST_RUNS {
                 break;
             }
             (self.job.watch)(Progress::Stage(format!("adding run {}", runs + 1)))?;
@@ -249,16 +251,6 @@ impl<'a> Trainer<'a> {
                 signed_estimate: None,
             });
             (self.job.watch)(Progress::Round { number: record.rounds.len(), modes, error: record.error })?;
-            if knob("DEBUG", 0.0) > 0.0 {
-                eprintln!(
-                    "round: runs {} cells {} fresh {} largest {:.2e} mean {:.2e} repro {reproduction:.2e}",
-                    self.training.len(),
-                    fits.len(),
-                    self.fresh.len(),
-                    confirmation.largest_error,
-                    confirmation.mean_error
-                );
-            }
             if is_last || confirmation.largest_error <= CONFIRMED_SHARE * tolerance {
                 return Ok(fits);
             }

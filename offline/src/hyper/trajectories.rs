@@ -8,8 +8,8 @@ use rom_algebra::{Matrix, add_scaled, dot};
 use rom_models::physics::Physics;
 use rom_models::problem::Parameter;
 
-use super::clustering::Snapshots;
 use super::runs::Run;
+use super::snapshots::Snapshots;
 use crate::sampled::{Trajectory, TrajectoryStep};
 
 /// Rules are fitted to at least so many trajectories.

@@ -46,7 +46,9 @@ pub fn fit_work(
 /// A rule with which each sketched function has the same weighted sum, to within `allowed` in the root of the sum of squares.
 pub fn fit_sum(values: &Sketch, weights: &[f64], allowed: f64) -> Vec<WeightedSite> {
     let at_site = |site: usize, at_site: &mut [f64]| {
-        at_site.iter_mut().zip(values.sums.iter_columns()).for_each(|(value, sum)| *value = sum[site]);
+        for (value, sum) in at_site.iter_mut().zip(values.sums.iter_columns()) {
+            *value = sum[site];
+        }
     };
     fit(
         &Integrands { count: values.sums.columns(), at_site: &at_site, weights },

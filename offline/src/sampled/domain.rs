@@ -64,7 +64,9 @@ pub(super) fn test_modes(build: &Build, basis: &FieldBasis, sketches: &Sketches,
     for site in (0..sites.weights.len()).filter(|&site| sites.weights[site] > 0.0) {
         if domain.binary_search(&element_of(site)).is_err() {
             for unknown in rom_online::projection::unknowns_of(mesh.element(element_of(site)), mesh.dimension) {
-                (0..tests.columns()).for_each(|column| tests[(unknown, column)] = 0.0);
+                for column in 0..tests.columns() {
+                    tests[(unknown, column)] = 0.0;
+                }
             }
         }
     }

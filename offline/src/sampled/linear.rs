@@ -50,7 +50,9 @@ fn add_term(terms: &mut Vec<AffineTerm>, factor: Datum, mut matrix: Matrix) {
         multiple if multiple.constant > 0.0 => multiple,
         _ => ConstantMultiple { constant: 1.0, remainder: factor.expr.clone() },
     };
-    matrix.values_mut().iter_mut().for_each(|value| *value *= constant);
+    for value in matrix.values_mut() {
+        *value *= constant;
+    }
     match terms.iter_mut().find(|term| term.factor.expr == expr && term.factor.allowed == factor.allowed) {
         Some(term) => add_scaled(term.matrix.values_mut(), 1.0, matrix.values()),
         None => terms.push(AffineTerm { factor: Datum { expr, ..factor }, matrix }),
@@ -195,7 +197,9 @@ impl<'a> Divider<'a, '_> {
         let mut terms = self.split(expr, &points.iter().map(|&point| all[point].position).collect::<Vec<_>>())?;
         for term in &mut terms {
             let mut values = vec![0.0; all.len()];
-            points.iter().zip(&term.values).for_each(|(&point, &value)| values[point] = value);
+            for (&point, &value) in points.iter().zip(&term.values) {
+                values[point] = value;
+            }
             term.values = values;
         }
         Some(terms)
@@ -216,7 +220,9 @@ impl<'a> Divider<'a, '_> {
                 <[SplitValues; 1]>::try_from(self.split_on(&modulus.modulus, operator, points)?).ok()?;
             points.iter().all(|&point| allowed.admits(values[point])).then_some(())?;
             let mut tangent = [[0.0; 6]; 6];
-            modulus.directions.iter().for_each(|direction| add_outer(&mut tangent, 1.0, direction, direction));
+            for direction in &modulus.directions {
+                add_outer(&mut tangent, 1.0, direction, direction);
+            }
             let densities =
                 values.iter().zip(&operator.quadrature.points).map(|(value, point)| value * point.weight).collect();
             Some(Part { factor: Datum { expr: factor, place: place.into(), allowed }, operator, densities, tangent })

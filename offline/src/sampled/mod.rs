@@ -259,7 +259,9 @@ impl Build<'_> {
             let mut weighted_tests = select_site_columns(&test_rows, term.weights.len(), &sites);
             let site_length = weighted_tests.values().len() / rule.len().max(1);
             for (values, entry) in weighted_tests.values_mut().chunks_mut(site_length.max(1)).zip(&rule) {
-                values.iter_mut().for_each(|value| *value *= entry.weight);
+                for value in values {
+                    *value *= entry.weight;
+                }
             }
             form.terms.push(SampledTerm {
                 integrand: term.integrand.clone(),

@@ -61,7 +61,9 @@ impl SiteReader {
         let nodes = sites.nodes.compact();
         if functional.quantity.is_nodal() {
             sites.points = Default::default();
-            (0..sites.count()).for_each(|_| sites.points.push([]));
+            for _ in 0..sites.count() {
+                sites.points.push([]);
+            }
         }
         sites
             .points
@@ -254,7 +256,9 @@ pub fn renumber_points(output: &mut SampledOutput, renumbered: &dyn Fn(u32) -> u
         SampledOutput::Linear { .. } => {}
         SampledOutput::Sites { sites, .. } => sites.points.renumber(renumbered),
         SampledOutput::Reaction { stresses, .. } => {
-            stresses.iter_mut().for_each(|entry| entry.point = renumbered(entry.point))
+            for entry in stresses {
+                entry.point = renumbered(entry.point);
+            }
         }
     }
 }

@@ -266,7 +266,9 @@ impl Sketches {
                     add_scaled(modes, step_length, &sketch.random_direction(modes.len()));
                     let mut change = term.fluxes(&build.circumstances(at.instant, &moved))?;
                     add_scaled(&mut change, -1.0, &term.fluxes(&at)?);
-                    change.iter_mut().for_each(|entry| *entry *= amplitude / step_length);
+                    for entry in &mut change {
+                        *entry *= amplitude / step_length;
+                    }
                     sketch.sums.push_column(&change);
                 }
             }

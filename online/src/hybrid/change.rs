@@ -13,6 +13,7 @@ const SAME_PLACE: f64 = 1e-6;
 const SAME_SHARE: f64 = 1e-2;
 
 /// The match between a changed mesh and the trained one.
+#[derive(Clone)]
 pub(super) struct Change {
     /// For each node of the changed mesh, the node of the trained mesh at the same place.
     pub node_origins: Vec<Option<u32>>,

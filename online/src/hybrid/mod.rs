@@ -32,6 +32,8 @@ use crate::{Accuracy, Answer, History, Model, Reduced, Value};
 /// A region with finite-element freedom must hold every changed element. Beyond this share of them, the modes outside it
 /// save less than its condensation costs.
 const MOST_CHANGED_SHARE: f64 = 0.6;
+/// A sharper history meets this share of the tolerance. Its error counts only by its square in an audit.
+const SHARPENING: f64 = 0.5;
 /// An output near zero is judged by this share of its largest magnitude in training.
 const SMALL_OUTPUT_SHARE: f64 = 0.01;
 
@@ -157,18 +159,43 @@ impl<'a> Hybrid<'a> {
 
     /// The answer to a query.
     pub fn answer(&self, parameters: &[f64]) -> Result<Answer> {
-        Ok(self.keep_region(self.choose_and_solve(parameters, false)?).answer)
+        Ok(self.finish(self.choose_and_solve(parameters, false)?)?.answer)
     }
 
     /// The answer, and the nodal fields on the changed mesh at every step.
     pub fn solve(&self, parameters: &[f64]) -> Result<(Answer, History)> {
-        let Solved { answer, history, .. } = self.keep_region(self.choose_and_solve(parameters, true)?);
+        let Solved { answer, history, .. } = self.finish(self.choose_and_solve(parameters, true)?)?;
         Ok((answer, history))
     }
 
-    fn keep_region(&self, solved: Solved) -> Solved {
+    /// A history on the changed mesh that is much nearer to that of finite elements than the answer's, found by growing modes.
+    /// Nothing unless the materials have a memory, and growing modes is quicker than finite elements.
+    pub fn sharper_history(&self, parameters: &[f64]) -> Result<Option<History>> {
+        let is_hyper_reduced = matches!(self.model.head.reduced, Reduced::Hyper(_) | Reduced::Elements(_));
+        if !is_hyper_reduced || !self.discretization.equations.has_memory() {
+            return Ok(None);
+        }
+        let tolerance = SHARPENING * self.options.tolerance.min(self.model.head.record.tolerance);
+        let sharper = Self {
+            discretization: self.discretization.clone(),
+            change: self.change.clone(),
+            // With no core, the region is the whole mesh.
+            core: Vec::new(),
+            options: HybridOptions { tolerance, ..HybridOptions::default() },
+            region: Mutex::default(),
+            setup_time: Mutex::default(),
+            ..*self
+        };
+        Ok(match grown::solve(&sharper, parameters)? {
+            Outcome::Solved(solved) => Some(solved.history),
+            Outcome::GaveUp(_) => None,
+        })
+    }
+
+    fn finish(&self, solved: Solved) -> Result<Solved> {
+        solved.answer.require_finite()?;
         self.region.lock().unwrap_or_else(PoisonError::into_inner).clone_from(&solved.region);
-        solved
+        Ok(solved)
     }
 
     fn choose_and_solve(&self, parameters: &[f64], needs_history: bool) -> Result<Solved> {

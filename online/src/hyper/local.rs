@@ -31,6 +31,16 @@ impl Cell {
         Self { lower: vec![0.0; parameters], upper: vec![1.0; parameters] }
     }
 
+    /// The lower and the upper half along one parameter.
+    pub fn halves(&self, axis: usize) -> [Self; 2] {
+        let middle = 0.5 * (self.lower[axis] + self.upper[axis]);
+        let mut lower_half = self.clone();
+        lower_half.upper[axis] = middle;
+        let mut upper_half = self.clone();
+        upper_half.lower[axis] = middle;
+        [lower_half, upper_half]
+    }
+
     /// The squared distance from a point to the box, in shares of the ranges. It is zero inside.
     pub fn squared_distance(&self, parameters: &[Parameter], point: &[f64]) -> f64 {
         let gap = |axis: usize| {

@@ -219,7 +219,9 @@ impl Engine {
             }
             let Workspace { coefficients: [_, temperature, _], turn_change: change, last_turn_change: last, .. } =
                 workspace;
-            change.iter_mut().zip(&*temperature).for_each(|(before, after)| *before = after - *before);
+            for (before, after) in change.iter_mut().zip(&*temperature) {
+                *before = after - *before;
+            }
             if norm(change) <= TURN_TOLERANCE * norm(temperature) {
                 return Ok(());
             }

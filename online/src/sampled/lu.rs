@@ -52,11 +52,15 @@ impl Lu {
             }
             self.pivot_rows[step] = pivot_row;
             if pivot_row != step {
-                factors.chunks_exact_mut(size).for_each(|column| column.swap(step, pivot_row));
+                for column in factors.chunks_exact_mut(size) {
+                    column.swap(step, pivot_row);
+                }
             }
             let (eliminated, remaining) = factors.split_at_mut((step + 1) * size);
             let multipliers = &mut eliminated[step * size + step + 1..];
-            multipliers.iter_mut().for_each(|multiplier| *multiplier /= pivot);
+            for multiplier in multipliers.iter_mut() {
+                *multiplier /= pivot;
+            }
             for column in remaining.chunks_exact_mut(size) {
                 let factor = column[step];
                 for (entry, multiplier) in column[step + 1..].iter_mut().zip(&*multipliers) {

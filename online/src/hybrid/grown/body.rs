@@ -4,7 +4,7 @@ use rom_algebra::Matrix;
 use rom_models::Result;
 use rom_models::expression::Scope;
 use rom_models::physics::{Discretization, Field, Frame, Instant, MAIN_LOADING, Measure, Physics, Reading, StepLoads};
-use rom_models::tensor::{Tangent, Tensor, scaled};
+use rom_models::tensor::{Tangent, Tensor, contract, scaled};
 
 use crate::hybrid::outputs::{fit_to_supports, reaction};
 use crate::points::{Flow, MaterialPoints, PointLayout, PointResults};
@@ -26,6 +26,8 @@ pub(super) struct Step<'a> {
     /// The nodal part of the temperature at each point.
     point_temperatures: Vec<f64>,
     pub loads: StepLoads,
+    /// The energy norm of a large increment of the displacement, against which corrections are measured.
+    pub typical_increment: f64,
 }
 
 /// One displacement in a step, with what follows from it.
@@ -39,7 +41,7 @@ pub(super) struct Iterate {
 }
 
 impl<'a> Body<'a> {
-    pub fn new(discretization: &'a Discretization, field: &'a Field, support_motions: Matrix) -> Self {
+    pub fn new(discretization: &'a Discretization, field: &'a Field) -> Self {
         let equations = &discretization.equations;
         let points = &equations.volume.points;
         let layout = PointLayout::new(
@@ -50,7 +52,23 @@ impl<'a> Body<'a> {
             points.iter().map(|point| point.position).collect(),
             points.iter().map(|point| equations.material_of[point.element as usize]).collect(),
         );
-        Self { discretization, field, layout, support_motions: fit_to_supports(support_motions, discretization, field) }
+        Self { discretization, field, layout, support_motions: Matrix::default() }
+    }
+
+    /// Takes the motions that were carried over from the trained mesh. No reaction can be read without them.
+    pub fn set_support_motions(&mut self, motions: Matrix) {
+        self.support_motions = fit_to_supports(motions, self.discretization, self.field);
+    }
+
+    /// The moduli of a virgin body in the step that ends with the `conducted` fields, with its flow held back.
+    pub fn elastic_moduli(&self, parameters: &[f64], conducted: &Frame) -> Result<Vec<Tangent>> {
+        let step = self.step(parameters, 0.0, conducted, 0.0)?;
+        let mut materials = self.virgin_materials();
+        let mut moduli = vec![[[0.0; 6]; 6]; self.field.operator.quadrature.points.len()];
+        let mut at_rest = Iterate { displacement: vec![0.0; self.field.operator.unknowns()], ..Iterate::default() };
+        self.begin_step(&step, &mut materials)?;
+        self.update_stress(&step, &mut materials, Flow::HeldBack, &mut at_rest, &mut moduli)?;
+        Ok(moduli)
     }
 
     /// The materials before any load.
@@ -59,12 +77,18 @@ impl<'a> Body<'a> {
     }
 
     /// The step from `start_time` to the time of the `conducted` fields.
-    pub fn step<'s>(&self, parameters: &'s [f64], start_time: f64, conducted: &'s Frame) -> Result<Step<'s>> {
+    pub fn step<'s>(
+        &self,
+        parameters: &'s [f64],
+        start_time: f64,
+        conducted: &'s Frame,
+        typical_increment: f64,
+    ) -> Result<Step<'s>> {
         let equations = &self.discretization.equations;
         let instant = Instant::new(parameters, conducted.time, conducted.time - start_time);
         let temperature = &conducted.nodal[Physics::Heat];
         let loads = StepLoads::new(equations, self.field, MAIN_LOADING, &instant, temperature)?;
-        Ok(Step { instant, conducted, point_temperatures: equations.at_points(temperature), loads })
+        Ok(Step { instant, conducted, point_temperatures: equations.at_points(temperature), loads, typical_increment })
     }
 
     /// Evaluates the materials' data for a step.
@@ -80,8 +104,21 @@ impl<'a> Body<'a> {
         )
     }
 
-    /// Sets the iterate's stress from its strain, and the `tangents` too unless that list is empty.
+    /// Sets the iterate's strain and stress from its displacement, and the `tangents` too unless that list is empty.
     pub fn update_stress(
+        &self,
+        step: &Step,
+        materials: &mut MaterialPoints,
+        flow: Flow,
+        iterate: &mut Iterate,
+        tangents: &mut [Tangent],
+    ) -> Result<()> {
+        self.field.operator.apply_into(&iterate.displacement, &mut iterate.strain);
+        self.update_materials(step, materials, flow, iterate, tangents)
+    }
+
+    /// The same at the strain that the iterate has.
+    pub fn update_materials(
         &self,
         step: &Step,
         materials: &mut MaterialPoints,
@@ -103,18 +140,37 @@ impl<'a> Body<'a> {
             .add_transposed(&|point| scaled(-points[point].weight, &iterate.stress[point]), &mut iterate.residual);
     }
 
-    /// Sets all else of the iterate from its displacement.
+    /// Sets the iterate's strain, stress and residual from its displacement.
     pub fn evaluate(
         &self,
         step: &Step,
         materials: &mut MaterialPoints,
         flow: Flow,
         iterate: &mut Iterate,
+        tangents: &mut [Tangent],
     ) -> Result<()> {
-        self.field.operator.apply_into(&iterate.displacement, &mut iterate.strain);
-        self.update_stress(step, materials, flow, iterate, &mut [])?;
+        self.update_stress(step, materials, flow, iterate, tangents)?;
         self.update_residual(step, iterate);
         Ok(())
+    }
+
+    /// The elements that have flowed plastically in the accepted steps. One may be listed more than once.
+    pub fn yielded_elements(&self, materials: &MaterialPoints) -> Vec<u32> {
+        let points = &self.field.operator.quadrature.points;
+        let mut plastic_strains = vec![0.0; points.len()];
+        materials.plastic_strains(&self.layout, &mut plastic_strains);
+        points.iter().zip(plastic_strains).filter(|(_, strain)| *strain > 0.0).map(|(point, _)| point.element).collect()
+    }
+
+    /// The work `Σ weight · σ : ε` of the iterate's stress on its strain.
+    pub fn energy(&self, iterate: &Iterate) -> f64 {
+        let at_points = self.field.operator.quadrature.points.iter().zip(&iterate.stress).zip(&iterate.strain);
+        at_points.map(|((point, stress), strain)| point.weight * contract(stress, strain)).sum()
+    }
+
+    /// The output of an index, which must be a reaction.
+    pub fn reaction(&self, index: usize, iterate: &Iterate) -> f64 {
+        reaction(self.support_motions.column(index), &iterate.residual)
     }
 
     /// The outputs with these indices, as they would be if they were read at this iterate. The materials must have been
@@ -143,7 +199,7 @@ impl<'a> Body<'a> {
             };
             match &output.measure {
                 Measure::Field(functional, sites) => functional.evaluate(sites, &reading),
-                Measure::Reaction(_) => Ok(reaction(self.support_motions.column(index), &iterate.residual)),
+                Measure::Reaction(_) => Ok(self.reaction(index, iterate)),
                 Measure::Cell(_) => unreachable!("a cell has no hyper-reduced model"),
             }
         };

@@ -101,11 +101,15 @@ impl<'a> Modes<'a> {
         if !scale.is_normal() {
             return;
         }
-        field.iter_mut().for_each(|value| *value *= scale);
+        for value in &mut field {
+            *value *= scale;
+        }
         let components = self.operator.result_components();
         let mut stored = vec![0.0; components * strains.len()];
         for (stored, strain) in stored.chunks_exact_mut(components).zip(&strains) {
-            stored.iter_mut().zip(strain).for_each(|(stored, value)| *stored = (scale * value) as f32);
+            for (stored, value) in stored.iter_mut().zip(strain) {
+                *stored = (scale * value) as f32;
+            }
         }
         self.modes.push(Mode { origin, field, strains: stored });
 
@@ -129,6 +133,36 @@ impl<'a> Modes<'a> {
             sums.iter().sum()
         };
         self.modes.par_iter().map(work).collect()
+    }
+
+    /// Replaces the modes of one `origin` by their sum with these `coefficients`, which are for all modes.
+    pub fn merge(&mut self, origin: Origin, coefficients: &[f64], new_origin: Origin) {
+        let mut weights = vec![0.0; self.count()];
+        for index in self.indices_of(origin) {
+            weights[index] = coefficients[index];
+        }
+        let scale = dot(&weights, &self.elastic.combination(&weights)).sqrt().recip();
+        if scale.is_normal() {
+            let weights: Vec<f64> = weights.iter().map(|weight| scale * weight).collect();
+            let mut strains = vec![0.0; self.modes[0].strains.len()];
+            for (mode, &weight) in self.modes.iter().zip(&weights).filter(|(_, weight)| **weight != 0.0) {
+                for (sum, strain) in strains.iter_mut().zip(&mode.strains) {
+                    *sum += weight as f32 * strain;
+                }
+            }
+            self.modes.push(Mode { origin: new_origin, field: self.combine(&weights), strains });
+            for matrix in [&mut self.elastic, &mut self.softening] {
+                let mut border = matrix.combination(&weights);
+                border.push(dot(&weights, &border));
+                *matrix = bordered(matrix, &border);
+            }
+        }
+        self.retain(|_, other| other != origin);
+    }
+
+    /// The counted work of forming the tangent matrix: a look at every modulus, and at each soft point's strains and stresses.
+    pub fn tangent_work(&self) -> f64 {
+        (size_of_val(self.elastic_moduli) + self.soft_points.len() * self.count() * 3 * size_of::<Tensor>()) as f64
     }
 
     /// Keeps the modes that `is_kept` picks, by their index and their origin.
@@ -168,7 +202,7 @@ impl<'a> Modes<'a> {
         field
     }
 
-    /// Forms the tangent matrix of these moduli. With no moduli it is the elastic one.
+    /// Forms the tangent matrix of these moduli.
     pub fn set_tangent(&mut self, moduli: &[Tangent]) {
         let points = &self.operator.quadrature.points;
         let soft_point = |(point, tangent): (usize, &Tangent)| {

@@ -1,8 +1,9 @@
 //! Turns a residual into a new mode: exactly in a region, whose factor is kept, and by the matrix's diagonal outside it.
 
 use rayon::prelude::*;
-use rom_algebra::dot;
+use rom_algebra::{add_scaled, dot};
 use rom_models::discrete::{Dofs, Restriction};
+use rom_models::newton::{Balance, Linearized};
 use rom_models::physics::Field;
 use rom_models::solver::LinearSolver;
 use rom_models::tensor::Tangent;
@@ -15,6 +16,8 @@ use crate::projection::dofs_at;
 /// A perfectly plastic tangent is singular along the flow, and the flow turns while a factor is kept. So the factorised
 /// matrix keeps this share of the elastic stiffness.
 const ELASTIC_SHARE: f64 = 0.02;
+/// Neighbouring unknowns move together, so the diagonal alone would overshoot by about two.
+const JACOBI_DAMPING: f64 = 0.5;
 /// A region with more than this share of the nodes saves too little to be worth its boundary.
 const MOST_PARTIAL_SHARE: f64 = 0.6;
 /// A region grows by the nodes that hold this share of the residual's energy outside it.
@@ -28,14 +31,22 @@ pub(super) struct Response {
     pub outer_energy: f64,
 }
 
-/// The region with its factor.
+/// The region's matrix at some iterate.
+struct Factor {
+    solver: Box<dyn LinearSolver>,
+    /// The count of points that flowed there.
+    soft_points: usize,
+}
+
+/// The region with its factors.
 pub(super) struct RegionSolver<'a> {
     field: &'a Field,
     elastic_moduli: &'a [Tangent],
     pub region: LayeredRegion,
     operator: Restriction,
     dofs: Dofs,
-    solver: Option<Box<dyn LinearSolver>>,
+    /// The first factor and the latest. The first is the most nearly elastic, and serves again when the load turns back.
+    factors: Vec<Factor>,
     /// For each unknown outside the region, the reciprocal of the elastic matrix's diagonal. It is zero at all others, and
     /// empty if the region is the whole mesh.
     outer_compliances: Vec<f64>,
@@ -73,7 +84,7 @@ impl<'a> RegionSolver<'a> {
                 .collect();
             dofs?
         };
-        Ok(Self { field, elastic_moduli, region, operator, dofs, solver: None, outer_compliances })
+        Ok(Self { field, elastic_moduli, region, operator, dofs, factors: Vec::new(), outer_compliances })
     }
 
     pub fn is_whole_mesh(&self) -> bool {
@@ -81,7 +92,7 @@ impl<'a> RegionSolver<'a> {
     }
 
     pub fn is_factorised(&self) -> bool {
-        self.solver.is_some()
+        !self.factors.is_empty()
     }
 
     /// The counted work of its operations.
@@ -89,26 +100,47 @@ impl<'a> RegionSolver<'a> {
         Work::new(&self.operator.operator, self.dofs.method())
     }
 
-    /// Factorises the region's matrix of these tangent moduli, which are by point of the whole mesh.
-    pub fn factorise(&mut self, tangents: &[Tangent]) -> Result<()> {
+    /// Factorises the region's matrix of these tangent moduli, which are by point of the whole mesh. So many
+    /// `soft_points` flow in them.
+    pub fn factorise(&mut self, tangents: &[Tangent], soft_points: usize) -> Result<()> {
         let modulus = |point: usize| {
             let origin = self.operator.point_origins[point];
-            let (tangent, elastic) = (&tangents[origin], &self.elastic_moduli[origin]);
+            let tangent = &tangents[origin];
+            let elastic = &self.elastic_moduli[origin];
             std::array::from_fn(|i| {
                 std::array::from_fn(|j| tangent[i][j] + ELASTIC_SHARE * (elastic[i][j] - tangent[i][j]))
             })
         };
         let mut values = self.dofs.pattern().zeros();
         self.dofs.assemble(&self.operator.operator, &modulus, &mut values);
-        let solver = self.dofs.method().prepare(&values, self.solver.take());
-        self.solver =
-            Some(solver.map_err(|cause| Error::computation(format!("the region's matrix is not positive: {cause}")))?);
+        let spent = if self.factors.len() > 1 { self.factors.pop() } else { None };
+        let solver = self.dofs.method().prepare(&values, spent.map(|factor| factor.solver));
+        let solver =
+            solver.map_err(|cause| Error::computation(format!("the region's matrix is not positive: {cause}")))?;
+        self.factors.push(Factor { solver, soft_points });
         Ok(())
     }
 
-    /// The response to a residual. The region must be factorised.
-    pub fn respond(&self, residual: &[f64]) -> Result<Response> {
-        let solver = self.solver.as_ref().expect("the region is factorised before it responds");
+    /// Brings fields into elastic equilibrium inside the region, and leaves them as they are outside it. They then do no work on
+    /// any response of the region, so the two correct each other in one iteration instead of many.
+    pub fn relax(&mut self, fields: &mut [Vec<f64>]) -> Result<()> {
+        if !self.is_factorised() {
+            self.factorise(self.elastic_moduli, 0)?;
+        }
+        let moduli = self.operator.point_origins.iter().map(|&origin| self.elastic_moduli[origin]).collect();
+        let stiffness = Linearized::new(self.operator.operator.clone(), moduli);
+        let forces: Vec<Vec<f64>> = fields.par_iter().map(|field| stiffness.apply_tangent(field)).collect();
+        for (field, response) in fields.iter_mut().zip(self.dofs.solve(&*self.factors[0].solver, &forces)?) {
+            add_scaled(field, -1.0, &response);
+        }
+        Ok(())
+    }
+
+    /// The response to a residual, by the factor whose count of flowing points is nearest to `soft_points`. The region must
+    /// be factorised.
+    pub fn respond(&self, residual: &[f64], soft_points: usize) -> Result<Response> {
+        let nearest = self.factors.iter().rev().min_by_key(|factor| factor.soft_points.abs_diff(soft_points));
+        let solver = &nearest.expect("the region is factorised before it responds").solver;
         let mut field = self.dofs.scatter(&solver.solve(&self.dofs.gather(residual))?);
         let inner_energy = dot(&field, residual);
         let mut outer_energy = 0.0;
@@ -116,7 +148,7 @@ impl<'a> RegionSolver<'a> {
             for ((value, compliance), force) in
                 field.iter_mut().zip(&self.outer_compliances).zip(self.field.constraints.free_forces(residual))
             {
-                *value += super::knob("JACOBI", 0.5) * compliance * force;
+                *value += JACOBI_DAMPING * compliance * force;
                 outer_energy += compliance * force * force;
             }
             self.field.constraints.complete(&mut field);

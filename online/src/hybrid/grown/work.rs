@@ -66,3 +66,33 @@ impl Work {
         self.factorisation + steps as f64 * elastic_step + flowing_steps as f64 * flow
     }
 }
+
+/// Compares what is left of a pass with a solve by finite elements from the start.
+pub(super) struct Race {
+    steps: usize,
+    work_at_start: f64,
+    solved_steps: usize,
+    flowing_steps: usize,
+}
+
+impl Race {
+    /// For a pass of so many steps, before which this much work was done.
+    pub fn new(steps: usize, work_at_start: f64) -> Self {
+        Self { steps, work_at_start, solved_steps: 0, flowing_steps: 0 }
+    }
+
+    /// Notes a step that was solved.
+    pub fn count_step(&mut self, has_flowed: bool) {
+        self.solved_steps += 1;
+        self.flowing_steps += usize::from(has_flowed);
+    }
+
+    /// Whether finite elements would finish sooner, if the steps to come are like those so far. `work` is the hybrid's so
+    /// far, and `full` that of the operations on the whole mesh. One flowing step alone says too little.
+    pub fn is_lost(&self, work: f64, full: Work) -> bool {
+        let work_left =
+            (work - self.work_at_start) * (self.steps - self.solved_steps) as f64 / self.solved_steps as f64;
+        let full_work = full.of_finite_elements(self.steps, self.flowing_steps * self.steps / self.solved_steps);
+        self.flowing_steps > 1 && work_left > full_work
+    }
+}

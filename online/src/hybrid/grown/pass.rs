@@ -1,0 +1,166 @@
+//! Passes through the load history, each more strict than the last, until the estimates meet the tolerance.
+
+use std::ops::Range;
+
+use rom_algebra::add_scaled;
+use rom_models::Result;
+use rom_models::physics::{Measure, Physics};
+
+use super::body::{Body, Step};
+use super::guide::Guide;
+use super::modes::Origin;
+use super::shadows::Shadows;
+use super::stepper::{Goal, Stepper};
+use super::work::Race;
+use super::{COSTS_MORE, Outcome};
+use crate::hybrid::{Conducted, Hybrid, Solved};
+use crate::{Accuracy, Answer, Value};
+
+/// The last correction of a step may change each output, and the displacement in the energy norm, by this share of the
+/// tolerance.
+const CORRECTION_SHARE: f64 = 0.25;
+/// Where the load goes on as before, the next step makes up for most of a step's error. So a step in which no output is read
+/// may then be this much less strict.
+const ONGOING_LOAD_FACTOR: f64 = 4.0;
+/// The diagonal of the elastic matrix is too stiff for smooth motions and for plastic flow, each by about an order of
+/// magnitude. So the energy of the error outside a region is about this many times what the diagonal shows.
+const OUTER_ENERGY_FACTOR: f64 = 100.0;
+/// Each further pass is this much stricter, and there are at most so many.
+const TIGHTENING: f64 = 0.2;
+const MOST_PASSES: usize = 3;
+
+/// One query.
+pub(super) struct Query<'a> {
+    pub hybrid: &'a Hybrid<'a>,
+    pub parameters: &'a [f64],
+    pub body: &'a Body<'a>,
+    pub conducted: &'a Conducted,
+    pub guide: Guide<'a>,
+    /// Each output's largest magnitude in training.
+    pub scales: &'a [f64],
+    /// The model's estimates on the trained mesh. They are zero where it has none, and the region is then the whole mesh.
+    pub model_estimates: Vec<f64>,
+    /// The size that each output is expected to have.
+    pub expected: Vec<f64>,
+}
+
+impl Query<'_> {
+    /// Answers the query with a stepper that is at rest.
+    pub fn take_passes(mut self, stepper: &mut Stepper) -> Result<Outcome> {
+        let mut strictness = 1.0;
+        for _ in 0..MOST_PASSES {
+            let Some(solved) = self.pass(stepper, strictness)? else { return Ok(COSTS_MORE) };
+            if self.hybrid.is_enough(&solved.answer, self.scales) {
+                return Ok(Outcome::Solved(solved));
+            }
+            self.expected = solved.answer.outputs.iter().map(|output| output.value.abs()).collect();
+            strictness *= TIGHTENING;
+            stepper.restart()?;
+        }
+        Ok(Outcome::GaveUp("the hybrid did not reach the tolerance"))
+    }
+
+    /// Solves every step. Returns nothing as soon as finite elements would finish sooner.
+    fn pass(&self, stepper: &mut Stepper, strictness: f64) -> Result<Option<Solved>> {
+        let mut values = vec![0.0; self.scales.len()];
+        let mut outer_errors = values.clone();
+        let mut shadows = Shadows::new(self.body);
+        let mut history = self.conducted.history.clone();
+        let mut trained_modes = 0..0;
+        self.use_modes_at(history[0].time, &mut trained_modes, stepper)?;
+        let mut race = Race::new(history.len(), stepper.work);
+        let mut start_time = 0.0;
+        let mut increment = Vec::new();
+        for (index, frame) in self.conducted.history.iter().enumerate() {
+            self.use_modes_at(frame.time, &mut trained_modes, stepper)?;
+            let step = self.body.step(self.parameters, start_time, frame, self.guide.typical_increment)?;
+            let start = stepper.iterate.displacement.clone();
+            let due = self.outputs_at(|time| time == frame.time);
+            let is_passing = due.is_empty() && self.guide.goes_on_after(index);
+            let leniency = if is_passing { ONGOING_LOAD_FACTOR } else { 1.0 };
+            self.solve_step(&step, &self.guide.guess(index, &increment), stepper, leniency * strictness)?;
+            for (&index, value) in
+                due.iter().zip(self.body.outputs(&due, &step, &stepper.materials, &stepper.iterate)?)
+            {
+                values[index] = value;
+            }
+            if !is_passing {
+                self.raise_outer_errors(&step, stepper, &mut outer_errors);
+            }
+            stepper.materials.accept();
+            shadows.follow(self.body, &step, stepper, &due)?;
+            history[index].nodal[Physics::Mechanics].clone_from(&stepper.iterate.displacement);
+            increment.clone_from(&stepper.iterate.displacement);
+            add_scaled(&mut increment, -1.0, &start);
+            start_time = frame.time;
+
+            race.count_step(stepper.modes.soft_point_count() > 0);
+            if race.is_lost(stepper.work, stepper.region.work().scaled_to(stepper.sweep_work)) {
+                return Ok(None);
+            }
+        }
+        let output = |(index, &value): (usize, &f64)| match self.conducted.outputs[index] {
+            Some(exact) => Value::new(exact, Accuracy::Reference),
+            None => Value::new(value, Accuracy::Estimate(shadows.estimate(index, value) + outer_errors[index])),
+        };
+        let answer = Answer { outputs: values.iter().enumerate().map(output).collect(), ..Answer::default() };
+        Ok(Some(Solved { answer, history, region: stepper.region.region.summary(&self.hybrid.discretization.mesh) }))
+    }
+
+    /// Outside a region the iterations converge too slowly for the shadows to see the error. There an output is as good as the
+    /// model made it. A reaction is better, since its relative error is the square of the displacement's in the energy norm.
+    fn raise_outer_errors(&self, step: &Step, stepper: &Stepper, errors: &mut [f64]) {
+        if stepper.region.is_whole_mesh() {
+            return;
+        }
+        let outputs = &self.hybrid.discretization.outputs;
+        let squared_error = OUTER_ENERGY_FACTOR * stepper.outer_energy
+            / self.body.energy(&stepper.iterate).max(step.typical_increment.powi(2));
+        for index in self.outputs_at(|time| time >= step.instant.scope.time) {
+            let error = match outputs[index].measure {
+                Measure::Reaction(_) => squared_error * self.body.reaction(index, &stepper.iterate).abs(),
+                _ if outputs[index].time == step.instant.scope.time => self.model_estimates[index],
+                _ => 0.0,
+            };
+            errors[index] = errors[index].max(error);
+        }
+    }
+
+    /// Gives the stepper the trained modes that serve at a time, unless they are the `present` ones.
+    fn use_modes_at(&self, time: f64, present: &mut Range<usize>, stepper: &mut Stepper) -> Result<()> {
+        let wanted = self.guide.modes_at(time);
+        if wanted == *present || stepper.region.is_whole_mesh() {
+            return Ok(());
+        }
+        stepper.modes.retain(|_, origin| origin != Origin::Trained);
+        let mut modes: Vec<Vec<f64>> = self.guide.modes(wanted.clone(), self.body.field).collect();
+        stepper.region.relax(&mut modes)?;
+        for mode in modes {
+            stepper.add_mode(Origin::Trained, mode);
+        }
+        *present = wanted;
+        Ok(())
+    }
+
+    /// The indices of the mechanical outputs whose time `is_picked`.
+    fn outputs_at(&self, is_picked: impl Fn(f64) -> bool) -> Vec<usize> {
+        let outputs = &self.hybrid.discretization.outputs;
+        (0..outputs.len())
+            .filter(|&index| self.conducted.outputs[index].is_none() && is_picked(outputs[index].time))
+            .collect()
+    }
+
+    fn solve_step(&self, step: &Step, guess: &[f64], stepper: &mut Stepper, strictness: f64) -> Result<()> {
+        let hybrid = self.hybrid;
+        let now = step.instant.scope.time;
+        let has_memory = hybrid.discretization.equations.has_memory();
+        let allowed_change = |index: usize, value: f64| {
+            let is_due = hybrid.discretization.outputs[index].time == now;
+            let size = if is_due { value } else { value.abs().max(self.expected[index]) };
+            strictness * CORRECTION_SHARE * hybrid.allowed_error(size, self.scales[index])
+        };
+        let watched = self.outputs_at(|time| time == now || (has_memory && time > now));
+        let correction_size = CORRECTION_SHARE * strictness * hybrid.options.tolerance * step.typical_increment;
+        stepper.solve(step, guess, &Goal { correction_size, watched: &watched, allowed_change: &allowed_change })
+    }
+}

@@ -1,0 +1,88 @@
+//! The error estimate: two histories that fall short of the answer's by a known amount in every step.
+//!
+//! The iterations converge about linearly. If each correction is a share `ρ` of the one before, the error that is left is
+//! `ρ / (1 − ρ)` times the last. One *shadow* history lacks the response to the last residual, scaled to at least that
+//! energy. That shows a local imbalance even where Newton's method, which sees only the energy, took little of the response.
+//! The other lacks the correction before the last, scaled likewise, since an output may by chance not feel the first. Each has
+//! its own material states, so errors add up as the real ones do.
+
+use rom_algebra::add_scaled;
+use rom_models::Result;
+
+use super::body::{Body, Iterate, Step};
+use super::modes::Origin;
+use super::stepper::{Correction, Stepper};
+use crate::points::{Flow, MaterialPoints};
+
+/// Finite elements themselves are converged only to about this share of an output.
+const SOLVER_NOISE: f64 = 1e-7;
+
+/// Two corrections measure `ρ` only roughly, so the error is taken to be between these multiples of the last.
+const LEAST_REMAINDER: f64 = 0.7;
+const MOST_REMAINDER: f64 = 2.0;
+
+struct Shadow {
+    materials: MaterialPoints,
+    outputs: Vec<f64>,
+}
+
+/// Both shadows.
+pub(super) struct Shadows {
+    shadows: [Shadow; 2],
+    iterate: Iterate,
+}
+
+/// The energy norm of the error that a step's last two corrections have left. After a single one, it is that one's.
+fn remaining_error([last, before]: &[Correction; 2]) -> f64 {
+    if last.size == before.size {
+        return last.size;
+    }
+    let remainder = if last.size < before.size { last.size / (before.size - last.size) } else { MOST_REMAINDER };
+    last.size * remainder.clamp(LEAST_REMAINDER, MOST_REMAINDER)
+}
+
+impl Shadows {
+    /// Shadows at rest.
+    pub fn new(body: &Body) -> Self {
+        let shadow =
+            || Shadow { materials: body.virgin_materials(), outputs: vec![0.0; body.discretization.outputs.len()] };
+        Self { shadows: [shadow(), shadow()], iterate: Iterate::default() }
+    }
+
+    /// Follows the step that the stepper has just solved, and reads the outputs whose indices are `due`.
+    pub fn follow(&mut self, body: &Body, step: &Step, stepper: &Stepper, due: &[usize]) -> Result<()> {
+        let iterate = &mut self.iterate;
+        let error_size = remaining_error(&stepper.last_corrections);
+        let share_of =
+            |correction: &Correction| (error_size / correction.size.max(f64::MIN_POSITIVE)).min(MOST_REMAINDER);
+        let [_, earlier] = &stepper.last_corrections;
+        let response = &stepper.last_response;
+        let shortfalls = [(response, share_of(response).max(1.0)), (earlier, share_of(earlier))];
+        for (shadow, (correction, share)) in self.shadows.iter_mut().zip(shortfalls) {
+            iterate.displacement.clone_from(&stepper.iterate.displacement);
+            add_scaled(&mut iterate.displacement, -share, &correction.field);
+            body.begin_step(step, &mut shadow.materials)?;
+            body.update_stress(step, &mut shadow.materials, Flow::Free, iterate, &mut [])?;
+            if !due.is_empty() {
+                // What a shadow's flow differs by moves its displacement too, as far as the trained modes can show.
+                body.update_residual(step, iterate);
+                let modes = &stepper.modes;
+                let coefficients =
+                    modes.solve_in(&modes.indices_of(Origin::Trained), &modes.project(&iterate.residual))?;
+                add_scaled(&mut iterate.displacement, 1.0, &modes.combine(&coefficients));
+                body.evaluate(step, &mut shadow.materials, Flow::Free, iterate, &mut [])?;
+                for (&index, value) in due.iter().zip(body.outputs(due, step, &shadow.materials, iterate)?) {
+                    shadow.outputs[index] = value;
+                }
+            }
+            shadow.materials.accept();
+        }
+        Ok(())
+    }
+
+    /// The estimate of the output of an index, which has this value in the answer.
+    pub fn estimate(&self, index: usize, value: f64) -> f64 {
+        let [first, second] = self.shadows.each_ref().map(|shadow| shadow.outputs[index] - value);
+        first.hypot(second) + SOLVER_NOISE * value.abs()
+    }
+}
