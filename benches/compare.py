@@ -227,7 +227,7 @@ def compare_reduced_beam(folder: str, with_audit: bool) -> None:
         full = rom_json(f"solve {folder}/problem.toml {flags}")
         reduced = rom_json(f"solve {model} {flags}")
         speedup = full["seconds"] / reduced["seconds"]
-        times = f"{reduced['seconds']:.3f} s against {full['seconds']:.1f} s, {speedup:.1f} times"
+        times = f"{reduced['seconds']:.4f} s against {full['seconds']:.1f} s, {speedup:.1f} times"
         print(f"  {label}: {times}; {relative_errors(reduced, full)}")
         if with_audit:
             print_audit(rom_json(f"solve {model} {flags} --audit"), full)
@@ -265,7 +265,7 @@ def print_coverage(model: str, samples: int) -> None:
 
 
 def measure_estimates() -> None:
-    """Check the error estimates of hyper-reduced models: the beam, and the bar with each rule for its elements."""
+    """Check the error estimates of hyper-reduced models: the beam, and the bar with each rule for its points."""
     if not Path("beam.rom").exists():
         run(f"rom train {copy_example('beam')} --tol 5e-3 -o beam.rom")
     print_coverage("beam.rom", samples=20)
@@ -288,16 +288,16 @@ def measure_pores() -> None:
 def measure_component_modes() -> None:
     """Compare even and adaptive training by component mode synthesis, and measure the adaptive model."""
     problem = copy_example("microspring")
-    for label, flag in [("--even", "--even"), ("adaptive", "")]:
+    for label, flag in [("even", "--even --full-duals"), ("full duals", "--full-duals"), ("default", "")]:
         training = run(f"rom train {problem} --method cms --tol 1e-3 {flag} -o spring.rom")
         print(label, training.stdout.strip())
+        verification = rom_json("verify spring.rom --samples 10")
+        parts = ["reduced", "estimate", "full"]
+        print(" ", ", ".join(f"{part} {verification[part + '_seconds'] * 1e3:.1f} ms" for part in parts))
     for training_round in rom_json("info spring.rom")["rounds"]:
         true_error = training_round["true_error"]
         effectivity = training_round["signed_estimate"] / true_error
         print(f"  {training_round['modes']} modes: error {true_error:.1e}, effectivity {effectivity:.4f}")
-    verification = rom_json("verify spring.rom --samples 10")
-    parts = ["reduced", "estimate", "full"]
-    print(", ".join(f"{part} {verification[part + '_seconds'] * 1e3:.0f} ms" for part in parts))
 
 
 def measure_model_error() -> None:

@@ -82,7 +82,7 @@ pub fn contract(a: &Tensor, b: &Tensor) -> f64 {
 /// Returns `factor · a`.
 #[inline]
 pub fn scaled(factor: f64, a: &Tensor) -> Tensor {
-    a.map(|value| factor * value)
+    from_fn(|i| factor * a[i])
 }
 
 /// Returns `a + factor · b`.

@@ -231,7 +231,7 @@ impl MaterialPoints {
     }
 
     /// Tries a strain at one point. In plane stress its component zz is filled in.
-    #[inline]
+    #[inline(always)]
     pub fn stress(
         &mut self,
         layout: &PointLayout,

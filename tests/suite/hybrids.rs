@@ -234,6 +234,22 @@ fn a_region_of_interest_sharpens_the_answer_but_needs_a_matching_mesh() {
 }
 
 #[test]
+fn the_estimate_of_a_springback_holds_the_error_of_the_flow_before_it() {
+    let pushed = CANTILEVER
+        .replace("displacement = { y = 'drop * min(t, 2 - t)' }", "traction = { y = '130 * drop * min(t, 2 - t)' }");
+    let text = pushed.replace("end = 1.25", "end = 2").replace("steps = 5", "steps = 8").replace(", z = 0", "");
+    let text = format!(
+        "kinematics = 'plane-strain'\n{}",
+        text.replace(
+            "force = { reaction = 'y', over = 'x1', time = 1 }",
+            "set = { mean = 'displacement.y', over = 'x1' }"
+        )
+    );
+    let mesh = |pores| cantilever(Kind::Quadrilateral4, &[64, 8], pores);
+    check_default_hybrid(&trained(&problem(&mesh(&[]), &text), Rule::Cubature, 1e-2), &mesh(&[[2, 6, 0]]), &text);
+}
+
+#[test]
 fn a_load_that_is_zero_at_the_end_counts_as_a_change_where_its_group_differs() {
     let weight = "{ on = 'a', body_force = { y = '-40 * (1.25 - t) * t' } }, { on = 'x0'";
     let text = BAR.replace("{ on = 'x0'", weight);

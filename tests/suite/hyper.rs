@@ -135,7 +135,7 @@ const DENT: &str = "kinematics = 'plane-strain'
 push = { range = [900, 1000] }
 place = { range = [1, 15] }
 [materials.steel]
-regions = ['a', 'b']
+regions = 'all'
 young = 210e3
 poisson = 0.3
 plasticity = { yield = 350, linear = 20000 }

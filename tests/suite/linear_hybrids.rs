@@ -146,6 +146,11 @@ fn a_mesh_made_afresh_and_a_tight_tolerance_go_to_finite_elements() {
     let mut options = HybridOptions::default();
     assert_eq!(model.hybrid(None, &options).unwrap().solve(&[]).unwrap().outputs, model.solve(&[]).unwrap().outputs);
     options.tolerance = 1e-14;
+    let same_mesh = square(Kind::Quadrilateral4, &[]).finish().unwrap();
+    assert_eq!(
+        hybrid_on(&model, &same_mesh, &options).solve(&[]).unwrap().output("tip").unwrap().accuracy,
+        Accuracy::Reference
+    );
     assert_eq!(model.hybrid(None, &options).unwrap().solve(&[]).unwrap().outputs[0].1.accuracy, Accuracy::Reference);
 }
 

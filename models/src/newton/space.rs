@@ -8,7 +8,7 @@ use crate::discrete::PrescribedValue;
 
 /// The imbalance that may remain by default, as a share of the forces. It lies far below any error of discretization,
 /// and well above the rounding of a residual.
-const DEFAULT_TOLERANCE: f64 = 1e-9;
+pub const DEFAULT_TOLERANCE: f64 = 1e-9;
 
 /// Which matrix a correction is solved with. A space may keep one of each ready.
 #[derive(Clone, Copy, Debug, PartialEq)]

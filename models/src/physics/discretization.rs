@@ -21,6 +21,14 @@ const BYTES_PER_POINT: usize = 1000;
 /// state that an observer keeps.
 const BYTES_PER_INTERNAL_VARIABLE: usize = 3 * size_of::<f64>();
 
+/// An approximate solution, from which finite elements converge sooner.
+pub struct GuidingSolution {
+    /// It starts each step, as in [`Solver::guided_by`].
+    pub history: Vec<Frame>,
+    /// The imbalance that the mechanics may leave, as a share of the forces.
+    pub tolerance: f64,
+}
+
 /// The full-order model: a problem with its mesh, its equations and its outputs.
 #[derive(Clone)]
 pub struct Discretization {
@@ -172,14 +180,14 @@ impl Discretization {
     /// As [`solve`](Self::solve). The observer sees each step that is solved under the main loading, and after a
     /// failure the last state reached. Without `every_step`, the steps that no output depends on are left out.
     pub fn solve_observed(&self, parameters: &[f64], every_step: bool, observe: Observer) -> Result<Vec<f64>> {
-        self.solve_guided(parameters, &[], every_step, observe)
+        self.solve_guided(parameters, None, every_step, observe)
     }
 
-    /// The same, with an approximate history that starts each step, as in [`Solver::guided_by`].
+    /// The same, and with a guide it is quicker.
     pub fn solve_guided(
         &self,
         parameters: &[f64],
-        guide: &[Frame],
+        guide: Option<&GuidingSolution>,
         every_step: bool,
         observe: Observer,
     ) -> Result<Vec<f64>> {
@@ -188,6 +196,10 @@ impl Discretization {
         for physics in self.physics() {
             spaces[physics] = Some(FullSpace::new(self.dofs(physics)?));
         }
+        if let (Some(guide), Some(space)) = (guide, &mut spaces[Physics::Mechanics]) {
+            space.tolerance = guide.tolerance.max(space.tolerance);
+        }
+        let guide = guide.map_or(&[][..], |guide| &guide.history);
         let mut values = vec![0.0; self.outputs.len()];
         for loading in sorted(self.outputs.iter().map(Output::loading).chain([MAIN_LOADING]).collect()) {
             let solver = Solver::new(&self.equations, self.spaces_under(loading, &mut spaces), parameters, loading);

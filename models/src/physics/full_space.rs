@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use crate::discrete::{Dofs, PrescribedValue};
-use crate::newton::{Balance, Space, Stiffness};
+use crate::newton::{Balance, DEFAULT_TOLERANCE, Space, Stiffness};
 use crate::solver::{LinearSolver, singular};
 use crate::{Error, Result};
 
@@ -26,6 +26,8 @@ pub struct FullSpace {
     tangent: Option<PreparedMatrix>,
     /// Which of the two matrices the solves use.
     current: Stiffness,
+    /// The imbalance that Newton's method may leave, as a share of the forces.
+    pub tolerance: f64,
 }
 
 /// A hash of a tangent's moduli. Equal moduli give equal matrices, which need not be prepared again.
@@ -46,7 +48,13 @@ fn hash(words: impl Iterator<Item = u64>) -> u64 {
 impl FullSpace {
     /// A space with no matrix prepared yet.
     pub fn new(dofs: &Dofs) -> Self {
-        Self { dofs: dofs.clone(), initial: None, tangent: None, current: Stiffness::Initial }
+        Self {
+            dofs: dofs.clone(),
+            initial: None,
+            tangent: None,
+            current: Stiffness::Initial,
+            tolerance: DEFAULT_TOLERANCE,
+        }
     }
 
     /// The solver of the matrix that was prepared last.
@@ -112,6 +120,10 @@ impl Space for FullSpace {
 
     fn solve(&self, tested: &[f64]) -> Result<Vec<f64>> {
         Ok(self.dofs.scatter(&self.solver().solve(tested)?))
+    }
+
+    fn tolerance(&self) -> f64 {
+        self.tolerance
     }
 
     fn max_krylov_iterations(&self) -> usize {

@@ -32,7 +32,7 @@ mod temperature;
 
 pub use classical::CLASSICAL_NAMES;
 pub use conduction::Conduction;
-pub use discretization::{ConductionPart, Discretization};
+pub use discretization::{ConductionPart, Discretization, GuidingSolution};
 pub use equations::Equations;
 pub use equilibrium::{Equilibrium, StepLoads};
 pub use field::{Field, Film, MAIN_LOADING};

@@ -19,8 +19,7 @@ use crate::{Job, Progress, Trained, design};
 /// The first set that training samples for itself has at least this many points for each parameter.
 const FIRST_POINTS_PER_PARAMETER: usize = 4;
 
-/// A set has about this many points for each mode that is asked of it. More than that for each allowed mode are not
-/// sampled.
+/// A set needs about this many points for each mode. So sampling stops at this many times the most modes allowed.
 const POINTS_PER_MODE: usize = 2;
 
 /// Sampling ends when a doubled set leaves more than this share of the error.

@@ -178,15 +178,15 @@ impl<'a> Components<'a> {
             stored.push_column(mode);
         }
         for mode in 0..sizes.stored[..interface].iter().copied().max().unwrap_or(0) {
-            let mut layer = vec![0.0; stored.rows()];
+            let mut summed_mode = vec![0.0; stored.rows()];
             for (index, subdomain) in self.subdomains.iter().enumerate() {
                 if mode < sizes.stored[index] {
                     for (&unknown, &value) in subdomain.unknowns.iter().zip(self.modes[index].column(mode)) {
-                        layer[unknown] = value;
+                        summed_mode[unknown] = value;
                     }
                 }
             }
-            stored.push_column(&layer);
+            stored.push_column(&summed_mode);
         }
         stored
     }

@@ -20,13 +20,22 @@ use crate::{Job, design};
 pub const SHARE_OF_TOLERANCE: f64 = 0.05;
 /// The cubature rules and the potential's modes are made this accurate, as a share of the tolerance.
 const SAMPLING_SHARE: f64 = 1e-3;
-/// The duals' modes miss at most this share of what the component modes miss of any dual.
-const DUAL_ACCURACY: f64 = 1e-3;
+
 /// What is left of a field below this share of it is rounding.
 const ROUNDING: f64 = 1e-9;
 /// The fresh points of one check, and the most checks. The points of a check that fails join the snapshots.
 const FRESH_POINTS: usize = 8;
 const MOST_CHECKS: usize = 5;
+/// The component modes' solutions over the ranges mostly span far fewer directions than the modes do, so a query uses those.
+/// Once so many checks have failed, it takes all modes instead.
+const CHECKS_OF_SOLUTIONS: usize = 3;
+
+/// What spans the space in which a query answers.
+#[derive(Clone, Copy, PartialEq)]
+enum AnsweringSpace {
+    Solutions,
+    ComponentModes,
+}
 
 /// What a query on the mesh and finite elements show at one point.
 struct Solution {
@@ -38,7 +47,8 @@ struct Solution {
     duals: [Vec<Vec<f64>>; 3],
     /// The fields of that query, and those of finite elements. The rules must serve both, since the estimate moves from
     /// the one towards the other.
-    histories: [Vec<Frame>; 2],
+    reduced_history: Vec<Frame>,
+    full_history: Vec<Frame>,
 }
 
 impl Solution {
@@ -64,7 +74,8 @@ impl Solution {
             values: answers.iter().map(|answer| answer.value).collect(),
             signed_estimates: answers.iter().map(|answer| answer.shares.unwrap_or_default().iter().sum()).collect(),
             duals,
-            histories: [reduced, Runs { discretization, job }.solve(&point)?],
+            reduced_history: reduced,
+            full_history: Runs { discretization, job }.solve(&point)?,
             point,
         })
     }
@@ -102,31 +113,35 @@ fn normalised(columns: &Matrix, size: impl Fn(usize) -> f64) -> Matrix {
 }
 
 impl<'a> FieldModes<'a> {
-    fn new(reference: &'a Reference<'a>, engine: &Engine, solutions: &[Solution], tolerance: f64) -> Result<Self> {
+    fn new(
+        reference: &'a Reference<'a>,
+        engine: &Engine,
+        solutions: &[Solution],
+        space: AnsweringSpace,
+        tolerance: f64,
+    ) -> Result<Self> {
         let physics = reference.physics;
         let mut frame = EnergyFrame::new(reference);
         let length = reference.field.operator.unknowns();
-        let Some(basis) = &engine.primal[physics] else {
-            // The potential has no component modes, so it is reduced from its snapshots.
-            let frames = solutions.iter().flat_map(|solution| &solution.histories[0]);
-            let potentials: Vec<&[f64]> = frames.map(|step| &step.nodal[physics][..]).collect();
-            let remainders = frame.split(potentials.iter().copied()).remainders;
-            frame.absorb(normalised(&remainders, |index| frame.norm(potentials[index])), SAMPLING_SHARE * tolerance)?;
-            return Ok(Self { answering: frame.size(), frame });
-        };
-        let unit = |mode: usize| (0..basis.size()).map(|other| f64::from(other == mode)).collect::<Vec<_>>();
-        let modes = Matrix::from_columns(length, (0..basis.size()).map(|mode| basis.field(&unit(mode))));
-        frame.absorb(normalised(&modes, |mode| frame.norm(modes.column(mode))), ROUNDING)?;
+        let accuracy = (SAMPLING_SHARE * tolerance).max(ROUNDING);
+        match &engine.primal[physics] {
+            Some(basis) if space == AnsweringSpace::ComponentModes => {
+                let identity = Matrix::identity(basis.size());
+                let modes = Matrix::from_columns(length, identity.iter_columns().map(|unit| basis.field(unit)));
+                frame.absorb(normalised(&modes, |mode| frame.norm(modes.column(mode))), ROUNDING)?;
+            }
+            // The potential has no component modes.
+            _ => {
+                let frames = solutions.iter().flat_map(|solution| &solution.reduced_history);
+                let fields: Vec<&[f64]> = frames.map(|step| &step.nodal[physics][..]).collect();
+                let remainders = frame.split(fields.iter().copied()).remainders;
+                frame.absorb(normalised(&remainders, |index| frame.norm(fields[index])), accuracy)?;
+            }
+        }
         let answering = frame.size();
 
         let duals = Matrix::from_columns(length, solutions.iter().flat_map(|solution| &solution.duals[physics]));
-        let mut missed = duals.clone();
-        frame.remove_from(&mut missed);
-        let size = |index: usize| {
-            frame.norm(missed.column(index)).max(ROUNDING / DUAL_ACCURACY * frame.norm(duals.column(index)))
-        };
-        let missed = normalised(&missed, size);
-        frame.absorb(missed, DUAL_ACCURACY)?;
+        frame.absorb(normalised(&duals, |index| frame.norm(duals.column(index))), accuracy)?;
         Ok(Self { frame, answering })
     }
 }
@@ -148,12 +163,13 @@ fn reduce(
     sampler: &Sampler,
     engine: &Engine,
     solutions: &[Solution],
+    space: AnsweringSpace,
     scales: &[f64],
     tolerance: f64,
 ) -> Result<MeshFree> {
     let mut fields = [None, None, None];
     for reference in sampler.references {
-        fields[reference.physics] = Some(FieldModes::new(reference, engine, solutions, tolerance)?);
+        fields[reference.physics] = Some(FieldModes::new(reference, engine, solutions, space, tolerance)?);
     }
     let basis = |modes: &FieldModes| modes.frame.basis(&Matrix::identity(modes.frame.size()));
     let mut bases = Bases { fields: fields.each_ref().map(|modes| modes.as_ref().map(basis)), windows: Vec::new() };
@@ -164,7 +180,7 @@ fn reduce(
         });
     }
     let of_solution = |solution: &Solution| {
-        solution.histories.each_ref().map(|history| trajectory(&fields, &solution.point, history))
+        [&solution.reduced_history, &solution.full_history].map(|history| trajectory(&fields, &solution.point, history))
     };
     let trajectories: Vec<Trajectory> = solutions.iter().flat_map(of_solution).collect();
     let share = SAMPLING_SHARE * tolerance;
@@ -197,7 +213,9 @@ pub fn train(
         points.into_iter().map(|point| Solution::new(adaptation, point, job)).collect::<Result<_>>()?;
     let parameters = &discretization.problem.parameters;
     for check in 1.. {
-        let mut mesh_free = reduce(&sampler, &engine, &solutions, scales, tolerance)?;
+        let space =
+            if check <= CHECKS_OF_SOLUTIONS { AnsweringSpace::Solutions } else { AnsweringSpace::ComponentModes };
+        let mut mesh_free = reduce(&sampler, &engine, &solutions, space, scales, tolerance)?;
         let mesh_free_engine = MeshFreeEngine::new(&mesh_free, Arc::clone(&discretization.problem));
         let fresh_count = if parameters.is_empty() { 0 } else { FRESH_POINTS * check };
         for point in design::sobol(parameters, fresh_count, 1000 + check as u64) {

@@ -27,7 +27,11 @@ pub fn calibrate(observations: &[Observation], scale: f64, tolerance: f64) -> Ou
     let noise = SOLVER_NOISE * scale;
     let largest_ratio = observations.iter().map(|seen| seen.error / (seen.indicator + noise)).fold(0.0, f64::max);
     let margin = (1.0 / (UNCOVERED_SHARE * (observations.len() + 1) as f64)).max(1.0);
-    let slope = margin * largest_ratio / COVERED_ESTIMATES;
+    // Runs with no error at all, as where nothing yields, say nothing of the others. If they are the most, the indicator
+    // counts in full.
+    let informative = observations.iter().filter(|seen| seen.error > noise).count();
+    let least_slope = if 2 * informative < observations.len() { 1.0 } else { 0.0 };
+    let slope = (margin * largest_ratio / COVERED_ESTIMATES).max(least_slope);
     let calibration = Calibration { slope, floor: (slope + 1.0) * noise };
     let largest_seen =
         observations.iter().map(|seen| calibration.estimate(seen.indicator)).fold(tolerance * scale, f64::max);
@@ -41,6 +45,12 @@ mod tests {
     use rand_chacha::ChaCha8Rng;
 
     use super::*;
+
+    #[test]
+    fn runs_with_no_error_do_not_silence_the_indicator() {
+        let elastic_runs: Vec<_> = (0..24).map(|_| Observation { error: 0.0, indicator: 0.0 }).collect();
+        assert!(calibrate(&elastic_runs, 1.0, 1e-2).calibration.estimate(0.01) >= 0.01);
+    }
 
     #[test]
     fn the_promise_holds_on_average_for_a_tail_as_heavy_as_cauchys() {

@@ -77,14 +77,15 @@ impl Trainer<'_> {
         let parameters = &self.discretization.problem.parameters;
         let runs: Vec<_> =
             if parameters.is_empty() { vec![&self.training[0]; CONFIRMING_RUNS] } else { self.fresh.iter().collect() };
-        // An output that no run has stirred, such as plastic strain where nothing yielded, has taught the model nothing.
-        let is_stirred = |output: usize| self.training.iter().any(|run| run.outputs[output] != 0.0);
+        // An output that is zero in every run, as plastic strain is where nothing yields, has taught the model nothing.
+        let is_ever_nonzero = |output: usize| self.training.iter().any(|run| run.outputs[output] != 0.0);
         let mut observations: Vec<Vec<Observation>> = scales.iter().map(|_| Vec::new()).collect();
         for run in runs {
             let pair = &pairs[nearest_cell(pairs.iter().map(|pair| &pair.fit.cell), parameters, &run.point)];
             // Where a model fails, a query gives no estimate either.
             let Some(Comparison { values, differences }) = pair.compare(&run.point) else { continue };
-            for (output, observations) in observations.iter_mut().enumerate().filter(|&(output, _)| is_stirred(output))
+            for (output, observations) in
+                observations.iter_mut().enumerate().filter(|&(output, _)| is_ever_nonzero(output))
             {
                 let indicator = differences[output] + pair.typical_differences[output];
                 observations.push(Observation { error: (values[output] - run.outputs[output]).abs(), indicator });

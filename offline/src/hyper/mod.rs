@@ -84,7 +84,7 @@ pub fn train(discretization: &Discretization, set: Option<&SnapshotSet>, rule: R
         if run.frames.is_empty() {
             continue;
         }
-        let run = trainer.library.digest(point, run)?;
+        let run = trainer.library.add_run(point, run)?;
         if set.is_some() && has_parameters && is_held_out(row, points.len()) {
             trainer.fresh.push(run);
         } else {

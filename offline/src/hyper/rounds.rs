@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 use rom_models::Result;
-use rom_models::physics::Discretization;
+use rom_models::physics::{Discretization, GuidingSolution};
 use rom_online::hyper::Rule;
 use rom_online::hyper::local::{nearest_cell, reduced_history};
 use rom_online::{Record, Round};
@@ -22,6 +22,8 @@ const CONFIRMED_SHARE: f64 = 0.6;
 const WORST_OVER_MEAN: f64 = 3.0;
 /// The first model is this many times coarser than the tolerance, since outputs are often more accurate than fields.
 const FIRST_TRUNCATION: f64 = 3.0;
+/// After a narrow failure the truncation is lowered by this factor.
+const NARROW_FAILURE_REFINEMENT: f64 = 0.7;
 /// Runs are solved in batches of at least so many.
 const BATCH: usize = 4;
 /// A round that fails multiplies the count of runs by a factor between these, so that rounds are few.
@@ -32,6 +34,10 @@ pub const MOST_RUNS: usize = 600;
 const FRUITLESS_GROWTH: f64 = 3.0;
 /// A model with a larger mean error starts Newton's method no better than an elastic predictor does.
 const GUIDING_ERROR: f64 = 0.05;
+/// A guided run may leave an imbalance of this share of the tolerance, far below what the frames keep of it. The limit
+/// holds so that a checkpoint still serves a training to a much smaller tolerance.
+const GUIDED_IMBALANCE: f64 = 2e-4;
+const MOST_GUIDED_IMBALANCE: f64 = 1e-6;
 /// An output that is below this share of its field in all runs is the solver's noise, as one that vanishes by symmetry is.
 const NOISE_SHARE: f64 = 1e-7;
 /// The seed of the fresh points.
@@ -163,15 +169,18 @@ impl<'a> Trainer<'a> {
         let points: Vec<Vec<f64>> =
             design::sobol(&problem.parameters, self.drawn + count, SEED).skip(self.drawn).collect();
         self.drawn += count;
+        let tolerance = (GUIDED_IMBALANCE * self.job.settings.tolerance).min(MOST_GUIDED_IMBALANCE);
         let can_guide = self.last_mean_error < GUIDING_ERROR && discretization.equations.has_memory();
         let guide = |point: &[f64]| {
             let main = &fit_at(fits, discretization, point).main;
-            can_guide.then(|| reduced_history(&main.engine, &main.bases.fields, point, &problem.times).ok())?
+            let history =
+                can_guide.then(|| reduced_history(&main.engine, &main.bases.fields, point, &problem.times))?.ok()?;
+            Some(GuidingSolution { history, tolerance })
         };
         let before = self.fresh.len();
         for (point, run) in points.iter().zip(supply::solve(discretization, self.job, &points, &guide)?) {
             if !run.frames.is_empty() {
-                self.fresh.push(self.library.digest(point, run)?);
+                self.fresh.push(self.library.add_run(point, run)?);
             }
         }
         Ok(self.fresh.len() - before)
@@ -255,7 +264,12 @@ impl<'a> Trainer<'a> {
                 return Ok(fits);
             }
             self.add_runs(&fits, &confirmation)?;
-            level = Some(median_level(&fits));
+            let mut next_level = median_level(&fits);
+            // A model that fails only narrowly has runs enough, and is too coarse for the rare point.
+            if confirmation.mean_error <= CONFIRMED_SHARE * tolerance {
+                next_level.truncation *= NARROW_FAILURE_REFINEMENT;
+            }
+            level = Some(next_level);
         }
     }
 }

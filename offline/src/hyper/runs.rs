@@ -89,7 +89,7 @@ impl<'a> Library<'a> {
     }
 
     /// Takes in the nodal fields of a run.
-    pub fn digest(&mut self, point: &[f64], SolvedRun { frames: mut history, outputs }: SolvedRun) -> Result<Run> {
+    pub fn add_run(&mut self, point: &[f64], SolvedRun { frames: mut history, outputs }: SolvedRun) -> Result<Run> {
         let discretization = self.discretization;
         let problem = &discretization.problem;
         let needed = if discretization.equations.has_memory() { problem.times.clone() } else { problem.output_times() };

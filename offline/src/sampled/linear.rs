@@ -68,7 +68,7 @@ pub struct DenseTerm<'a> {
     pub weights: Vec<f64>,
 }
 
-/// One field's equations, divided.
+/// One field's equations, divided into the terms that are projected exactly and those that are sampled.
 pub struct Division<'a> {
     pub exact: NodalForm,
     pub sampled: Vec<DenseTerm<'a>>,
@@ -113,6 +113,7 @@ struct InitialStrain {
     is_coupled: bool,
 }
 
+/// Sorts one field's materials, films and loads into a [`Division`].
 struct Divider<'a, 'b> {
     equations: &'a Equations,
     physics: Physics,
@@ -230,6 +231,7 @@ impl<'a> Divider<'a, '_> {
         moduli.iter().map(part).collect()
     }
 
+    /// Adds the forces `K Φ` of each part's stiffness `K` to the exact terms.
     fn add_stiffness(&mut self, parts: &[Part]) {
         let trial = self.columns(self.physics);
         let of_column = |column: usize| {
@@ -264,7 +266,8 @@ impl<'a> Divider<'a, '_> {
         }
     }
 
-    /// `trial` is what the integrand takes of the field that it depends on.
+    /// Adds a term to those that are sampled. `trial` is what the integrand takes of the field that it depends on, if that
+    /// differs from the `places` at which it is tested.
     fn sample(&mut self, integrand: Integrand, places: Places<'a>, trial: Option<&Places>) {
         let rows = integrand.trial_physics().map(|physics| trial.unwrap_or(&places).rows(self.columns(physics)));
         let sites = places.point_set(self.equations, self.temperature_fields, rows.unwrap_or_default());
@@ -335,6 +338,7 @@ impl<'a> Divider<'a, '_> {
         Ok(Some(strains))
     }
 
+    /// Projects a material's conduction at these points if its conductivity splits, and otherwise samples it.
     fn add_conductor(&mut self, material: &Material, points: Vec<usize>) -> Result<()> {
         let operator = &self.field.operator;
         let moduli = material.conduction_parts(self.physics.conductivity(material)?, operator.result_components());
@@ -371,6 +375,7 @@ impl<'a> Divider<'a, '_> {
         }
     }
 
+    /// Projects a load if its density splits, and otherwise samples it.
     fn add_load(&mut self, load: &'a Load) -> Result<()> {
         let components = self.field.operator.components();
         let Some(terms) = self.split(&load.density.expr, &load.sites.positions) else {
@@ -385,6 +390,7 @@ impl<'a> Divider<'a, '_> {
         Ok(())
     }
 
+    /// Joule heat is quadratic in the potential, so it is always sampled.
     fn add_joule_heat(&mut self) {
         let Some(electric) = &self.equations.fields[Physics::Electric] else { return };
         let points: Vec<usize> = (0..self.equations.volume.points.len()).collect();

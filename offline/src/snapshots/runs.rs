@@ -4,7 +4,7 @@
 
 use rayon::prelude::*;
 use rom_models::mesh::vtu;
-use rom_models::physics::{Discretization, Frame, State};
+use rom_models::physics::{Discretization, Frame, GuidingSolution, State};
 use rom_models::problem::describe_point;
 use rom_models::results::Results;
 use rom_models::{Error, Result};
@@ -20,7 +20,7 @@ use crate::{Job, Progress};
 const TIME_TOLERANCE: f64 = 1e-9;
 
 /// Gives an approximate history at a point, if there is one, from which finite elements converge sooner.
-pub type Guide<'a> = &'a (dyn Fn(&[f64]) -> Option<Vec<Frame>> + Sync);
+pub type Guide<'a> = &'a (dyn Fn(&[f64]) -> Option<GuidingSolution> + Sync);
 
 /// The solution at one point.
 #[derive(Clone, Default)]
@@ -52,7 +52,7 @@ impl Runs<'_> {
         let journal = &self.job.journal;
         let mut outputs = Vec::new();
         let compute = || {
-            let run = self.solve_afresh(point, &guide(point).unwrap_or_default())?;
+            let run = self.solve_afresh(point, guide(point).as_ref())?;
             journal.remember(|| Key::of_outputs(point), || Ok(vec![run.outputs.clone()]))?;
             outputs = run.outputs;
             Ok(store_frames(run.frames))
@@ -66,7 +66,7 @@ impl Runs<'_> {
         Ok(SolvedRun { frames, outputs })
     }
 
-    fn solve_afresh(&self, point: &[f64], guide: &[Frame]) -> Result<SolvedRun> {
+    fn solve_afresh(&self, point: &[f64], guide: Option<&GuidingSolution>) -> Result<SolvedRun> {
         let discretization = self.discretization;
         let mut frames = Vec::new();
         // A state takes the same way as the results in a file, so that both give the same frames.

@@ -1,6 +1,8 @@
 //! Checks of a certified model that was read from a file, so that damaged data give an error and never a panic, a hang
 //! or a huge allocation. They cannot tell whether numbers that fit together are the ones that training found.
 //!
+//! The parts that are checked here are defined in `data.rs`.
+//!
 //! A matrix with no columns stores no values, so it can claim any count of rows, and the other way round. Both sizes of
 //! every matrix are therefore tied to the lengths of lists that the file does hold.
 
@@ -14,6 +16,9 @@ use super::data::{BoundedOutput, Certified, Column, Pairing, ReducedCase, Reduce
 use super::probe::{Probe, kinematics_of, temperature_table_count};
 use crate::Bulk;
 use crate::consistency::{Checked, Inconsistent, require};
+
+/// A stored strain has all six components, in 2D too.
+const STRAIN_COMPONENTS: usize = 6;
 
 impl Certified {
     /// Checks all that `Engine::new` and a query rely on: every index, length and ordering, and that no radius or
@@ -188,7 +193,7 @@ impl Certified {
         let fits = has_shape(&probe.temperature, nodes, thermal_columns)
             && has_shape(&probe.displacement, displacement_rows, elastic_columns)
             && has_shape(&probe.point_temperature, points, thermal_columns)
-            && has_shape(&probe.strain, 6 * points, elastic_columns);
+            && has_shape(&probe.strain, STRAIN_COMPONENTS * points, elastic_columns);
         require(fits, "the modes at an output's sites do not fit the sites or the bases")
     }
 }

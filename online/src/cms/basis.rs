@@ -61,9 +61,10 @@ impl ComponentBasis {
             Matrix::from_columns(stored.rows(), stored.iter_columns().skip(first).take(count))
         };
         let interface = interiors.len();
-        let first_layer = sizes.liftings + sizes.stored[interface];
+        let first_summed = sizes.liftings + sizes.stored[interface];
         let interior = |(unknowns, &count): (Vec<usize>, &usize)| {
-            let modes = Matrix::from_fn(unknowns.len(), count, |row, mode| stored[(unknowns[row], first_layer + mode)]);
+            let modes =
+                Matrix::from_fn(unknowns.len(), count, |row, mode| stored[(unknowns[row], first_summed + mode)]);
             Interior { unknowns, modes }
         };
         Self {
@@ -103,7 +104,7 @@ impl ComponentBasis {
     }
 
     /// The sum of the `mode`-th modes of all subdomains that have so many.
-    fn layer(&self, mode: usize) -> Vec<f64> {
+    fn summed_mode(&self, mode: usize) -> Vec<f64> {
         let mut field = vec![0.0; self.interface.rows()];
         for interior in self.interiors.iter().filter(|interior| mode < interior.modes.columns()) {
             for (&unknown, &value) in interior.unknowns.iter().zip(interior.modes.column(mode)) {
@@ -113,13 +114,14 @@ impl ComponentBasis {
         field
     }
 
-    /// The tangent between all modes. Subdomains do not couple, so one product with a layer serves them all.
+    /// The tangent between all modes. Subdomains do not couple, so one product with a summed mode serves them all.
     pub fn matrix(&self, balance: &dyn Balance) -> Matrix {
         let works_of = |field: &[f64]| self.works(&balance.apply_tangent(field));
-        let layers = self.interiors.iter().map(|interior| interior.modes.columns()).max().unwrap_or(0);
+        let most_modes = self.interiors.iter().map(|interior| interior.modes.columns()).max().unwrap_or(0);
         let of_interface: Vec<Vec<f64>> =
             (0..self.interface.columns()).into_par_iter().map(|mode| works_of(self.interface.column(mode))).collect();
-        let of_layers: Vec<Vec<f64>> = (0..layers).into_par_iter().map(|mode| works_of(&self.layer(mode))).collect();
+        let of_summed_modes: Vec<Vec<f64>> =
+            (0..most_modes).into_par_iter().map(|mode| works_of(&self.summed_mode(mode))).collect();
 
         let mut matrix = Matrix::zeros(self.size(), self.size());
         let mut set_from_diagonal = |row: usize, end: usize, works: &[f64]| {
@@ -133,7 +135,7 @@ impl ComponentBasis {
         }
         let mut first = self.interface.columns();
         for count in self.interiors.iter().map(|interior| interior.modes.columns()) {
-            for (mode, works) in of_layers[..count].iter().enumerate() {
+            for (mode, works) in of_summed_modes[..count].iter().enumerate() {
                 set_from_diagonal(first + mode, first + count, works);
             }
             first += count;
@@ -150,6 +152,7 @@ pub(super) struct ComponentSpace {
 }
 
 impl ComponentSpace {
+    /// The span of a basis, with no matrix prepared yet.
     pub fn new(basis: Arc<ComponentBasis>) -> Self {
         Self { basis, fingerprint: None, factor: Matrix::default() }
     }

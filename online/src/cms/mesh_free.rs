@@ -1,8 +1,8 @@
 //! A query by component modes that does not touch the mesh.
 //!
-//! Each field of the sampled model has the component modes, and after them the modes of the outputs' duals. The answer
-//! uses the component modes alone. The residual's work on a reduced dual equals the change of its output when the dual's
-//! modes join the basis, so the two shares of the estimate are read off two more solves.
+//! Each field of the sampled model has modes that span the component modes' solutions over the ranges, and after them the
+//! modes of the outputs' duals. The answer uses the first kind alone. The residual's work on a reduced dual equals the change
+//! of its output when the dual's modes join the basis, so the two shares of the estimate are read off two more solves.
 
 use std::sync::Arc;
 use std::time::Instant;

@@ -60,8 +60,8 @@ impl Cms {
                 [counts.kept.len(), counts.stored.len()] == [subdomains + 1; 2],
                 "a subdomain has no count of modes",
             )?;
-            let layers = counts.stored[..subdomains].iter().copied().max().unwrap_or(0);
-            let columns = counts.liftings.saturating_add(counts.stored[subdomains]).saturating_add(layers);
+            let most_modes = counts.stored[..subdomains].iter().copied().max().unwrap_or(0);
+            let columns = counts.liftings.saturating_add(counts.stored[subdomains]).saturating_add(most_modes);
             let keeps_stored = counts.kept.iter().zip(&counts.stored).all(|(kept, stored)| kept <= stored);
             require(columns == basis.columns() && keeps_stored, "a basis lacks its modes")?;
         }

@@ -36,7 +36,8 @@ pub fn write(out: &mut dyn Write, head: &Head, bulk: &Bulk) -> io::Result<()> {
     let unfit = || io::Error::other("no version of the format holds this kind of model");
     match version_for(head) {
         1 => container::write(out, 1, &v1::Head::store(head).ok_or_else(unfit)?, &bulk),
-        _ => container::write(out, 2, &v2::Head::store(head).ok_or_else(unfit)?, &bulk),
+        2 => container::write(out, 2, &v2::Head::store(head).ok_or_else(unfit)?, &bulk),
+        _ => Err(unfit()),
     }
 }
 

@@ -205,15 +205,25 @@ impl<'a> Hybrid<'a> {
         }
         let reason = match &self.model.head.reduced {
             Reduced::Hyper(_) | Reduced::Elements(_) if self.options.name_a_region() => {
-                return CondensedSolve::new(self, self.model.trained_bases(parameters)?, parameters).solve();
+                let trained = self.model.trained_bases(parameters)?;
+                let scales = trained.scales.clone();
+                let mut solved = CondensedSolve::new(self, trained, parameters).solve()?;
+                if self.options.layers.is_none() && !self.is_enough(&solved.answer, &scales) {
+                    let warning = "the tolerance was missed, since the model's error outside the region is too large; leave out --roi, or train to a smaller --tol";
+                    solved.region.warnings.push(warning.into());
+                }
+                return Ok(solved);
             }
             Reduced::Hyper(_) | Reduced::Elements(_) => match grown::solve(self, parameters)? {
                 Outcome::Solved(solved) => return Ok(solved),
                 Outcome::GaveUp(reason) => reason,
             },
-            Reduced::Certified(data) if !is_sharpening && self.change.removed_share <= MOST_CHANGED_SHARE => {
-                return self.solve_certified(data, parameters);
-            }
+            Reduced::Certified(data) if !is_sharpening && self.change.removed_share <= MOST_CHANGED_SHARE => match self
+                .solve_certified(data, parameters)?
+            {
+                Some(solved) => return Ok(solved),
+                None => "the model does not meet this tolerance, and there is no change from which a region could grow",
+            },
             _ if is_sharpening => {
                 "the model does not meet this tolerance, and sharpening it would take as long as they do"
             }

@@ -337,7 +337,9 @@ impl EquilibriumSolver {
                 entry.site as usize,
                 tangent,
             )?;
-            self.moduli[index] = tangent.map(|row| scaled(entry.weight, &row));
+            for (weighted, row) in self.moduli[index].iter_mut().zip(&tangent) {
+                *weighted = scaled(entry.weight, row);
+            }
         }
         let width = self.increment.len();
         let matrix = &mut self.matrix[..width * width];

@@ -41,7 +41,7 @@ pub struct TrainingFlags {
     /// subdomains, and describes each by its eigenmodes. It gives estimates.
     ///
     /// hyper is hyper-reduction, for problems such as plasticity. It uses POD modes, and
-    /// evaluates the material law in only a few elements. It gives estimates.
+    /// evaluates the material law at only a few points. It gives estimates.
     #[arg(long, value_parser = method_parser(), verbatim_doc_comment)]
     method: Option<Method>,
 
@@ -54,11 +54,11 @@ pub struct TrainingFlags {
     #[arg(long, value_name = "N", verbatim_doc_comment)]
     modes: Option<usize>,
 
-    /// With the method hyper, choose the elements by this rule. The default is cubature.
+    /// With the method hyper, choose those points by this rule. The default is cubature.
     ///
-    /// cubature picks scattered elements, and weights them so that they reproduce the
+    /// cubature picks scattered points, and weights them so that they reproduce the
     /// virtual work of the whole mesh. deim, the discrete empirical interpolation method,
-    /// keeps the elements around the points that best tell the modes apart.
+    /// keeps the elements around the places that best tell the modes apart.
     #[arg(long, value_parser = rule_parser(), verbatim_doc_comment)]
     rule: Option<Rule>,
 

@@ -65,7 +65,7 @@ impl Material {
 impl IsotropicLaw {
     /// As [`Material::update_in`], for the `material` and the `scope` that these constants came from. In plane stress it
     /// fills in the `strain` zz.
-    #[inline]
+    #[inline(always)]
     pub fn update(
         &self,
         material: &Material,
@@ -112,7 +112,7 @@ impl IsotropicLaw {
     }
 
     /// Hooke's law. In plane stress the strain zz is first set so that it gives no stress zz.
-    #[inline]
+    #[inline(always)]
     fn elastic_stress(&self, strain: &mut Tensor, plastic_strain: &Tensor) -> Tensor {
         let Moduli { bulk, shear } = self.moduli;
         let lame = bulk - 2.0 * shear / 3.0;

@@ -43,13 +43,13 @@ struct Solution {
 
 impl Hybrid<'_> {
     /// Answers a query of a certified model on the changed mesh. Unless the options fix its layers, the region grows
-    /// until the tolerance is met.
-    pub(super) fn solve_certified(&self, data: &Certified, parameters: &[f64]) -> Result<Solved> {
+    /// until the tolerance is met. There is no answer if it is not met and the region is empty.
+    pub(super) fn solve_certified(&self, data: &Certified, parameters: &[f64]) -> Result<Option<Solved>> {
         let mesh = &self.discretization.mesh;
         let mut solution = self.solve_heat_in_full(parameters)?;
         let mut size = self.layered_region(self.options.layers.unwrap_or(1));
         let Some(field) = &self.discretization.equations.fields[Physics::Mechanics] else {
-            return Ok(Solved { answer: solution.answer, history: solution.history, region: size.summary(mesh) });
+            return Ok(Some(Solved { answer: solution.answer, history: solution.history, region: size.summary(mesh) }));
         };
         let carried = CarriedModel::new(self, data, field)?;
         loop {
@@ -59,6 +59,7 @@ impl Hybrid<'_> {
             }
             match size.next(mesh, GROWTH) {
                 Some(larger) => size = larger,
+                None if size.nodes.is_empty() => return Ok(None),
                 None => break,
             }
         }
@@ -72,7 +73,7 @@ impl Hybrid<'_> {
                     .into(),
             );
         }
-        Ok(Solved { answer: solution.answer, history: solution.history, region })
+        Ok(Some(Solved { answer: solution.answer, history: solution.history, region }))
     }
 
     /// Solves the heat problem by finite elements on all of the changed mesh, and answers the outputs that need no

@@ -4,6 +4,7 @@ use rom_algebra::Matrix;
 use rom_models::Result;
 use rom_models::expression::Scope;
 use rom_models::physics::{Discretization, Field, Frame, Instant, MAIN_LOADING, Measure, Physics, Reading, StepLoads};
+use rom_models::problem::Quantity;
 use rom_models::tensor::{Tangent, Tensor, contract, scaled};
 
 use crate::hybrid::outputs::{fit_to_supports, reaction};
@@ -166,6 +167,12 @@ impl<'a> Body<'a> {
     pub fn energy(&self, iterate: &Iterate) -> f64 {
         let at_points = self.field.operator.quadrature.points.iter().zip(&iterate.stress).zip(&iterate.strain);
         at_points.map(|((point, stress), strain)| point.weight * contract(stress, strain)).sum()
+    }
+
+    /// Whether the output of an index reads the displacement or the total strain, which no material state enters.
+    pub fn reads_displacement(&self, index: usize) -> bool {
+        let Measure::Field(functional, _) = &self.discretization.outputs[index].measure else { return false };
+        matches!(functional.quantity, Quantity::Displacement(_) | Quantity::Strain(_))
     }
 
     /// The output of an index, which must be a reaction.

@@ -73,7 +73,8 @@ impl<'a> Guide<'a> {
         let mut guess = self.increments.column(step).to_vec();
         if step > 0 {
             let last_of_model = self.increments.column(step - 1);
-            let ratio = (dot(&guess, last_of_model) / dot(last_of_model, last_of_model)).min(MOST_EXTRAPOLATION);
+            let ratio = (dot(&guess, last_of_model) / dot(last_of_model, last_of_model).max(f64::MIN_POSITIVE))
+                .min(MOST_EXTRAPOLATION);
             // Flow does not turn back when the load does.
             if ratio > 0.0 {
                 add_scaled(&mut guess, ratio, last_increment);

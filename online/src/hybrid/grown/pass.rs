@@ -11,7 +11,7 @@ use super::guide::Guide;
 use super::modes::Origin;
 use super::shadows::Shadows;
 use super::stepper::{Goal, Stepper};
-use super::work::Race;
+use super::work::WorkForecast;
 use super::{COSTS_MORE, Outcome};
 use crate::hybrid::{Conducted, Hybrid, Solved};
 use crate::{Accuracy, Answer, Value};
@@ -68,7 +68,7 @@ impl Query<'_> {
         let mut history = self.conducted.history.clone();
         let mut trained_modes = 0..0;
         self.use_modes_at(history[0].time, &mut trained_modes, stepper)?;
-        let mut race = Race::new(history.len(), stepper.work);
+        let mut forecast = WorkForecast::new(history.len(), stepper.work);
         let mut start_time = 0.0;
         let mut increment = Vec::new();
         for (index, frame) in self.conducted.history.iter().enumerate() {
@@ -94,8 +94,8 @@ impl Query<'_> {
             add_scaled(&mut increment, -1.0, &start);
             start_time = frame.time;
 
-            race.count_step(stepper.modes.soft_point_count() > 0);
-            if race.is_lost(stepper.work, stepper.region.work().scaled_to(stepper.sweep_work)) {
+            forecast.count_step(stepper.modes.soft_point_count() > 0);
+            if forecast.favours_finite_elements(stepper.work, stepper.region.work().scaled_to(stepper.sweep_work)) {
                 return Ok(None);
             }
         }

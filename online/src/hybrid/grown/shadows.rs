@@ -21,6 +21,7 @@ const SOLVER_NOISE: f64 = 1e-7;
 const LEAST_REMAINDER: f64 = 0.7;
 const MOST_REMAINDER: f64 = 2.0;
 
+/// One history that falls short of the answer's.
 struct Shadow {
     materials: MaterialPoints,
     outputs: Vec<f64>,
@@ -32,13 +33,44 @@ pub(super) struct Shadows {
     iterate: Iterate,
 }
 
-/// The energy norm of the error that a step's last two corrections have left. After a single one, it is that one's.
-fn remaining_error([last, before]: &[Correction; 2]) -> f64 {
-    if last.size == before.size {
-        return last.size;
+impl Shadow {
+    /// Moves the answer's displacement by what this shadow's earlier flow differs by, as a springback would show it.
+    fn add_drift(&mut self, body: &Body, step: &Step, stepper: &Stepper, iterate: &mut Iterate) -> Result<()> {
+        body.evaluate(step, &mut self.materials, Flow::Free, iterate, &mut [])?;
+        add_scaled(&mut iterate.residual, -1.0, &stepper.iterate.residual);
+        let drift = stepper.region.respond(&iterate.residual, stepper.modes.soft_point_count())?;
+        add_scaled(&mut iterate.displacement, 1.0, &drift.field);
+        Ok(())
     }
-    let remainder = if last.size < before.size { last.size / (before.size - last.size) } else { MOST_REMAINDER };
-    last.size * remainder.clamp(LEAST_REMAINDER, MOST_REMAINDER)
+
+    /// Brings the iterate into equilibrium in the trained modes, as the answer is. Its stress must be up to date.
+    fn balance_trained_modes(
+        &mut self,
+        body: &Body,
+        step: &Step,
+        stepper: &Stepper,
+        iterate: &mut Iterate,
+    ) -> Result<()> {
+        body.update_residual(step, iterate);
+        let modes = &stepper.modes;
+        let trained = modes.indices_of(Origin::Trained);
+        if trained.is_empty() {
+            return Ok(());
+        }
+        let coefficients = modes.solve_in(&trained, &modes.project(&iterate.residual))?;
+        add_scaled(&mut iterate.displacement, 1.0, &modes.combine(&coefficients));
+        body.evaluate(step, &mut self.materials, Flow::Free, iterate, &mut [])
+    }
+}
+
+/// The energy norm of the error that is left after corrections of the sizes `earlier` and then `last`. After a single one,
+/// it is that one's.
+fn remaining_error(last: f64, earlier: f64) -> f64 {
+    if last == earlier {
+        return last;
+    }
+    let remainder = if last < earlier { last / (earlier - last) } else { MOST_REMAINDER };
+    last * remainder.clamp(LEAST_REMAINDER, MOST_REMAINDER)
 }
 
 impl Shadows {
@@ -52,25 +84,24 @@ impl Shadows {
     /// Follows the step that the stepper has just solved, and reads the outputs whose indices are `due`.
     pub fn follow(&mut self, body: &Body, step: &Step, stepper: &Stepper, due: &[usize]) -> Result<()> {
         let iterate = &mut self.iterate;
-        let error_size = remaining_error(&stepper.last_corrections);
+        let error_size = remaining_error(stepper.last_correction.size, stepper.earlier_correction.size);
         let share_of =
             |correction: &Correction| (error_size / correction.size.max(f64::MIN_POSITIVE)).min(MOST_REMAINDER);
-        let [_, earlier] = &stepper.last_corrections;
         let response = &stepper.last_response;
-        let shortfalls = [(response, share_of(response).max(1.0)), (earlier, share_of(earlier))];
-        for (shadow, (correction, share)) in self.shadows.iter_mut().zip(shortfalls) {
+        let earlier = &stepper.earlier_correction;
+        let reads_displacement = due.iter().any(|&index| body.reads_displacement(index));
+        for (shadow, (correction, share)) in
+            self.shadows.iter_mut().zip([(response, share_of(response).max(1.0)), (earlier, share_of(earlier))])
+        {
             iterate.displacement.clone_from(&stepper.iterate.displacement);
-            add_scaled(&mut iterate.displacement, -share, &correction.field);
             body.begin_step(step, &mut shadow.materials)?;
+            if reads_displacement {
+                shadow.add_drift(body, step, stepper, iterate)?;
+            }
+            add_scaled(&mut iterate.displacement, -share, &correction.field);
             body.update_stress(step, &mut shadow.materials, Flow::Free, iterate, &mut [])?;
             if !due.is_empty() {
-                // What a shadow's flow differs by moves its displacement too, as far as the trained modes can show.
-                body.update_residual(step, iterate);
-                let modes = &stepper.modes;
-                let coefficients =
-                    modes.solve_in(&modes.indices_of(Origin::Trained), &modes.project(&iterate.residual))?;
-                add_scaled(&mut iterate.displacement, 1.0, &modes.combine(&coefficients));
-                body.evaluate(step, &mut shadow.materials, Flow::Free, iterate, &mut [])?;
+                shadow.balance_trained_modes(body, step, stepper, iterate)?;
                 for (&index, value) in due.iter().zip(body.outputs(due, step, &shadow.materials, iterate)?) {
                     shadow.outputs[index] = value;
                 }

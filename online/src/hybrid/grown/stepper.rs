@@ -59,8 +59,10 @@ pub(super) struct Stepper<'a> {
     pub iterate: Iterate,
     /// The response to the last residual of the last step.
     pub last_response: Correction,
-    /// The last correction of the last step, and the one before. They are the same if there was only one.
-    pub last_corrections: [Correction; 2],
+    /// The last correction of the last step.
+    pub last_correction: Correction,
+    /// The one before that, or the same if there was only one.
+    pub earlier_correction: Correction,
     elastic_moduli: &'a [Tangent],
     /// At the iterate at which the modes' tangent was formed last.
     tangents: Vec<Tangent>,
@@ -94,7 +96,8 @@ impl<'a> Stepper<'a> {
             materials: body.virgin_materials(),
             iterate: Iterate { displacement: vec![0.0; operator.unknowns()], ..Iterate::default() },
             last_response: Correction::default(),
-            last_corrections: Default::default(),
+            last_correction: Correction::default(),
+            earlier_correction: Correction::default(),
             elastic_moduli,
             tangents: vec![[[0.0; 6]; 6]; elastic_moduli.len()],
             outer_energy: 0.0,
@@ -201,17 +204,13 @@ impl<'a> Stepper<'a> {
             self.last_response =
                 Correction { field: response.field.clone(), size: response_size, was_shortened: false };
             if self.modes.soft_point_count() == 0 && response_size <= NEGLIGIBLE_SHARE * goal.correction_size {
-                self.last_corrections = [self.last_response.clone(), self.last_response.clone()];
+                self.note_correction(self.last_response.clone(), true);
                 return Ok(());
             }
             self.add_mode(Origin::Residual, response.field);
             let correction = self.correct(step, 0.0)?.unwrap_or_else(|| self.last_response.clone());
             let Correction { size, was_shortened, .. } = correction;
-            self.last_corrections.swap(0, 1);
-            if grown == 0 {
-                self.last_corrections[1] = correction.clone();
-            }
-            self.last_corrections[0] = correction;
+            self.note_correction(correction, grown == 0);
 
             let earlier_outputs =
                 std::mem::replace(&mut outputs, self.body.outputs(goal.watched, step, &self.materials, &self.iterate)?);
@@ -231,6 +230,12 @@ impl<'a> Stepper<'a> {
             }
         }
         Err(Error::computation("the modes did not converge"))
+    }
+
+    fn note_correction(&mut self, correction: Correction, is_only_one: bool) {
+        self.earlier_correction =
+            if is_only_one { correction.clone() } else { std::mem::take(&mut self.last_correction) };
+        self.last_correction = correction;
     }
 
     /// The response to the present residual. If it `may_grow`, the region does while the residual outside it matters. Its factor is renewed

@@ -68,14 +68,14 @@ impl Work {
 }
 
 /// Compares what is left of a pass with a solve by finite elements from the start.
-pub(super) struct Race {
+pub(super) struct WorkForecast {
     steps: usize,
     work_at_start: f64,
     solved_steps: usize,
     flowing_steps: usize,
 }
 
-impl Race {
+impl WorkForecast {
     /// For a pass of so many steps, before which this much work was done.
     pub fn new(steps: usize, work_at_start: f64) -> Self {
         Self { steps, work_at_start, solved_steps: 0, flowing_steps: 0 }
@@ -89,7 +89,7 @@ impl Race {
 
     /// Whether finite elements would finish sooner, if the steps to come are like those so far. `work` is the hybrid's so
     /// far, and `full` that of the operations on the whole mesh. One flowing step alone says too little.
-    pub fn is_lost(&self, work: f64, full: Work) -> bool {
+    pub fn favours_finite_elements(&self, work: f64, full: Work) -> bool {
         let work_left =
             (work - self.work_at_start) * (self.steps - self.solved_steps) as f64 / self.solved_steps as f64;
         let full_work = full.of_finite_elements(self.steps, self.flowing_steps * self.steps / self.solved_steps);
