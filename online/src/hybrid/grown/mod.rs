@@ -12,6 +12,7 @@ mod pass;
 mod region;
 mod shadows;
 mod stepper;
+mod trend;
 mod work;
 
 use rom_algebra::add_scaled;

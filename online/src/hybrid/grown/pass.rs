@@ -16,12 +16,12 @@ use super::{COSTS_MORE, Outcome};
 use crate::hybrid::{Conducted, Hybrid, Solved};
 use crate::{Accuracy, Answer, Value};
 
-/// The last correction of a step may change each output, and the displacement in the energy norm, by this share of the
-/// tolerance.
+/// The last correction of a step may change the displacement by this share of the tolerance, in the energy norm.
 const CORRECTION_SHARE: f64 = 0.25;
-/// Where the load goes on as before, the next step makes up for most of a step's error. So a step in which no output is read
-/// may then be this much less strict.
-const ONGOING_LOAD_FACTOR: f64 = 4.0;
+/// A step may leave each output short of its limit by this share of the tolerance. Every step is held to both shares, since
+/// later ones do not make up for local flow that took another path.
+const REMAINDER_SHARE: f64 = 0.4;
+
 /// The diagonal of the elastic matrix is too stiff for smooth motions and for plastic flow, each by about an order of
 /// magnitude. So the energy of the error outside a region is about this many times what the diagonal shows.
 const OUTER_ENERGY_FACTOR: f64 = 100.0;
@@ -64,6 +64,7 @@ impl Query<'_> {
     fn pass(&self, stepper: &mut Stepper, strictness: f64) -> Result<Option<Solved>> {
         let mut values = vec![0.0; self.scales.len()];
         let mut outer_errors = values.clone();
+        let mut remainders = values.clone();
         let mut shadows = Shadows::new(self.body);
         let mut history = self.conducted.history.clone();
         let mut trained_modes = 0..0;
@@ -76,15 +77,19 @@ impl Query<'_> {
             let step = self.body.step(self.parameters, start_time, frame, self.guide.typical_increment)?;
             let start = stepper.iterate.displacement.clone();
             let due = self.outputs_at(|time| time == frame.time);
-            let is_passing = due.is_empty() && self.guide.goes_on_after(index);
-            let leniency = if is_passing { ONGOING_LOAD_FACTOR } else { 1.0 };
-            self.solve_step(&step, &self.guide.guess(index, &increment), stepper, leniency * strictness)?;
+
+            self.solve_step(&step, &self.guide.guess(index, &increment), stepper, strictness)?;
             for (&index, value) in
                 due.iter().zip(self.body.outputs(&due, &step, &stepper.materials, &stepper.iterate)?)
             {
                 values[index] = value;
             }
-            if !is_passing {
+            for (&index, trend) in
+                self.watched_at(frame.time).iter().zip(&stepper.trends).filter(|(index, _)| due.contains(index))
+            {
+                remainders[index] = trend.remainder();
+            }
+            if !due.is_empty() || !self.guide.goes_on_after(index) {
                 self.raise_outer_errors(&step, stepper, &mut outer_errors);
             }
             stepper.materials.accept();
@@ -101,7 +106,10 @@ impl Query<'_> {
         }
         let output = |(index, &value): (usize, &f64)| match self.conducted.outputs[index] {
             Some(exact) => Value::new(exact, Accuracy::Reference),
-            None => Value::new(value, Accuracy::Estimate(shadows.estimate(index, value) + outer_errors[index])),
+            None => Value::new(
+                value,
+                Accuracy::Estimate(shadows.estimate(index, value).max(remainders[index]) + outer_errors[index]),
+            ),
         };
         let answer = Answer { outputs: values.iter().enumerate().map(output).collect(), ..Answer::default() };
         Ok(Some(Solved { answer, history, region: stepper.region.region.summary(&self.hybrid.discretization.mesh) }))
@@ -150,16 +158,22 @@ impl Query<'_> {
             .collect()
     }
 
+    /// The indices of the mechanical outputs that the step at a time can affect.
+    fn watched_at(&self, now: f64) -> Vec<usize> {
+        let has_memory = self.hybrid.discretization.equations.has_memory();
+        self.outputs_at(|time| time == now || (has_memory && time > now))
+    }
+
     fn solve_step(&self, step: &Step, guess: &[f64], stepper: &mut Stepper, strictness: f64) -> Result<()> {
         let hybrid = self.hybrid;
         let now = step.instant.scope.time;
-        let has_memory = hybrid.discretization.equations.has_memory();
+
         let allowed_change = |index: usize, value: f64| {
             let is_due = hybrid.discretization.outputs[index].time == now;
             let size = if is_due { value } else { value.abs().max(self.expected[index]) };
-            strictness * CORRECTION_SHARE * hybrid.allowed_error(size, self.scales[index])
+            strictness * REMAINDER_SHARE * hybrid.allowed_error(size, self.scales[index])
         };
-        let watched = self.outputs_at(|time| time == now || (has_memory && time > now));
+        let watched = self.watched_at(now);
         let correction_size = CORRECTION_SHARE * strictness * hybrid.options.tolerance * step.typical_increment;
         stepper.solve(step, guess, &Goal { correction_size, watched: &watched, allowed_change: &allowed_change })
     }

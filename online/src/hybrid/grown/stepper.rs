@@ -8,6 +8,7 @@ use rom_models::{Error, Result};
 use super::body::{Body, Iterate, Step};
 use super::modes::{Modes, Origin};
 use super::region::{RegionSolver, Response};
+use super::trend::Trend;
 use super::work::sweep_work;
 use crate::hybrid::{Hybrid, LayeredRegion};
 use crate::points::{Flow, MaterialPoints};
@@ -36,7 +37,7 @@ pub(super) struct Goal<'a> {
     pub correction_size: f64,
     /// The indices of the outputs that this step can still affect.
     pub watched: &'a [usize],
-    /// How far the last correction may have moved the output of an index, which has this value now.
+    /// How much change may be still to come in the output of an index, which has this value now.
     pub allowed_change: &'a dyn Fn(usize, f64) -> f64,
 }
 
@@ -68,6 +69,8 @@ pub(super) struct Stepper<'a> {
     tangents: Vec<Tangent>,
     /// The work of the last residual on the response to it, outside the region.
     pub outer_energy: f64,
+    /// For each output that the last step watched.
+    pub trends: Vec<Trend>,
     /// The modes' coefficients in the present step's corrections.
     coefficients: Vec<f64>,
     /// The work of one sweep over the mesh.
@@ -101,6 +104,7 @@ impl<'a> Stepper<'a> {
             elastic_moduli,
             tangents: vec![[[0.0; 6]; 6]; elastic_moduli.len()],
             outer_energy: 0.0,
+            trends: Vec::new(),
             coefficients: Vec::new(),
             sweep_work: sweep_work(operator),
             work: 0.0,
@@ -194,7 +198,8 @@ impl<'a> Stepper<'a> {
 
     /// Adds the response to the residual as a mode and corrects the iterate, until that changes little.
     fn grow_modes(&mut self, step: &Step, goal: &Goal) -> Result<()> {
-        let mut outputs = self.body.outputs(goal.watched, step, &self.materials, &self.iterate)?;
+        let outputs = self.body.outputs(goal.watched, step, &self.materials, &self.iterate)?;
+        self.trends = outputs.into_iter().map(Trend::new).collect();
         for grown in 0..MOST_GROWN_MODES {
             let work_before = self.work;
 
@@ -212,13 +217,14 @@ impl<'a> Stepper<'a> {
             let Correction { size, was_shortened, .. } = correction;
             self.note_correction(correction, grown == 0);
 
-            let earlier_outputs =
-                std::mem::replace(&mut outputs, self.body.outputs(goal.watched, step, &self.materials, &self.iterate)?);
-            let has_settled = |place: usize| {
-                (outputs[place] - earlier_outputs[place]).abs()
-                    <= (goal.allowed_change)(goal.watched[place], outputs[place])
-            };
-            if size <= goal.correction_size && (0..outputs.len()).all(has_settled) {
+            for (trend, value) in
+                self.trends.iter_mut().zip(self.body.outputs(goal.watched, step, &self.materials, &self.iterate)?)
+            {
+                trend.push(value);
+            }
+            let has_settled =
+                |(trend, &index): (&Trend, &usize)| trend.remainder() <= (goal.allowed_change)(index, trend.value);
+            if size <= goal.correction_size && self.trends.iter().zip(goal.watched).all(has_settled) {
                 return Ok(());
             }
             if was_shortened || grown % CORRECTIONS_PER_TANGENT == 0 {
