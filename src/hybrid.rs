@@ -1,4 +1,4 @@
-//! Hybrid solves: a model used on a mesh that differs from the trained one in a few places.
+//! Hybrid solves: a model used on another mesh of the same part, such as one with a pore.
 
 use std::path::Path;
 

@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use rom_algebra::add_scaled;
 use rom_models::expression::Scope;
+use rom_models::newton::SOLVER_NOISE;
 use rom_models::physics::{Discretization, Physics, State};
 use rom_models::problem::describe_point;
 use rom_models::split::Split;
@@ -21,8 +22,6 @@ const MIN_TIMING_SECONDS: f64 = 5e-4;
 
 /// An estimate is the expected size of an error. It covers errors of up to so many times itself.
 pub const COVERED_ESTIMATES: f64 = 3.0;
-/// A difference below this share of a value is the finite-element solver's, and passes no estimate.
-const SOLVER_NOISE: f64 = 1e-7;
 
 /// How one output or field fared.
 #[derive(Clone, Debug)]

@@ -7,6 +7,7 @@ use std::time::Duration;
 use rom::{Problem, Progress, Solve};
 use rom_models::element::Kind;
 use rom_models::npy;
+use rom_models::physics::ClassicalEstimates;
 use rom_models::problem::Effective;
 
 use crate::support::*;
@@ -163,20 +164,8 @@ fn images_are_cells() {
     scratch.fails("info grey.npy", 2, &["segment"]);
 }
 
-/// The classical estimates of one effective property of a cell.
-struct Estimates {
-    voigt: f64,
-    reuss: f64,
-    /// Hashin and Shtrikman's, with the stiffest phase as the medium.
-    stiff_medium: f64,
-    /// Hashin and Shtrikman's, with the softest phase as the medium.
-    soft_medium: f64,
-}
-
-fn classical_estimates(cell: &Problem, property: Effective, point: &[f64]) -> Estimates {
-    let [voigt, reuss, stiff_medium, soft_medium] =
-        cell.discretization.classical_estimates(property, point).unwrap().map(Option::unwrap);
-    Estimates { voigt, reuss, stiff_medium, soft_medium }
+fn classical_estimates(cell: &Problem, property: Effective, point: &[f64]) -> ClassicalEstimates {
+    cell.discretization.classical_estimates(property, point).unwrap()
 }
 
 #[test]
@@ -186,8 +175,8 @@ fn a_square_array_of_fibres_lies_at_the_classical_estimate() {
     let rule_of_mixtures = 0.2 * 5e-6 + 0.8 * 60e-6;
     for (name, component) in [("cte_across", 0), ("cte_along", 2)] {
         let estimates = classical_estimates(&cell, Effective::Expansion { component }, &[0.2]);
-        assert_close(&[answer.output(name).unwrap().value], &[estimates.soft_medium], 3e-3);
-        assert_close(&[estimates.reuss], &[rule_of_mixtures], 3e-3);
+        assert_close(&[answer.output(name).unwrap().value], &[estimates.soft_medium.unwrap()], 3e-3);
+        assert_close(&[estimates.reuss.unwrap()], &[rule_of_mixtures], 3e-3);
     }
 }
 
@@ -198,14 +187,14 @@ fn classical_estimates_match_their_formulas() {
     let cell = problem(&grid(Kind::Hexahedron8, &[2, 1, 1], |[i, ..]| i == 0, |point| point), text);
 
     let conductivity = classical_estimates(&cell, Effective::Conductivity { flux: 0, gradient: 0 }, &[]);
-    assert_close(&[conductivity.voigt, conductivity.reuss], &[5.5, 1.0 / 0.55], 1e-12);
-    assert_close(&[conductivity.stiff_medium], &[10.0 + 0.5 / (-1.0 / 9.0 + 0.5 / 30.0)], 1e-12);
-    assert_close(&[conductivity.soft_medium], &[1.0 + 0.5 / (1.0 / 9.0 + 0.5 / 3.0)], 1e-12);
+    assert_close(&[conductivity.voigt.unwrap(), conductivity.reuss.unwrap()], &[5.5, 1.0 / 0.55], 1e-12);
+    assert_close(&[conductivity.stiff_medium.unwrap()], &[10.0 + 0.5 / (-1.0 / 9.0 + 0.5 / 30.0)], 1e-12);
+    assert_close(&[conductivity.soft_medium.unwrap()], &[1.0 + 0.5 / (1.0 / 9.0 + 0.5 / 3.0)], 1e-12);
 
     // The soft phase has K = 2 and G = 1.2; the other is five times as stiff.
     let bulk = 2.0 + 0.5 / (1.0 / 8.0 + 1.5 / 10.8);
     let shear = 1.2 + 0.5 / (1.0 / 4.8 + 3.0 * 4.4 / (6.0 * 10.8));
     let young = classical_estimates(&cell, Effective::Young { axis: 0 }, &[]);
-    assert_close(&[young.voigt, young.reuss], &[9.0, 5.0], 1e-12);
-    assert_close(&[young.soft_medium], &[9.0 * bulk * shear / (3.0 * bulk + shear)], 1e-12);
+    assert_close(&[young.voigt.unwrap(), young.reuss.unwrap()], &[9.0, 5.0], 1e-12);
+    assert_close(&[young.soft_medium.unwrap()], &[9.0 * bulk * shear / (3.0 * bulk + shear)], 1e-12);
 }

@@ -10,4 +10,4 @@ mod space;
 
 pub use balance::{Balance, Linearized, TangentTerm};
 pub use driver::{Converged, solve, solve_linear};
-pub use space::{DEFAULT_TOLERANCE, Space, Stiffness};
+pub use space::{DEFAULT_TOLERANCE, SOLVER_NOISE, Space, Stiffness};

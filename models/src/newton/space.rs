@@ -10,6 +10,9 @@ use crate::discrete::PrescribedValue;
 /// and well above the rounding of a residual.
 pub const DEFAULT_TOLERANCE: f64 = 1e-9;
 
+/// At that tolerance, finite elements are converged to about this share of an output. A smaller difference says nothing.
+pub const SOLVER_NOISE: f64 = 1e-7;
+
 /// Which matrix a correction is solved with. A space may keep one of each ready.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stiffness {
@@ -21,7 +24,7 @@ pub enum Stiffness {
 
 /// The fields among which a solution is sought, with the test functions on which its residual must do no work. They
 /// are all finite-element fields, or fewer in a reduced model.
-pub trait Space: Send {
+pub trait Space: Send + Sync {
     /// Makes the field take the prescribed values.
     fn impose(&mut self, field: &mut [f64], prescribed: &[PrescribedValue]);
 

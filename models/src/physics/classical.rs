@@ -16,8 +16,15 @@ use crate::material::Step;
 use crate::problem::Effective;
 use crate::tensor::{FROM_MANDEL, Tangent, Tensor, add_outer, isotropic, scaled, unit};
 
-/// The names of the estimates, in the order in which [`Discretization::classical_estimates`] returns them.
-pub const CLASSICAL_NAMES: [&str; 4] = ["Voigt", "Reuss", "Hashin–Shtrikman, stiff", "Hashin–Shtrikman, soft"];
+/// The estimates of one effective property. With pores, Reuss's and that of the soft medium do not exist.
+pub struct ClassicalEstimates {
+    pub voigt: Option<f64>,
+    pub reuss: Option<f64>,
+    /// Hashin and Shtrikman's, with the stiffest phase as the medium.
+    pub stiff_medium: Option<f64>,
+    /// Hashin and Shtrikman's, with the softest phase as the medium.
+    pub soft_medium: Option<f64>,
+}
 
 /// A share of the cell that the elements leave empty is the rounding of their volumes, if it is no more than this.
 const NEGLIGIBLE_POROSITY: f64 = 1e-9;
@@ -195,9 +202,8 @@ fn inverse(matrix: &Matrix) -> Option<Matrix> {
 }
 
 impl Discretization {
-    /// The classical estimates of one of a cell's effective properties, in the order of [`CLASSICAL_NAMES`]. Each
-    /// material counts as uniform. With pores the two soft estimates do not exist.
-    pub fn classical_estimates(&self, effective: Effective, parameters: &[f64]) -> Result<[Option<f64>; 4]> {
+    /// The classical estimates of one of a cell's effective properties. Each material counts as uniform.
+    pub fn classical_estimates(&self, effective: Effective, parameters: &[f64]) -> Result<ClassicalEstimates> {
         let kinematics = self.equations.kinematics;
         let physics =
             if matches!(effective, Effective::Conductivity { .. }) { Physics::Heat } else { Physics::Mechanics };
@@ -214,12 +220,12 @@ impl Discretization {
         }
         let composite = Composite { phases, components: cell::mean_components(physics, kinematics) };
         let soft_estimate = |scheme| if has_pores { None } else { composite.estimate(scheme, effective) };
-        Ok([
-            composite.estimate(Scheme::Voigt, effective),
-            soft_estimate(Scheme::Reuss),
-            composite.estimate(Scheme::HashinShtrikman(&stiffest), effective),
-            soft_estimate(Scheme::HashinShtrikman(&softest)),
-        ])
+        Ok(ClassicalEstimates {
+            voigt: composite.estimate(Scheme::Voigt, effective),
+            reuss: soft_estimate(Scheme::Reuss),
+            stiff_medium: composite.estimate(Scheme::HashinShtrikman(&stiffest), effective),
+            soft_medium: soft_estimate(Scheme::HashinShtrikman(&softest)),
+        })
     }
 
     /// A phase for each material in use, with the properties that it has at the last of its points.

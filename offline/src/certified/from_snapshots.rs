@@ -126,19 +126,25 @@ impl Builder<'_> {
         let cases: Vec<usize> = cases.iter().copied().filter(|&case| self.has_room(case)).collect();
         let engine = self.engine();
         let mut workspace = engine.workspace();
-        let mut failed: Vec<(f64, &Query)> = Vec::new();
+        let mut failed = Vec::new();
         for query in queries {
             engine.solve(&query.parameters, query.time, &mut workspace)?;
             let improvable = cases.iter().filter(|&&case| engine.can_improve(case, &workspace));
             let error = improvable.map(|&case| engine.relative_error(case, &workspace)).fold(0.0, f64::max);
             if error > tolerance {
-                failed.push((error, query));
+                failed.push(FailedQuery { query, error });
             }
         }
-        failed.sort_by(|(first_error, _), (second_error, _)| second_error.total_cmp(first_error));
-        let queries = failed.into_iter().take(self.job.cluster.size()).map(|(_, query)| query.clone()).collect();
+        failed.sort_by(|first, second| second.error.total_cmp(&first.error));
+        let queries = failed.iter().take(self.job.cluster.size()).map(|failed| failed.query.clone()).collect();
         self.enrich(Enrichment { cases, queries })
     }
+}
+
+/// A query at which some case's relative error is above the tolerance.
+struct FailedQuery<'a> {
+    query: &'a Query,
+    error: f64,
 }
 
 /// A query for each point at each time.

@@ -4,6 +4,7 @@
 //! indicator among `n` random runs is passed by a share `1 / (n + 1)` of queries on average. Even where the ratio's tail
 //! falls only as its reciprocal, a margin `m` on that ratio divides the share by `m`.
 
+use rom_models::newton::SOLVER_NOISE;
 use rom_online::hyper::Calibration;
 use rom_online::hyper::local::OutputTrust;
 
@@ -11,8 +12,6 @@ use crate::verify::COVERED_ESTIMATES;
 /// The margin is set so that at most this share of queries is not covered, on average. That is well under the promised
 /// 5%, since the share varies from one calibration to the next.
 const UNCOVERED_SHARE: f64 = 0.015;
-/// Finite elements themselves are converged only to about this share of an output.
-const SOLVER_NOISE: f64 = 1e-7;
 /// An estimate that is this many times the tolerance, and this many times any that the calibration saw, is not trusted.
 const TRUSTED_FACTOR: f64 = 10.0;
 

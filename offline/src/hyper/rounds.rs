@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 use rom_models::Result;
+use rom_models::newton::SOLVER_NOISE;
 use rom_models::physics::{Discretization, GuidingSolution};
 use rom_online::hyper::Rule;
 use rom_online::hyper::local::{nearest_cell, reduced_history};
@@ -38,8 +39,6 @@ const GUIDING_ERROR: f64 = 0.05;
 /// holds so that a checkpoint still serves a training to a much smaller tolerance.
 const GUIDED_IMBALANCE: f64 = 2e-4;
 const MOST_GUIDED_IMBALANCE: f64 = 1e-6;
-/// An output that is below this share of its field in all runs is the solver's noise, as one that vanishes by symmetry is.
-const NOISE_SHARE: f64 = 1e-7;
 /// The seed of the fresh points.
 const SEED: u64 = 7;
 
@@ -101,7 +100,7 @@ impl<'a> Trainer<'a> {
     }
 
     /// The size against which each output's error is judged: its largest magnitude over all runs, or that of its field if it
-    /// is only noise.
+    /// is only noise, as one that vanishes by symmetry is.
     pub fn scales(&self) -> Vec<f64> {
         let largest = |size: &dyn Fn(&Run) -> f64| {
             self.training.iter().chain(&self.fresh).map(size).fold(f64::MIN_POSITIVE, f64::max)
@@ -109,7 +108,7 @@ impl<'a> Trainer<'a> {
         let scale = |output: usize| {
             let magnitude = largest(&|run| run.outputs[output].abs());
             let field_size = largest(&|run| run.field_sizes[output]);
-            if magnitude < NOISE_SHARE * field_size { field_size } else { magnitude }
+            if magnitude < SOLVER_NOISE * field_size { field_size } else { magnitude }
         };
         (0..self.discretization.outputs.len()).map(scale).collect()
     }

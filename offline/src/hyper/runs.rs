@@ -12,7 +12,7 @@ use crate::snapshots::SolvedRun;
 /// The frames keep each run to within this share of the tolerance, which is below the finest truncation that is tried.
 const FRAME_ACCURACY: f64 = 2e-3;
 /// What is left of a field below this share of it is the solver's own error.
-const SOLVER_NOISE: f64 = 1e-10;
+const FIELD_NOISE: f64 = 1e-10;
 
 /// One run.
 pub struct Run {
@@ -131,7 +131,7 @@ impl<'a> Library<'a> {
         self.largest[physics] = self.largest[physics].max(largest_remainder / (history.len() as f64).sqrt());
         let size = |step: &&Frame| rom_algebra::norm(&step.nodal[physics]);
         let largest_step = history.iter().max_by(|a, b| size(a).total_cmp(&size(b)));
-        let noise = SOLVER_NOISE * largest_step.map_or(0.0, |step| frame.norm(&step.nodal[physics]));
+        let noise = FIELD_NOISE * largest_step.map_or(0.0, |step| frame.norm(&step.nodal[physics]));
 
         let earlier_size = frame.size();
         let coordinates =

@@ -100,7 +100,8 @@ impl<'a> DualProblem<'a> {
             return Ok(vec![None; count]);
         };
         let tape = Tape::new(equations, None, self.state);
-        Adjoint::new(equations, field, self.parameters, count).step(&tape, &self.sensitivities, &mut **space)
+        let mut adjoint = Adjoint::new(equations, field, self.parameters, count);
+        adjoint.step(&adjoint.prepare(&tape, &mut **space)?, &self.sensitivities)
     }
 
     fn thermal_duals(&self, elastic_duals: &Duals, spaces: &mut OwnedSpaces) -> Result<Duals> {

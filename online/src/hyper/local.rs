@@ -18,6 +18,9 @@ use crate::consistency::{Checked, are_below, require};
 use crate::history::History;
 use crate::sampled::{self, ALL_MODES, SampledModel};
 
+/// A companion with so many points times steps takes about half a millisecond, which is worth waking a thread for.
+const THREADED_POINT_STEPS: usize = 1000;
+
 /// A box in the parameters' ranges. Its sides are shares of the ranges, each on its parameter's scale.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Cell {
@@ -203,7 +206,7 @@ impl Engine {
         Workspace { locals: self.locals.iter().map(of_local).collect() }
     }
 
-    /// Each output with its estimate. It allocates nothing.
+    /// Each output with its estimate. The solves allocate nothing.
     pub fn answer(
         &self,
         data: &HyperModel,
@@ -214,8 +217,14 @@ impl Engine {
         let index = data.local_index(&self.problem.parameters, parameters);
         let engines = &self.locals[index];
         let Pair { main, companion } = &mut workspace.locals[index];
-        engines.main.solve(parameters, ALL_MODES, main)?;
-        let has_companion = engines.companion.solve(parameters, ALL_MODES, companion).is_ok();
+        let mut solve_main = || engines.main.solve(parameters, ALL_MODES, main);
+        let mut solve_companion = || engines.companion.solve(parameters, ALL_MODES, companion).is_ok();
+        // Many queries at once keep all threads busy by themselves.
+        let is_threaded =
+            engines.companion.point_steps() >= THREADED_POINT_STEPS && rayon::current_thread_index().is_none();
+        let (outcome, has_companion) =
+            if is_threaded { rayon::join(solve_main, solve_companion) } else { (solve_main(), solve_companion()) };
+        outcome?;
         answer.outputs.clear();
         for (output, trust) in data.outputs.iter().enumerate() {
             let value = main.outputs[output];

@@ -52,17 +52,18 @@ impl BaseHistory {
             );
         }
         assert_eq!(base_values.len(), fine.outputs.len());
-        let mut space = None;
+        let mut spaces = Vec::new();
         if fine.equations.fields[Physics::Mechanics].is_some() {
-            space = Some(FullSpace::new(fine.dofs(Physics::Mechanics)?));
+            let dofs = fine.dofs(Physics::Mechanics)?;
+            spaces.resize_with(fine.solves_at_once(None)?, || FullSpace::new(dofs));
         }
 
-        let mut estimate = Estimate::of_sweep(Sweep::run(&self, fine, parameters, space.as_mut())?, fine);
+        let mut estimate = Estimate::of_sweep(Sweep::run(&self, fine, parameters, &mut spaces)?, fine);
         for _ in 1..sweeps {
-            if let Some(space) = &mut space {
+            if let Some(space) = spaces.first_mut() {
                 self.correct_displacements(&fine.equations, parameters, space)?;
             }
-            estimate.update_values(&Sweep::run(&self, fine, parameters, space.as_mut())?);
+            estimate.update_values(&Sweep::run(&self, fine, parameters, &mut spaces)?);
         }
         for (correction, &base_value) in estimate.outputs.iter_mut().zip(base_values) {
             if let Some(correction) = correction {

@@ -3,6 +3,7 @@
 //! An output's estimate is its value in the fine states along the base displacements, plus `Σ z · r` over the steps.
 //! Here `r` is the fine model's residual in a step, and `z` the output's dual in that step.
 
+use rayon::prelude::*;
 use rom_algebra::{dot, norm};
 use rom_models::Result;
 use rom_models::discrete::{Operator, Point};
@@ -40,12 +41,13 @@ struct FineStep {
 }
 
 impl Sweep {
-    /// Sweeps along a history. `space` is that of the fine model's displacement, if it has one.
+    /// Sweeps along a history. The `spaces` are those of the fine model's displacement, if it has one. So many steps'
+    /// tangents are factorised at once.
     pub fn run(
         history: &BaseHistory,
         fine: &Discretization,
         parameters: &[f64],
-        space: Option<&mut FullSpace>,
+        spaces: &mut [FullSpace],
     ) -> Result<Self> {
         let mut sweep = Self {
             values: vec![0.0; fine.outputs.len()],
@@ -54,9 +56,7 @@ impl Sweep {
         };
         let steps = sweep.forward(history, fine, parameters)?;
         sweep.tape_bytes = steps.iter().map(|step| step.tape.bytes()).sum();
-        if let Some(space) = space {
-            sweep.backward(&steps, fine, parameters, space)?;
-        }
+        sweep.backward(&steps, fine, parameters, spaces)?;
         Ok(sweep)
     }
 
@@ -119,17 +119,19 @@ impl Sweep {
         steps: &[FineStep],
         fine: &Discretization,
         parameters: &[f64],
-        space: &mut FullSpace,
+        spaces: &mut [FullSpace],
     ) -> Result<()> {
         let Some(field) = &fine.equations.fields[Physics::Mechanics] else { return Ok(()) };
         let mut adjoint = Adjoint::new(&fine.equations, field, parameters, fine.outputs.len());
-        // Until the models part there is nothing to weigh, so the adjoint need not go back so far.
-        for step in steps[count_agreeing_steps(steps, space)..].iter().rev() {
-            let duals = adjoint.step(&step.tape, &step.sensitivities, space)?;
-            for (index, dual) in duals.iter().enumerate() {
-                if let Some(dual) = dual {
-                    self.values[index] += dot(dual, &step.residual);
-                    add_work_by_element(&field.operator, dual, &step.stress_relief, &mut self.contributions[index]);
+        for batch in steps_that_matter(steps, fine, &spaces[0]).chunks(spaces.len()) {
+            let prepared: Vec<_> =
+                batch.par_iter().zip(&mut *spaces).map(|(step, space)| adjoint.prepare(&step.tape, space)).collect();
+            for (step, prepared) in batch.iter().zip(prepared) {
+                for (index, dual) in adjoint.step(&prepared?, &step.sensitivities)?.iter().enumerate() {
+                    if let Some(dual) = dual {
+                        self.values[index] += dot(dual, &step.residual);
+                        add_work_by_element(&field.operator, dual, &step.stress_relief, &mut self.contributions[index]);
+                    }
                 }
             }
         }
@@ -139,6 +141,14 @@ impl Sweep {
 
 fn stress_relief(base: &BaseStep, fine: &State) -> Vec<Tensor> {
     base.stress.iter().zip(&fine.points.stress).map(|(base, fine)| plus(base, -1.0, fine)).collect()
+}
+
+/// The steps that can change an output, from the last to the first. Until the models part there is nothing to weigh. Without
+/// a memory, only the steps at which outputs are read count.
+fn steps_that_matter<'a>(steps: &'a [FineStep], fine: &Discretization, space: &FullSpace) -> Vec<&'a FineStep> {
+    let is_read = |step: &&FineStep| step.sensitivities.iter().any(Option::is_some);
+    let backward = steps[count_agreeing_steps(steps, space)..].iter().rev();
+    backward.skip_while(|step| !is_read(step)).filter(|step| fine.equations.has_memory() || is_read(step)).collect()
 }
 
 /// The count of steps at the start of the history in which both the residual and the change of stress are negligible.

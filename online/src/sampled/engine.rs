@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use rom_algebra::{add_scaled, dot, norm};
+use rom_models::Result;
+use rom_models::aitken::Turns;
 use rom_models::kinematics::Kinematics;
 use rom_models::material::Material;
 use rom_models::physics::{Functional, Instant, Physics, Temperatures, advance_with_cuts};
 use rom_models::problem::Problem;
-use rom_models::{Error, Result};
 
 use super::conduction::{ConductionProblem, ConductionSolver};
 use super::data::{Integrand, SampledModel};
@@ -22,8 +22,7 @@ use crate::projection::blame_reduced_solve;
 /// Limits on the modes of each physics that leave none out.
 pub const ALL_MODES: [usize; 3] = [usize::MAX; 3];
 
-/// The potential and the temperature take at most so many turns, until the temperature changes by less than this share.
-const MOST_TURNS: usize = 100;
+/// The potential and the temperature take turns until the temperature changes by less than this share.
 const TURN_TOLERANCE: f64 = 1e-8;
 
 /// A sampled model arranged for queries.
@@ -54,9 +53,7 @@ pub struct Workspace {
     step_start: [Vec<f64>; 3],
     /// For the potential and the temperature.
     conduction: [ConductionSolver; 2],
-    /// How the temperature coefficients changed in this turn and in the last.
-    turn_change: Vec<f64>,
-    last_turn_change: Vec<f64>,
+    turns: Turns,
     mechanics: EquilibriumSolver,
     reader: OutputReader,
 }
@@ -101,6 +98,11 @@ impl Engine {
         &self.model
     }
 
+    /// The count of points times that of steps, to which the time of a query is about in proportion.
+    pub fn point_steps(&self) -> usize {
+        self.model.stress.points.count() * self.times.len()
+    }
+
     /// Memory for one thread's queries.
     pub fn workspace(&self) -> Workspace {
         let model = &self.model;
@@ -113,8 +115,7 @@ impl Engine {
             coefficients,
             outputs: vec![0.0; model.outputs.len()],
             conduction: [Physics::Electric, Physics::Heat].map(|physics| ConductionSolver::new(size(physics))),
-            turn_change: vec![0.0; size(Physics::Heat)],
-            last_turn_change: vec![0.0; size(Physics::Heat)],
+            turns: Turns::new(size(Physics::Heat)),
             mechanics: mechanics
                 .map(|field| {
                     EquilibriumSolver::new(field, &model.stress, &self.layout, &self.elastic_response, &self.stages)
@@ -207,34 +208,16 @@ impl Engine {
     /// Where the potential's equations depend on the temperature, the two fields take turns until they agree.
     fn conduct_both(&self, instant: Instant, mode_limits: [usize; 3], workspace: &mut Workspace) -> Result<()> {
         let is_mutual = self.depends_on_temperature[Physics::Electric] && self.model.fields[Physics::Heat].is_some();
-        let mut relaxation = 1.0;
-        for turn in 0..MOST_TURNS {
-            if is_mutual {
-                workspace.turn_change.copy_from_slice(&workspace.coefficients[Physics::Heat]);
-            }
+        if is_mutual {
+            workspace.turns.begin(&workspace.coefficients[Physics::Heat]);
+        }
+        loop {
             self.conduct(Physics::Electric, instant, mode_limits, workspace)?;
             self.conduct(Physics::Heat, instant, mode_limits, workspace)?;
-            if !is_mutual {
+            if !is_mutual || workspace.turns.has_settled(&mut workspace.coefficients[Physics::Heat], TURN_TOLERANCE)? {
                 return Ok(());
             }
-            let Workspace { coefficients: [_, temperature, _], turn_change: change, last_turn_change: last, .. } =
-                workspace;
-            for (before, after) in change.iter_mut().zip(&*temperature) {
-                *before = after - *before;
-            }
-            if norm(change) <= TURN_TOLERANCE * norm(temperature) {
-                return Ok(());
-            }
-            // Aitken's relaxation, since a resistance that rises with heat makes plain turns overshoot.
-            if turn > 0 {
-                let overlap = dot(last, change) - dot(last, last);
-                add_scaled(last, -1.0, change);
-                relaxation = (-relaxation * overlap / dot(last, last)).clamp(0.05, 2.0);
-            }
-            add_scaled(temperature, relaxation - 1.0, change);
-            last.copy_from_slice(change);
         }
-        Err(Error::computation("the current and the temperature did not settle; the heating may run away"))
     }
 
     fn conduct(

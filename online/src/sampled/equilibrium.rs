@@ -6,7 +6,7 @@
 
 use rom_algebra::{Matrix, add_scaled, dot, norm};
 use rom_models::line_search::line_search;
-use rom_models::physics::Physics;
+use rom_models::physics::{Physics, continuation};
 use rom_models::tensor::{Tangent, Tensor, scaled};
 use rom_models::{Error, Result};
 
@@ -20,8 +20,6 @@ use crate::points::{Flow, MaterialPoints, PointLayout};
 const MOST_ITERATIONS: usize = 60;
 /// The matrix is kept while each correction is at most this share of the one before.
 const KEPT_CONTRACTION: f64 = 0.3;
-/// Two elastic predictors whose cosine is above this continue one loading.
-const SAME_DIRECTION: f64 = 0.9;
 /// A perfectly plastic tangent may be singular on so few points. This share of the elastic one, whose modes are
 /// orthonormal, keeps it regular, and changes no solution.
 const REGULARISATION: f64 = 1e-6;
@@ -212,12 +210,10 @@ impl EquilibriumSolver {
         self.increment.copy_from_slice(&self.residual);
         self.elastic.solve(&mut self.increment);
 
-        let length = norm(&self.increment);
-        let last_length = norm(&self.last_predictor);
-        let continues = dot(&self.increment, &self.last_predictor) > SAME_DIRECTION * length * last_length;
+        let repetition = continuation(&self.last_predictor, &self.increment);
         self.last_predictor.copy_from_slice(&self.increment);
-        if continues {
-            add_scaled(&mut self.increment, (length / last_length).min(2.0), &self.last_flow);
+        if let Some(factor) = repetition {
+            add_scaled(&mut self.increment, factor, &self.last_flow);
         }
         Ok(())
     }

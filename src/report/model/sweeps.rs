@@ -3,7 +3,7 @@
 //! A sweep moves one parameter over its range, while the others stay at their defaults.
 
 use rayon::prelude::*;
-use rom_models::physics::CLASSICAL_NAMES;
+use rom_models::physics::ClassicalEstimates;
 use rom_models::problem::{Effective, OutputKind};
 
 use super::error_band::ErrorBand;
@@ -93,10 +93,12 @@ impl<'a> Sweep<'a> {
 
     /// The Voigt, Reuss and Hashin–Shtrikman curves for an effective property of a unit cell, where they exist.
     fn classical_estimates(&self, model: &Model, property: Effective) -> Result<Vec<Series>> {
-        let mut curves = CLASSICAL_NAMES.map(|name| Series::new(name, Style::Dashed, []));
+        let names = ["Voigt", "Reuss", "Hashin–Shtrikman, stiff", "Hashin–Shtrikman, soft"];
+        let mut curves = names.map(|name| Series::new(name, Style::Dashed, []));
         for sample in &self.samples {
-            let estimates = model.inner.discretization()?.classical_estimates(property, &sample.point)?;
-            for (curve, estimate) in curves.iter_mut().zip(estimates) {
+            let ClassicalEstimates { voigt, reuss, stiff_medium, soft_medium } =
+                model.inner.discretization()?.classical_estimates(property, &sample.point)?;
+            for (curve, estimate) in curves.iter_mut().zip([voigt, reuss, stiff_medium, soft_medium]) {
                 if let Some(estimate) = estimate {
                     curve.points.push((sample.swept_value, estimate));
                 }

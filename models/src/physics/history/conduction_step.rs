@@ -1,21 +1,14 @@
 //! The potential and the temperature at one instant. Joule heat couples them, and so may the electric conductivity.
 
-use rom_algebra::{add_scaled, dot, norm};
+use rom_algebra::norm;
 
+use crate::aitken::Turns;
+
+use crate::Result;
 use crate::discrete::PrescribedValue;
 use crate::expression::Scope;
 use crate::newton::{self, Balance, Space};
 use crate::physics::{Conduction, Equations, Field, Physics, State};
-use crate::{Error, Result};
-
-/// Relaxed turns converge linearly. Those that need more than this many have, in practice, no steady state to find.
-const MOST_TURNS: usize = 100;
-/// The two fields agree once a turn changes the temperature by this share of it, which is Newton's tolerance too.
-const TURN_TOLERANCE: f64 = 1e-9;
-/// Aitken's factor is kept above this, so that the turns never stall.
-const LEAST_RELAXATION: f64 = 0.05;
-/// Aitken's factor is kept below this, since it is a secant and may extrapolate wildly.
-const MOST_RELAXATION: f64 = 2.0;
 
 /// Solves the two conduction fields, step after step.
 pub(super) struct ConductionStepper<'a, 's> {
@@ -62,30 +55,15 @@ impl<'a, 's> ConductionStepper<'a, 's> {
     }
 
     /// Where the electric conductivity depends on the temperature, the two fields take turns until they agree.
-    ///
-    /// A resistance that rises with heat makes plain turns overshoot. So only a share `ω` of each change `d` is kept,
-    /// by Aitken's rule `ω ← −ω d_old · (d − d_old) / |d − d_old|²`.
     fn take_turns(&mut self, state: &mut State, scope: Scope<'a>) -> Result<()> {
-        let mut relaxation = 1.0;
-        let mut previous_change: Option<Vec<f64>> = None;
-        for _ in 0..MOST_TURNS {
-            let old_temperature = state.nodal[Physics::Heat].clone();
+        let mut turns = Turns::new(state.nodal[Physics::Heat].len());
+        turns.begin(&state.nodal[Physics::Heat]);
+        loop {
             self.take_turn(state, scope)?;
-            let mut change = state.nodal[Physics::Heat].clone();
-            add_scaled(&mut change, -1.0, &old_temperature);
-            if norm(&change) <= TURN_TOLERANCE * norm(&old_temperature) {
+            if turns.has_settled(&mut state.nodal[Physics::Heat], newton::DEFAULT_TOLERANCE)? {
                 return Ok(());
             }
-            if let Some(previous_change) = &previous_change {
-                let mut difference = change.clone();
-                add_scaled(&mut difference, -1.0, previous_change);
-                let aitken = -relaxation * dot(previous_change, &difference) / dot(&difference, &difference);
-                relaxation = aitken.clamp(LEAST_RELAXATION, MOST_RELAXATION);
-            }
-            add_scaled(&mut state.nodal[Physics::Heat], relaxation - 1.0, &change);
-            previous_change = Some(change);
         }
-        Err(Error::computation("the current and the temperature did not settle; the heating may run away"))
     }
 }
 

@@ -1,17 +1,13 @@
 //! The displacement at the end of one time step: an elastic predictor, and Newton's method from there.
 
-use rom_algebra::{add_scaled, dot, norm};
+use rom_algebra::{add_scaled, norm};
+
+use super::continuation;
 
 use crate::Result;
 use crate::newton::{self, Balance, Converged, Space, Stiffness};
 use crate::physics::{Equations, Equilibrium, Field, Instant, Physics, State};
 
-/// The loading goes on as before if the cosine between two successive elastic increments is above this. This and the
-/// next constant shape only the first guess, and so not the answer.
-const SAME_DIRECTION_COSINE: f64 = 0.9;
-/// The last step's inelastic increment is extrapolated by this factor at most, which is how fast a cut step grows
-/// again.
-const MOST_EXTRAPOLATION: f64 = 2.0;
 /// The share of the predictor's residual that counts towards the scale of the forces. Some must count, since all stress
 /// may vanish in free expansion. Little may count, since jumps at prescribed nodes inflate that residual.
 const PREDICTOR_RESIDUAL_SHARE: f64 = 1e-3;
@@ -22,18 +18,6 @@ struct Increment {
     elastic: Vec<f64>,
     /// What plastic flow added to that.
     inelastic: Vec<f64>,
-}
-
-impl Increment {
-    /// Where the loading goes on as before, so will the flow. This adds the inelastic part to the next step's guess, in
-    /// proportion to that step's elastic increment.
-    fn extrapolate(&self, next_elastic: &[f64], displacement: &mut [f64]) {
-        let size = norm(&self.elastic);
-        let next_size = norm(next_elastic);
-        if dot(&self.elastic, next_elastic) > SAME_DIRECTION_COSINE * size * next_size {
-            add_scaled(displacement, (next_size / size).min(MOST_EXTRAPOLATION), &self.inelastic);
-        }
-    }
 }
 
 /// Solves the displacement, step after step.
@@ -118,8 +102,10 @@ impl<'a, 's> MechanicsStepper<'a, 's> {
         let predicted = displacement.to_vec();
         let mut elastic = predicted.clone();
         add_scaled(&mut elastic, -1.0, old_displacement);
-        if let Some(last_increment) = self.last_increment.take() {
-            last_increment.extrapolate(&elastic, displacement);
+        if let Some(last) = self.last_increment.take()
+            && let Some(factor) = continuation(&last.elastic, &elastic)
+        {
+            add_scaled(displacement, factor, &last.inelastic);
         }
 
         let mut force_scale = self.force_scale(balance, predictor_residual);

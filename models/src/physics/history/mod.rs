@@ -3,10 +3,12 @@
 //! Each step solves the potential, then the temperature, then the displacement. A step that fails is cut into pieces.
 
 mod conduction_step;
+mod continuation;
 mod cuts;
 mod mechanics_step;
 
 use conduction_step::ConductionStepper;
+pub use continuation::continuation;
 pub use cuts::advance_with_cuts;
 use mechanics_step::MechanicsStepper;
 

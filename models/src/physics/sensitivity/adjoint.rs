@@ -78,6 +78,12 @@ impl Tape {
     }
 }
 
+/// One step, linearised, with the space that solves with its tangent.
+pub struct PreparedStep<'a, 's> {
+    points: Vec<Result<LinearizedPoint<'a>>>,
+    space: &'s dyn Space,
+}
+
 /// The backward pass through a history, for several outputs at once.
 pub struct Adjoint<'a> {
     equations: &'a Equations,
@@ -93,41 +99,35 @@ impl<'a> Adjoint<'a> {
         Self { equations, field, parameters, multipliers: vec![None; output_count] }
     }
 
+    /// Linearises one step, and prepares the `space` to solve with its tangent. The steps do not depend on each other here,
+    /// so several may be prepared at once, each in a space of its own.
+    pub fn prepare<'s>(&self, tape: &Tape, space: &'s mut dyn Space) -> Result<PreparedStep<'a, 's>> {
+        let points = tape.linearize(self.equations, self.parameters);
+        let tangent = LinearizedStep::new(self.equations, &self.field.operator, &points)?.tangent();
+        space.prepare(&tangent, Stiffness::Tangent)?;
+        Ok(PreparedStep { points, space })
+    }
+
     /// Goes back through one step. `sensitivities` has the derivatives of those outputs that are read at its end.
     ///
     /// Returns each output's dual, which is its change per unit of unbalanced force in this step. An output that this
     /// step cannot affect has none.
     pub fn step(
         &mut self,
-        tape: &Tape,
+        prepared: &PreparedStep,
         sensitivities: &[Option<Sensitivity>],
-        space: &mut dyn Space,
     ) -> Result<Vec<Option<Vec<f64>>>> {
         assert_eq!(sensitivities.len(), self.multipliers.len());
         self.start_outputs(sensitivities);
-        if self.multipliers.iter().all(Option::is_none) {
-            return Ok(vec![None; sensitivities.len()]);
-        }
-        let points = tape.linearize(self.equations, self.parameters);
-        let step = LinearizedStep::new(self.equations, &self.field.operator, &points)?;
-        space.prepare(&step.tangent(), Stiffness::Tangent)?;
-
-        let load_of = |(multipliers, sensitivity): (&mut Option<Vec<f64>>, &Option<Sensitivity>)| {
-            multipliers.as_mut().map(|multipliers| step.dual_load(sensitivity.as_ref(), multipliers)).transpose()
+        let PreparedStep { points, space } = prepared;
+        let step = LinearizedStep::new(self.equations, &self.field.operator, points)?;
+        let dual_of = |(multipliers, sensitivity): (&mut Option<Vec<f64>>, &Option<Sensitivity>)| {
+            let Some(multipliers) = multipliers else { return Ok(None) };
+            let dual = space.solve(&space.test(&step.dual_load(sensitivity.as_ref(), multipliers)?))?;
+            step.carry_back(sensitivity.as_ref(), &dual, multipliers)?;
+            Ok(Some(dual))
         };
-        let loads: Vec<Option<Vec<f64>>> =
-            self.multipliers.par_iter_mut().zip(sensitivities).map(load_of).collect::<Result<_>>()?;
-        let mut duals = Vec::new();
-        for load in loads {
-            duals.push(load.map(|load| space.solve(&space.test(&load))).transpose()?);
-        }
-
-        let outputs = (&mut self.multipliers, sensitivities, &duals).into_par_iter();
-        outputs.try_for_each(|(multipliers, sensitivity, dual)| match (multipliers, dual) {
-            (Some(multipliers), Some(dual)) => step.carry_back(sensitivity.as_ref(), dual, multipliers),
-            _ => Ok(()),
-        })?;
-        Ok(duals)
+        self.multipliers.par_iter_mut().zip(sensitivities).map(dual_of).collect()
     }
 
     /// Gives the outputs that are read at this step their first multipliers: their derivatives in the plastic strain.

@@ -7,6 +7,6 @@ mod adjoint;
 mod output;
 mod thermal;
 
-pub use adjoint::{Adjoint, Tape};
+pub use adjoint::{Adjoint, PreparedStep, Tape};
 pub use output::Sensitivity;
 pub use thermal::ThermalSlopes;

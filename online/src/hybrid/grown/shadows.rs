@@ -8,14 +8,12 @@
 
 use rom_algebra::add_scaled;
 use rom_models::Result;
+use rom_models::newton::SOLVER_NOISE;
 
 use super::body::{Body, Iterate, Step};
 use super::modes::Origin;
 use super::stepper::{Correction, Stepper};
 use crate::points::{Flow, MaterialPoints};
-
-/// Finite elements themselves are converged only to about this share of an output.
-const SOLVER_NOISE: f64 = 1e-7;
 
 /// Two corrections measure `ρ` only roughly, so the error is taken to be between these multiples of the last.
 const LEAST_REMAINDER: f64 = 0.7;

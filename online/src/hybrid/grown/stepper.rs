@@ -215,6 +215,20 @@ impl<'a> Stepper<'a> {
             self.add_mode(Origin::Residual, response.field);
             let correction = self.correct(step, 0.0)?.unwrap_or_else(|| self.last_response.clone());
             let Correction { size, was_shortened, .. } = correction;
+            if std::env::var("TV").is_ok() {
+                eprintln!(
+                    "t {} it {grown} size {:.2} resp {:.2} outer {:.2} soft {} short {was_shortened} rem {:?}",
+                    step.instant.scope.time,
+                    size / goal.correction_size,
+                    response_size / goal.correction_size,
+                    self.outer_energy.sqrt() / goal.correction_size,
+                    self.modes.soft_point_count(),
+                    self.trends
+                        .iter()
+                        .zip(goal.watched)
+                        .map(|(t, &i)| (100.0 * t.remainder() / (goal.allowed_change)(i, t.value)).round() / 100.0)
+                        .collect::<Vec<_>>()
+                );
             self.note_correction(correction, grown == 0);
 
             for (trend, value) in
