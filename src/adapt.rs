@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use rom_models::mesh::{Group, Mesh, abaqus};
+use rom_models::physics::FullOrder;
 use rom_models::problem::Attachment;
 use rom_models::{file, refuse};
 
@@ -35,26 +36,30 @@ impl Problem {
     /// Returns the mixed problem and its last estimate. `settings` and `sweeps` are those of [`Solve::model_error`].
     pub fn adapt(&self, settings: &[(&str, f64)], tolerance: f64, sweeps: usize) -> Result<(Self, ModelError)> {
         check_tolerance(tolerance)?;
+        let discretization = self.discretization()?;
         let mut mixed = self.clone();
         let mut is_fine = self.fine_elements();
         loop {
             let estimate = mixed.model_error(settings, sweeps)?;
             let missed: Vec<&Change> = estimate.changes.iter().filter(|change| misses(change, tolerance)).collect();
             let candidates: Vec<Candidate> = (0..is_fine.len())
-                .filter(|&element| !is_fine[element] && can_become_fine(&self.discretization, element))
+                .filter(|&element| !is_fine[element] && can_become_fine(discretization, element))
                 .map(|element| Candidate { element, indicator: indicator(&missed, element) })
                 .collect();
             if missed.is_empty() || candidates.is_empty() {
                 return Ok((mixed, estimate));
             }
             mark_bulk(candidates, &mut is_fine);
-            mixed.discretization = self.discretization.with_fine(|element| is_fine[element])?;
+            mixed.full_order = discretization.with_fine(|element| is_fine[element])?.into();
         }
     }
 
     /// Returns for each element whether it has its fine material.
     pub fn fine_elements(&self) -> Vec<bool> {
-        fine_elements(&self.discretization)
+        match &self.full_order {
+            FullOrder::Mesh(discretization) => fine_elements(discretization),
+            FullOrder::Pixels(cell) => vec![false; cell.image.element_count()],
+        }
     }
 
     /// Writes `problem.toml`, its mesh and its tables into a folder that has no `problem.toml` yet. The saved problem
@@ -63,10 +68,11 @@ impl Problem {
         if folder.join(PROBLEM_FILE).exists() {
             refuse!("{} already holds a {PROBLEM_FILE}; choose another folder", folder.display());
         }
-        let source = &self.discretization.problem.source;
+        let discretization = self.discretization()?;
+        let source = &discretization.problem.source;
         let is_fine = self.fine_elements();
         let text = text_for_saved_mesh(&source.text, is_fine.contains(&true))?;
-        let mesh = with_fine_group(&self.discretization.mesh, &is_fine);
+        let mesh = with_fine_group(&discretization.mesh, &is_fine);
 
         file::create_folder(folder)?;
         let text = write_tables(&source.attachments, text, folder)?;

@@ -119,5 +119,5 @@ pub fn demonstration() -> Result<Problem> {
     let source = Source { name: problem_file.name.to_string(), text, attachments: Vec::new() };
     let problem = rom_models::problem::Problem::parse(source)?;
     let mesh = Mesh::from_gmsh(&mesh_file.contents, &mesh_file.name)?;
-    Ok(Problem { discretization: Discretization::new(problem, mesh)? })
+    Ok(Problem { full_order: Discretization::new(problem, mesh)?.into() })
 }

@@ -58,6 +58,7 @@ pub use model::Model;
 pub use model_error::{Change, ModelError};
 pub use problem::Problem;
 pub use rom_models::problem::Parameter;
+pub use rom_models::solver::SolverChoice;
 pub use rom_models::{Error, ErrorKind, Result};
 pub use rom_offline::cms::CmsOptions;
 pub use rom_offline::verify::{Comparison, Verification};

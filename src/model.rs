@@ -9,7 +9,7 @@ use rom_online::interpolated::gappy;
 
 use crate::fields::shaped;
 use crate::subject::Subject;
-use crate::{Cost, Method, Result, Sensor, Solve, Verification, Watcher};
+use crate::{Cost, Method, Result, Sensor, Solve, SolverChoice, Verification, Watcher};
 
 /// A reduced model, whose queries [`Solve`] answers. It holds all that it needs, so it works without the problem file
 /// and the mesh from which it was trained.
@@ -41,6 +41,12 @@ impl Model {
     /// Returns the bytes that [`save`](Self::save) would write.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         self.inner.to_bytes()
+    }
+
+    /// Returns the same model with another way to solve the finite-element equations of its verification, its audits and its
+    /// hybrid solves. The choice is not saved.
+    pub fn with_solver(self, solver: SolverChoice) -> Self {
+        Self { inner: self.inner.with_solver(solver), ..self }
     }
 
     /// Returns the method by which the model was trained.

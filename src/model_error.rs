@@ -179,7 +179,7 @@ fn sharper_history(subject: Subject, point: &[f64]) -> Result<Option<History>> {
 /// That takes finite elements, and fine materials that conduct like their bases.
 fn has_exact_conduction(subject: Subject) -> bool {
     match subject {
-        Subject::Full(discretization) => discretization.problem.materials.iter().all(fine_conducts_like_base),
+        Subject::Full(full_order) => full_order.outline().problem.materials.iter().all(fine_conducts_like_base),
         Subject::Reduced(_) | Subject::Hybrid(_) => false,
     }
 }

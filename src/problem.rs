@@ -3,13 +3,13 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use rom_models::physics::Discretization;
+use rom_models::physics::{Discretization, FullOrder};
 use rom_models::problem::{Attachment, Source};
 use rom_models::refuse;
 
 use crate::fine::with_all_fine_materials;
 use crate::subject::Subject;
-use crate::{Mesh, Result, Solve};
+use crate::{Mesh, Result, Solve, SolverChoice};
 
 /// What messages and reports call a problem that has no file.
 const TEXT_NAME: &str = "<problem>";
@@ -18,9 +18,9 @@ const TEXT_NAME: &str = "<problem>";
 /// reduced model of it.
 #[derive(Clone)]
 pub struct Problem {
-    /// The problem, its mesh and its finite-element equations.
+    /// The problem, its mesh or its image, and its finite-element equations.
     #[doc(hidden)]
-    pub discretization: Discretization,
+    pub full_order: FullOrder,
 }
 
 impl Problem {
@@ -36,8 +36,13 @@ impl Problem {
 
     fn read(path: &Path, other_mesh: Option<&Path>) -> Result<Self> {
         let problem = rom_models::problem::Problem::read(path)?;
-        let mesh = problem.read_mesh(other_mesh)?;
-        Ok(Self { discretization: Discretization::new(problem, mesh)? })
+        Ok(Self { full_order: FullOrder::read(Arc::new(problem), other_mesh)? })
+    }
+
+    /// Returns the problem on its mesh. An image is meshed for this.
+    #[doc(hidden)]
+    pub fn discretization(&self) -> Result<&Discretization> {
+        self.full_order.meshed()
     }
 
     /// Poses a problem with no files. `text` is what a problem file would hold, but without the key `file` in `[mesh]`,
@@ -59,17 +64,22 @@ impl Problem {
         if let Some(mesh_file) = &problem.mesh_file {
             refuse!("{}: the mesh is given as arrays, so no file is read; remove this key", mesh_file.place);
         }
-        Ok(Self { discretization: Discretization::new(problem, Arc::clone(&mesh.inner))? })
+        Ok(Self { full_order: Discretization::new(problem, Arc::clone(&mesh.inner))?.into() })
+    }
+
+    /// Returns the same problem with another way to solve its equations. Training and sampling use it too.
+    pub fn with_solver(self, solver: SolverChoice) -> Self {
+        Self { full_order: self.full_order.with_solver(solver) }
     }
 
     /// Returns the same problem with its `fine` materials. That problem can be solved, but not trained.
     pub fn fine(&self) -> Result<Self> {
-        Ok(Self { discretization: with_all_fine_materials(&self.discretization)? })
+        Ok(Self { full_order: with_all_fine_materials(self.discretization()?)?.into() })
     }
 
     /// Returns what the caller should know about the mesh, such as that its elements lock.
     pub fn warnings(&self) -> Vec<String> {
-        self.discretization.warnings()
+        self.full_order.warnings()
     }
 }
 
@@ -87,6 +97,6 @@ fn attachments(tables: &[(&str, &str)]) -> Result<Vec<Attachment>> {
 
 impl Solve for Problem {
     fn subject(&self) -> Subject<'_> {
-        Subject::Full(&self.discretization)
+        Subject::Full(&self.full_order)
     }
 }

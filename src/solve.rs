@@ -40,7 +40,8 @@ pub trait Solve: Sync {
         Ok(solver.last_answer(&point, started.elapsed()))
     }
 
-    /// Answers one query, and writes its fields on the whole mesh to the `.vtu` file `path`. A load history also gets a
+    /// Answers one query, and writes its fields on the whole mesh to the `.vtu` file `path`, or those of an
+    /// image to a `.vti` file. A load history also gets a
     /// file for each step, and a `.pvd` file that plays them in ParaView.
     fn solve_with_fields(&self, settings: &[(&str, f64)], path: &Path) -> Result<Answer> {
         let point = point(self.parameters(), settings)?;
@@ -49,6 +50,12 @@ pub trait Solve: Sync {
         if let Some(model) = subject.snapshot_model()? {
             model.interpolation.write(model.bulk, &model.field_at(&point)?, path)?;
             return self.solve(settings);
+        }
+        if FieldWriter::new(path, false)?.needs_image()
+            && let Some((answer, state)) = subject.solve_on_pixels(&point)?
+        {
+            state.write(path)?;
+            return Ok(subject.named_answer(&point, &answer, started.elapsed()));
         }
         let discretization = subject.discretization()?;
         let is_history = discretization.problem.times.len() > 1;

@@ -33,8 +33,8 @@ impl<'a> Solver<'a> {
     pub fn solve(&mut self, parameters: &[f64]) -> Result<&[Value]> {
         check_point(self.subject.parameters(), parameters)?;
         match self.subject {
-            Subject::Full(discretization) => {
-                self.workspace.answer = rom_online::Answer::reference(&discretization.solve(parameters)?);
+            Subject::Full(full_order) => {
+                self.workspace.answer = rom_online::Answer::reference(&full_order.solve(parameters)?);
             }
             Subject::Reduced(model) => model.answer(parameters, &mut self.workspace)?,
             Subject::Hybrid(hybrid) => self.workspace.answer = hybrid.answer(parameters)?,

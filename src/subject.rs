@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use rom_models::error::brief;
-use rom_models::physics::{Discretization, Observer};
+use rom_models::physics::{Discretization, FullOrder, Observer};
+use rom_models::voxels::ImageState;
 use rom_online::Bulk;
 use rom_online::interpolated::Interpolated;
 
@@ -14,7 +15,7 @@ use crate::{Accuracy, Answer, Parameter, Result};
 #[derive(Clone, Copy)]
 pub enum Subject<'a> {
     /// Finite elements on the whole mesh.
-    Full(&'a Discretization),
+    Full(&'a FullOrder),
     /// A reduced model.
     Reduced(&'a rom_online::Model),
     /// Finite elements in a region of the mesh, and a reduced model's modes elsewhere.
@@ -50,7 +51,7 @@ impl<'a> Subject<'a> {
     /// Returns the parameters, in the order of a point's values.
     pub fn parameters(self) -> &'a [Parameter] {
         match self {
-            Self::Full(discretization) => &discretization.problem.parameters,
+            Self::Full(full_order) => &full_order.outline().problem.parameters,
             Self::Reduced(model) => &model.head.parameters,
             Self::Hybrid(hybrid) => &hybrid.model.head.parameters,
         }
@@ -59,7 +60,7 @@ impl<'a> Subject<'a> {
     /// Returns the outputs' names, in the order of an answer's values.
     pub fn output_names(self) -> Vec<String> {
         match self {
-            Self::Full(discretization) => discretization.outputs.iter().map(|output| output.name.clone()).collect(),
+            Self::Full(full_order) => full_order.outline().outputs.iter().map(|output| output.name.clone()).collect(),
             Self::Reduced(model) => model.output_names(),
             Self::Hybrid(hybrid) => hybrid.model.output_names(),
         }
@@ -78,7 +79,7 @@ impl<'a> Subject<'a> {
     /// has none, which is an error.
     pub fn discretization(self) -> Result<&'a Discretization> {
         match self {
-            Self::Full(discretization) => Ok(discretization),
+            Self::Full(full_order) => full_order.meshed(),
             Self::Reduced(model) => model.discretization(),
             Self::Hybrid(hybrid) => Ok(&hybrid.discretization),
         }
@@ -94,8 +95,8 @@ impl<'a> Subject<'a> {
     /// Answers a query, and shows the observer the state on the whole mesh at the given `steps`.
     pub(crate) fn solve_observed(self, point: &[f64], steps: Steps, observe: Observer) -> Result<rom_online::Answer> {
         match self {
-            Self::Full(discretization) => {
-                let values = discretization.solve_observed(point, steps == Steps::All, observe)?;
+            Self::Full(full_order) => {
+                let values = full_order.solve_observed(point, steps == Steps::All, observe)?;
                 Ok(rom_online::Answer::reference(&values))
             }
             Self::Reduced(model) => solve_and_rebuild(model, point, steps, observe),
@@ -104,6 +105,27 @@ impl<'a> Subject<'a> {
                 rom_online::replay(&hybrid.discretization, point, &history, observe)?;
                 Ok(answer)
             }
+        }
+    }
+
+    /// Answers a query with its fields on an image's pixels. The result is `None` if the subject works on a mesh, or has several
+    /// steps.
+    pub(crate) fn solve_on_pixels(self, point: &'a [f64]) -> Result<Option<(rom_online::Answer, ImageState<'a>)>> {
+        match self {
+            Self::Full(full_order) => {
+                let Some(cell) = full_order.on_pixels().filter(|cell| cell.phases.problem.times.len() == 1) else {
+                    return Ok(None);
+                };
+                let (values, state) = cell.solve_with_state(point)?;
+                Ok(Some((rom_online::Answer::reference(&values), state)))
+            }
+            Self::Reduced(model) => {
+                let [time] = model.problem()?.times[..] else { return Ok(None) };
+                let mut workspace = model.workspace();
+                model.answer(point, &mut workspace)?;
+                Ok(model.image_state(point, time)?.map(|state| (workspace.answer, state)))
+            }
+            Self::Hybrid(_) => Ok(None),
         }
     }
 
@@ -126,7 +148,7 @@ impl<'a> Subject<'a> {
     /// the materials, training solves only the steps that outputs need.
     pub(crate) fn untrained_steps_warning(self) -> Option<String> {
         let Self::Reduced(model) = self else { return None };
-        let discretization = model.discretization().ok()?;
+        let discretization = model.full_order().ok()?.outline();
         let problem = &discretization.problem;
         let skips_steps = !discretization.equations.has_memory() && problem.output_times().len() < problem.times.len();
         let warning = "the model was trained only at its outputs' times and at the end, so nothing is known of the fields' errors at other steps";
@@ -139,6 +161,9 @@ impl<'a> Subject<'a> {
         assert_eq!(point.len(), self.parameters().len(), "a point has a value for each parameter");
         let parameter_names = self.parameters().iter().map(|parameter| parameter.name.clone());
         let mut warnings = Vec::from_iter(self.range_warning(point));
+        if let Self::Full(full_order) = self {
+            warnings.extend(full_order.solver_warnings());
+        }
         if let Self::Hybrid(hybrid) = self {
             warnings.extend(hybrid.last_region().warnings);
             elapsed += hybrid.take_setup_time();

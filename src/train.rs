@@ -1,6 +1,6 @@
 //! Training: chooses a method of reduction, and hands the problem to that method's trainer.
 
-use rom_models::physics::Discretization;
+use rom_models::physics::{Discretization, FullOrder};
 use rom_models::refuse;
 use rom_models::split::Split;
 use rom_offline::cluster::{Alone, Cluster};
@@ -9,12 +9,12 @@ use rom_offline::snapshots::SnapshotSet;
 use rom_offline::{Job, Trained, certified, cms, hyper, interpolation, speed};
 
 use crate::fine::fine_elements;
-use crate::{Method, Model, Problem, Result, Rule, Solve, TrainOptions, Watcher, unwatched};
+use crate::{Method, Model, Problem, Progress, Result, Rule, Solve, SolverChoice, TrainOptions, Watcher, unwatched};
 
 impl Problem {
     /// Returns the method that suits this problem, and the reason in words.
     pub fn suggested_method(&self) -> (Method, String) {
-        match Split::new(&self.discretization) {
+        match Split::new(self.full_order.outline()) {
             Ok(_) => {
                 let reason =
                     "it is linear and its data split into parameter factors times fixed fields, so it can be certified";
@@ -59,7 +59,7 @@ pub fn train(
     };
     let training = Training { options, snapshots, cluster, watch };
     let trained = match problem {
-        Some(problem) => training.reduce(&problem.discretization)?,
+        Some(problem) => training.reduce(&problem.full_order)?,
         None => training.interpolate_snapshots()?,
     };
     Ok(Model::from(trained))
@@ -88,10 +88,10 @@ impl Training<'_> {
     }
 
     /// Builds a model of a problem, by the method that the options name or else by the default one.
-    fn reduce(&self, discretization: &Discretization) -> Result<Trained> {
-        require_base_materials(discretization)?;
+    fn reduce(&self, full_order: &FullOrder) -> Result<Trained> {
+        require_base_materials(full_order.outline())?;
         // A certified model needs the data split into factors that depend on the parameters, times fixed fields.
-        let split = Split::new(discretization);
+        let split = Split::new(full_order.outline());
         let method = self.options.method.unwrap_or(self.default_method(split.is_ok()));
         self.options.check_suits(method)?;
         let settings = self.options.settings(method)?;
@@ -102,18 +102,44 @@ impl Training<'_> {
             }
             _ => None,
         };
-        let journal = self.open_journal(discretization)?;
+        let key = Key::of_full_order(full_order)?;
+        let journal = Journal::open(self.options.checkpoint.as_deref(), &key, self.cluster.rank(), self.watch)?;
         let job = Job { settings, journal, cluster: self.cluster, watch: self.watch };
-        let trained = match split {
-            Some(split) => return self.train_certified(discretization, &split, method, &job),
-            None if method == Method::Cms => cms::train(discretization, &self.options.cms, &job)?,
-            None => {
-                let rule = self.options.rule.unwrap_or(Rule::Cubature);
-                hyper::train(discretization, self.snapshots.as_ref(), rule, &job)?
+        match (split, full_order) {
+            (Some(split), FullOrder::Mesh(discretization)) => {
+                self.train_certified(discretization, &split, method, &job)
             }
+            (Some(_), FullOrder::Pixels(_)) => self.train_certified_image(full_order, method, &job),
+            (None, _) => self.train_with_estimates(full_order.meshed()?, method, &job),
+        }
+    }
+
+    /// Builds a hyper-reduced model, or one by component mode synthesis.
+    fn train_with_estimates(&self, discretization: &Discretization, method: Method, job: &Job) -> Result<Trained> {
+        let trained = if method == Method::Cms {
+            // It solves with one matrix thousands of times.
+            let solver = if discretization.solver() == SolverChoice::Auto {
+                SolverChoice::Direct
+            } else {
+                discretization.solver()
+            };
+            cms::train(&discretization.clone().with_solver(solver), &self.options.cms, job)?
+        } else {
+            hyper::train(discretization, self.snapshots.as_ref(), self.options.rule.unwrap_or(Rule::Cubature), job)?
         };
-        speed::report(&trained.model, discretization, &job)?;
+        speed::report(&trained.model, discretization, job)?;
         Ok(trained)
+    }
+
+    /// Builds a certified model of an image: on its pixels where the method and the outputs allow that, and else on its mesh.
+    fn train_certified_image(&self, full_order: &FullOrder, method: Method, job: &Job) -> Result<Trained> {
+        let on_mesh = |meshed: &Discretization| self.train_certified(meshed, &Split::new(meshed)?, method, job);
+        if let Some(cell) = full_order.on_pixels().filter(|_| method == Method::ReducedBasis)
+            && let Some(on_pixels) = certified::train_on_pixels(cell, job).transpose()
+        {
+            return cell.or_directly(on_pixels, on_mesh);
+        }
+        on_mesh(full_order.meshed()?)
     }
 
     fn default_method(&self, can_be_certified: bool) -> Method {
@@ -126,12 +152,6 @@ impl Training<'_> {
         }
     }
 
-    /// Opens the record of finished work in the checkpoint folder. Without that folder, the journal keeps nothing.
-    fn open_journal(&self, discretization: &Discretization) -> Result<Journal> {
-        let key = Key::of_problem(discretization);
-        Journal::open(self.options.checkpoint.as_deref(), &key, self.cluster.rank(), self.watch)
-    }
-
     /// Builds a certified model. Its bases come from the given snapshots, from sampled solves or from a greedy search.
     fn train_certified(
         &self,
@@ -140,10 +160,17 @@ impl Training<'_> {
         method: Method,
         job: &Job,
     ) -> Result<Trained> {
-        match &self.snapshots {
+        let train_on = |discretization: &Discretization| match &self.snapshots {
             Some(snapshots) => certified::train_from_set(discretization, split, snapshots, job),
             None if method == Method::Pod => certified::train_by_sampling(discretization, split, job),
             None => certified::train_greedy(discretization, split, job),
+        };
+        match train_on(discretization) {
+            Err(stall) if stall.is_stall() && discretization.solver() != SolverChoice::Direct => {
+                (self.watch)(Progress::Warning(format!("{stall}; trying the direct solver")))?;
+                train_on(&discretization.clone().with_solver(SolverChoice::Direct))
+            }
+            result => result,
         }
     }
 }

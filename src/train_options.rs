@@ -42,6 +42,9 @@ pub struct TrainOptions {
     pub cms: CmsOptions,
     /// A folder in which finished work is kept, so that an interrupted training resumes where it stopped.
     pub checkpoint: Option<PathBuf>,
+    /// Stops each iterative solve of a certified training after so many iterations, to test that the bounds still hold.
+    #[doc(hidden)]
+    pub iterations: Option<usize>,
 }
 
 /// Where a set of snapshots (stored solutions) is: a CSV file with a column `file`, a folder with a `snapshots.csv`, or
@@ -93,6 +96,7 @@ impl TrainOptions {
             max_modes,
             max_thermal_modes,
             modes: self.modes,
+            iterations: self.iterations,
         })
     }
 

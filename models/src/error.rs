@@ -22,6 +22,7 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    is_stall: bool,
 }
 
 impl Error {
@@ -33,13 +34,25 @@ impl Error {
     /// Makes an error that the user can correct in a file, an option or a value.
     #[doc(hidden)]
     pub fn input(message: impl Into<String>) -> Self {
-        Self { kind: ErrorKind::Input, message: message.into() }
+        Self { kind: ErrorKind::Input, message: message.into(), is_stall: false }
     }
 
     /// Makes an error for sound input on which no answer was reached.
     #[doc(hidden)]
     pub fn computation(message: impl Into<String>) -> Self {
-        Self { kind: ErrorKind::Computation, message: message.into() }
+        Self { kind: ErrorKind::Computation, message: message.into(), is_stall: false }
+    }
+
+    /// Makes the error of an iterative solver, for a computation that the direct solver could do.
+    #[doc(hidden)]
+    pub fn stall(message: impl Into<String>) -> Self {
+        Self { is_stall: true, ..Self::computation(message) }
+    }
+
+    /// Whether [`stall`](Self::stall) made it.
+    #[doc(hidden)]
+    pub fn is_stall(&self) -> bool {
+        self.is_stall
     }
 
     /// Makes the input error "cannot `action` `path`: `cause`", where `action` is a verb such as "read".
@@ -51,7 +64,7 @@ impl Error {
     /// Puts a place, such as a file and a line, before the message.
     #[doc(hidden)]
     pub fn at(self, place: impl Display) -> Self {
-        Self { kind: self.kind, message: format!("{place}: {}", self.message) }
+        Self { message: format!("{place}: {}", self.message), ..self }
     }
 }
 

@@ -23,5 +23,6 @@ pub mod solver;
 pub mod split;
 pub mod table;
 pub mod tensor;
+pub mod voxels;
 
 pub use error::{Error, ErrorKind, Result};

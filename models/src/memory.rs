@@ -20,12 +20,17 @@ pub fn available() -> usize {
 
 /// Refuses a job that needs more `bytes` than are [`available`]. `job` names it at the start of the message.
 pub fn check(bytes: usize, job: &str) -> Result<()> {
+    check_or(bytes, job, "use a smaller one")
+}
+
+/// The same, with the `remedy` that the message offers.
+pub fn check_or(bytes: usize, job: &str, remedy: &str) -> Result<()> {
     let needed_gb = bytes as f64 / BYTES_PER_GIGABYTE;
     let available_gb = available() as f64 / BYTES_PER_GIGABYTE;
     if needed_gb > available_gb {
         refuse!(
             "{job} needs {needed_gb:.3} GB of memory, and {available_gb:.3} GB are available; \
-             use a smaller one, or raise {LIMIT_VARIABLE}"
+             {remedy}, or raise {LIMIT_VARIABLE}"
         );
     }
     Ok(())

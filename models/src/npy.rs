@@ -39,9 +39,9 @@ struct SliceCache {
 
 /// How each value is stored.
 #[derive(Clone, Copy)]
-struct NumberType {
+pub(crate) struct NumberType {
     kind: NumberKind,
-    bytes: usize,
+    pub bytes: usize,
     is_big_endian: bool,
 }
 
@@ -56,7 +56,7 @@ enum NumberKind {
 
 impl NumberType {
     /// Reads a descriptor such as `<f8`: the byte order, a letter for the kind, and the width in bytes.
-    fn from_descriptor(descriptor: &str) -> Option<Self> {
+    pub fn from_descriptor(descriptor: &str) -> Option<Self> {
         let &[byte_order, letter, width] = descriptor.as_bytes() else { return None };
         let kind = match (letter, width) {
             (b'f', b'8') => NumberKind::Float64,
@@ -68,7 +68,8 @@ impl NumberType {
         Some(Self { kind, bytes: usize::from(width - b'0'), is_big_endian: byte_order == b'>' })
     }
 
-    fn decode(self, mut bytes: Vec<u8>) -> Vec<f64> {
+    /// The values that these bytes hold.
+    pub fn decode(self, mut bytes: Vec<u8>) -> Vec<f64> {
         if self.is_big_endian {
             for item in bytes.chunks_exact_mut(self.bytes) {
                 item.reverse();

@@ -80,6 +80,11 @@ impl Journal {
         remove_logs(folder, |path| path.metadata().is_ok_and(|metadata| metadata.len() == 0));
     }
 
+    /// The folder of the checkpoint, if there is one.
+    pub fn folder(&self) -> Option<PathBuf> {
+        self.lock()?.path.parent().map(Path::to_owned)
+    }
+
     /// The result that is stored under a key. Nothing if there is none, or if it can no longer be read.
     pub fn recall(&self, key: &Key) -> Option<Vec<Vec<f64>>> {
         let location = self.lock()?.records.get(&key.record_id())?.clone();

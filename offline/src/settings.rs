@@ -19,6 +19,8 @@ pub struct Settings {
     pub max_thermal_modes: usize,
     /// The count of POD modes, where the user fixes it.
     pub modes: Option<usize>,
+    /// Stops each iterative solve of a certified training after so many iterations, to test that the bounds still hold.
+    pub iterations: Option<usize>,
 }
 
 /// One training's settings, and the surroundings that it runs in.

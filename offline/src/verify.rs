@@ -5,9 +5,11 @@ use std::time::Instant;
 use rom_algebra::add_scaled;
 use rom_models::expression::Scope;
 use rom_models::newton::SOLVER_NOISE;
-use rom_models::physics::{Discretization, Physics, State};
+use rom_models::physics::{self, Discretization, FullOrder, Physics, State};
 use rom_models::problem::describe_point;
+use rom_models::solver::FULL_ACCURACY;
 use rom_models::split::Split;
+use rom_models::voxels::ImageCell;
 use rom_models::{Error, Result};
 use rom_online::{Accuracy, Model, Value, Workspace};
 
@@ -19,6 +21,9 @@ const UNSEEN_SEED_BITS: u64 = 0x5EED_0000_0000;
 /// A query is repeated for at least this long. One of microseconds would otherwise be timed at the cost of refilling
 /// the caches after the finite-element solve.
 const MIN_TIMING_SECONDS: f64 = 5e-4;
+
+/// An iterative solve is taken to miss an output or a field by at most this share of it.
+const ITERATION_LEEWAY: f64 = 10.0 * FULL_ACCURACY;
 
 /// An estimate is the expected size of an error. It covers errors of up to so many times itself.
 pub const COVERED_ESTIMATES: f64 = 3.0;
@@ -87,14 +92,16 @@ impl Comparison {
         Some(if self.scale > 0.0 { largest / self.scale } else { largest })
     }
 
-    /// Adds one point of an output: the model's answer, and the finite-element value.
-    fn add_output(&mut self, answer: &Value, truth: f64) {
+    /// Adds one point of an output: the model's answer, and the finite-element value, of which an iteration may have left the share
+    /// `leeway`.
+    fn add_output(&mut self, answer: &Value, truth: f64, leeway: f64) {
         let error = (answer.value - truth).abs();
         self.scale = self.scale.max(truth.abs());
         self.errors.push(error);
         let claim = match answer.accuracy {
             Accuracy::Bound { lower, upper } => {
-                self.violations += usize::from(!(lower..=upper).contains(&truth));
+                self.violations +=
+                    usize::from(!(lower - leeway * truth.abs()..=upper + leeway * truth.abs()).contains(&truth));
                 0.5 * (upper - lower)
             }
             Accuracy::Estimate(estimate) => {
@@ -109,12 +116,12 @@ impl Comparison {
     }
 
     /// Adds one point of a field: the energy norms of the finite-element field and of the true error, and the bound.
-    fn add_field(&mut self, field_norm: f64, error: f64, bound: f64) {
+    fn add_field(&mut self, field_norm: f64, error: f64, bound: f64, leeway: f64) {
         self.scale = self.scale.max(field_norm);
         self.errors.push(error);
         self.claims.push(bound);
         self.claimed_errors.push(error);
-        if error.is_nan() || error > bound {
+        if error.is_nan() || error > bound + leeway * field_norm {
             self.violations += 1;
         }
     }
@@ -176,7 +183,12 @@ struct Truth {
 /// A verification under way.
 struct Verifier<'a> {
     model: &'a Model,
+    /// The problem on its mesh, or on the mesh of the cell's phases.
     discretization: &'a Discretization,
+    /// The image, if both the model and finite elements work on its pixels.
+    cell: Option<&'a ImageCell>,
+    /// The share of the finite-element values that may be wrong.
+    leeway: f64,
     /// Holds the model's answer at the present point.
     workspace: Workspace,
     /// Gives the energy norms. Only a model that bounds its fields has one, so it is made when first needed.
@@ -186,11 +198,15 @@ struct Verifier<'a> {
 
 impl<'a> Verifier<'a> {
     fn new(model: &'a Model, samples: usize) -> Result<Self> {
-        let discretization = model.discretization()?;
+        let full_order: &FullOrder = model.full_order()?;
+        let cell = full_order.on_pixels();
+        let discretization = if cell.is_some() { full_order.outline() } else { full_order.meshed()? };
+        let mut is_iterative = cell.is_some();
         // The equations are numbered and ordered now, so that this does not count as time of the first solve.
-        for physics in discretization.physics() {
-            discretization.dofs(physics)?;
+        for physics in discretization.physics().filter(|_| cell.is_none()) {
+            is_iterative |= discretization.dofs(physics)?.method().is_iterative();
         }
+        let leeway = if is_iterative { ITERATION_LEEWAY } else { 0.0 };
         let result = Verification {
             samples,
             outputs: model.output_names().iter().map(|name| Comparison::new(name, "unknown")).collect(),
@@ -199,17 +215,24 @@ impl<'a> Verifier<'a> {
             reduced_seconds: 0.0,
             estimate_seconds: None,
         };
-        Ok(Self { model, discretization, workspace: model.workspace(), split: None, result })
+        Ok(Self { model, discretization, cell, leeway, workspace: model.workspace(), split: None, result })
     }
 
     /// Solves by finite elements, and times that.
     fn solve_in_full(&mut self, point: &[f64]) -> Result<Truth> {
         let started = Instant::now();
         let mut nodal: [Vec<f64>; 3] = Default::default();
-        let outputs = self.discretization.solve_observed(point, false, &mut |state: &State| {
-            nodal.clone_from(&state.nodal);
-            Ok(())
-        })?;
+        let outputs = match self.cell {
+            Some(cell) => {
+                let (outputs, state) = cell.solve_with_state(point)?;
+                nodal = state.nodal;
+                outputs
+            }
+            None => self.discretization.solve_observed(point, false, &mut |state: &State| {
+                nodal.clone_from(&state.nodal);
+                Ok(())
+            })?,
+        };
         self.result.full_seconds += started.elapsed().as_secs_f64() / self.result.samples as f64;
         Ok(Truth { outputs, nodal })
     }
@@ -233,39 +256,57 @@ impl<'a> Verifier<'a> {
     fn compare_outputs(&mut self, truths: &[f64]) {
         let answers = &self.workspace.answer.outputs;
         for ((comparison, answer), &truth) in self.result.outputs.iter_mut().zip(answers).zip(truths) {
-            comparison.add_output(answer, truth);
+            comparison.add_output(answer, truth, self.leeway);
         }
     }
 
     /// Compares the energy norm of each field's true error with its bound, at the end of the history.
     fn compare_fields(&mut self, point: &[f64], truths: &[Vec<f64>; 3]) -> Result<()> {
-        let bounds = &self.workspace.answer.fields;
-        if bounds.is_empty() {
+        if self.workspace.answer.fields.is_empty() {
             return Ok(());
         }
-        let split = match &mut self.split {
-            Some(split) => split,
-            empty => empty.insert(Split::new(self.discretization)?),
-        };
+        let mut reduced = self.reduced_fields(point)?;
+        // The bounds come in the order of the physics that the problem has.
+        for (index, physics) in self.discretization.physics().enumerate() {
+            add_scaled(&mut reduced[physics], -1.0, &truths[physics]);
+            let field_norm = self.energy_norm(physics, &truths[physics], point)?;
+            let error = self.energy_norm(physics, &reduced[physics], point)?;
+            let bound = &self.workspace.answer.fields[index];
+            if index == self.result.fields.len() {
+                self.result.fields.push(Comparison::new(bound.field, "bound"));
+            }
+            self.result.fields[index].add_field(field_norm, error, bound.energy_norm, self.leeway);
+        }
+        Ok(())
+    }
+
+    /// The model's nodal fields at the end of the history, where finite elements have theirs.
+    fn reduced_fields(&self, point: &[f64]) -> Result<[Vec<f64>; 3]> {
         let end_time = self.discretization.problem.end_time();
+        if self.cell.is_some()
+            && let Some(state) = self.model.image_state(point, end_time)?
+        {
+            return Ok(state.nodal);
+        }
         let mut reduced: [Vec<f64>; 3] = Default::default();
         self.model.rebuild(point, &[end_time], &mut |state: &State| {
             reduced.clone_from(&state.nodal);
             Ok(())
         })?;
+        Ok(reduced)
+    }
 
-        let scope = Scope::new(point, end_time);
-        // The bounds come in the order of the physics that the problem has.
-        let fields = Physics::ALL.into_iter().filter_map(|physics| Some((physics, split.parts[physics].as_ref()?)));
-        for (index, ((physics, parts), bound)) in fields.zip(bounds).enumerate() {
-            if index == self.result.fields.len() {
-                self.result.fields.push(Comparison::new(bound.field, "bound"));
-            }
-            let error = &mut reduced[physics];
-            add_scaled(error, -1.0, &truths[physics]);
-            let field_norm = parts.energy_norm(&truths[physics], &scope);
-            self.result.fields[index].add_field(field_norm, parts.energy_norm(error, &scope), bound.energy_norm);
+    /// The energy norm of a field, with the moduli at the end of the history.
+    fn energy_norm(&mut self, physics: Physics, field: &[f64], point: &[f64]) -> Result<f64> {
+        let end_time = self.discretization.problem.end_time();
+        if let Some(cell) = self.cell {
+            return cell.energy_norm(physics, field, physics::Instant::new(point, end_time, 0.0));
         }
-        Ok(())
+        let split = match &mut self.split {
+            Some(split) => split,
+            empty => empty.insert(Split::new(self.discretization)?),
+        };
+        let parts = split.parts[physics].as_ref().expect("each field of a linear problem has parts");
+        Ok(parts.energy_norm(field, &Scope::new(point, end_time)))
     }
 }

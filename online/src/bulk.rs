@@ -1,7 +1,9 @@
 //! The large part of a reduced model, which only whole fields, verification and hybrid solves need.
 
+use std::sync::Arc;
+
 use rom_algebra::Matrix;
-use rom_models::mesh::Mesh;
+use rom_models::mesh::{Image, Mesh};
 use rom_models::physics::{Discretization, Physics};
 
 use crate::consistency::{Checked, require};
@@ -11,9 +13,11 @@ use crate::consistency::{Checked, require};
 pub struct Bulk {
     /// The trained mesh. Snapshots may come without one.
     pub mesh: Option<Mesh>,
+    /// In place of the mesh, where a certified model was trained on pixels. Its nodal fields are then those of their grid.
+    pub image: Option<Arc<Image>>,
     /// By physics: the nodal fields that the reduced coefficients multiply, a field for each column.
     pub bases: [Matrix; 3],
-    /// Of a certified model: an entry for each elastic load case.
+    /// Of a certified model on a mesh: an entry for each elastic load case.
     pub hybrid_cases: Vec<HybridCase>,
     /// Of a hyper-reduced model: a column for each output. For a reaction it is a unit motion of the supports, extended
     /// elastically into the body, and otherwise it is zero.

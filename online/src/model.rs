@@ -3,8 +3,10 @@
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use rom_models::physics::{Discretization, Observer, State};
+use rom_models::physics::{Discretization, FullOrder, Observer, State};
 use rom_models::problem::Problem;
+use rom_models::solver::SolverChoice;
+use rom_models::voxels::{Grid, ImageCell, ImageState, suits_pixels};
 use rom_models::{Error, Result};
 
 use crate::answer::{Accuracy, Answer};
@@ -13,7 +15,7 @@ use crate::consistency::{Checked, Inconsistent, require};
 use crate::format::{self, ModelFile, PartSizes};
 use crate::head::{Head, Reduced};
 use crate::history::{History, replay};
-use crate::hyper::{TrainedBases, elements, local};
+use crate::hyper::{ReducedRun, TrainedBases, elements, local};
 use crate::interpolated::Interpolated;
 use crate::{certified, cms, sampled};
 
@@ -48,7 +50,8 @@ pub struct Model {
     engine: Engine,
     file: Option<ModelFile>,
     bulk: OnceLock<Result<Bulk>>,
-    discretization: OnceLock<Result<Discretization>>,
+    full_order: OnceLock<Result<FullOrder>>,
+    solver: SolverChoice,
 }
 
 fn no_problem() -> Error {
@@ -124,7 +127,12 @@ impl Model {
         let problem = head.source.clone().map(Problem::parse).transpose()?.map(Arc::new);
         check_head(&head, problem.as_deref()).map_err(|fault| inconsistent(file.as_ref(), fault))?;
         let engine = Engine::new(&head, problem.as_ref(), file.as_ref())?;
-        Ok(Self { head, problem, engine, file, bulk, discretization: OnceLock::new() })
+        Ok(Self { head, problem, engine, file, bulk, full_order: OnceLock::new(), solver: SolverChoice::Auto })
+    }
+
+    /// The same model, with another way to solve the finite-element equations of its checks and its hybrid solves.
+    pub fn with_solver(self, solver: SolverChoice) -> Self {
+        Self { solver, full_order: OnceLock::new(), ..self }
     }
 
     /// Writes the model file, whole or not at all.
@@ -147,7 +155,8 @@ impl Model {
 
     /// The version of the format that the model was read in, or would be written in.
     pub fn format_version(&self) -> u32 {
-        self.file.as_ref().map_or(format::version_for(&self.head), ModelFile::version)
+        let of_new_model = || self.bulk().map_or(format::FORMAT_VERSION, |bulk| format::version_for(&self.head, bulk));
+        self.file.as_ref().map_or_else(of_new_model, ModelFile::version)
     }
 
     /// The problem that the model was trained on. A model made from snapshots alone has none.
@@ -178,7 +187,7 @@ impl Model {
         }
     }
 
-    /// The part that grows with the mesh. Its bases may be used once [`discretization`](Self::discretization) has checked them.
+    /// The part that grows with the mesh. Its bases may be used once [`full_order`](Self::full_order) has checked them.
     pub fn bulk(&self) -> Result<&Bulk> {
         let read = || {
             let Some(file) = &self.file else { return Ok(Bulk::default()) };
@@ -192,18 +201,30 @@ impl Model {
     }
 
     /// The finite-element problem that the model stands for.
-    pub fn discretization(&self) -> Result<&Discretization> {
+    pub fn full_order(&self) -> Result<&FullOrder> {
         // Building it shares work among threads, so it must not happen under the cell's lock.
-        if self.discretization.get().is_none() {
-            _ = self.discretization.set(self.discretize());
+        if self.full_order.get().is_none() {
+            _ = self.full_order.set(self.discretize().map(|full_order| full_order.with_solver(self.solver)));
         }
-        self.discretization.wait().as_ref().map_err(Clone::clone)
+        self.full_order.wait().as_ref().map_err(Clone::clone)
     }
 
-    fn discretize(&self) -> Result<Discretization> {
+    /// That problem on its mesh. An image is meshed for this.
+    pub fn discretization(&self) -> Result<&Discretization> {
+        self.full_order()?.meshed()
+    }
+
+    fn discretize(&self) -> Result<FullOrder> {
         let problem = Arc::clone(self.problem()?);
         let bulk = self.bulk()?;
         let inconsistent = |fault| inconsistent(self.file.as_ref(), fault);
+        if let (Some(image), Reduced::Certified(data)) = (&bulk.image, &self.head.reduced) {
+            require(suits_pixels(&problem), "the problem is no cell of an image").map_err(inconsistent)?;
+            let cell = ImageCell::new(problem, Arc::clone(image))?;
+            data.check_bases(bulk, cell.grids.each_ref().map(|grid| grid.as_ref().map(Grid::unknowns)))
+                .map_err(inconsistent)?;
+            return Ok(FullOrder::Pixels(Box::new(cell)));
+        }
         let mesh = bulk.mesh.clone().ok_or_else(|| inconsistent(Inconsistent("the mesh is missing")))?;
         let discretization = Discretization::new(problem, mesh)?;
         let checked = match &self.head.reduced {
@@ -214,7 +235,7 @@ impl Model {
             Reduced::Interpolated(_) => Ok(()),
         };
         checked.map_err(inconsistent)?;
-        Ok(discretization)
+        Ok(FullOrder::Mesh(Box::new(discretization)))
     }
 
     /// Memory for one thread's queries.
@@ -267,6 +288,19 @@ impl Model {
         Ok(discretization)
     }
 
+    /// The reduced solution at one time, if the model was trained on an image's pixels.
+    pub fn image_state<'a>(&'a self, parameters: &'a [f64], time: f64) -> Result<Option<ImageState<'a>>> {
+        let (Engine::Certified(engine), FullOrder::Pixels(cell)) = (&self.engine, self.full_order()?) else {
+            return Ok(None);
+        };
+        Ok(Some(ImageState {
+            cell,
+            parameters,
+            time,
+            nodal: engine.nodal_fields(parameters, time, &self.bulk()?.bases)?,
+        }))
+    }
+
     /// Shows the observer the reduced solution on the whole mesh, at each of the given times.
     pub fn rebuild(&self, parameters: &[f64], times: &[f64], observe: Observer) -> Result<()> {
         let discretization = self.discretization()?;
@@ -274,6 +308,10 @@ impl Model {
         let history: History = match (&self.engine, &self.head.reduced) {
             (Engine::Certified(engine), _) => {
                 for &time in times {
+                    if let Some(on_pixels) = self.image_state(parameters, time)? {
+                        observe(&on_pixels.on_mesh(discretization)?)?;
+                        continue;
+                    }
                     let nodal = engine.nodal_fields(parameters, time, &bulk.bases)?;
                     observe(&discretization.equations.state_from(parameters, time, nodal, None)?)?;
                 }
@@ -284,19 +322,28 @@ impl Model {
                 self.equip_on_mesh(data, on_mesh, &mut workspace)?;
                 return cms::follow(discretization, &mut workspace.primal, parameters, times, observe);
             }
-            _ => self.history(parameters)?,
+            _ => self.run(parameters)?.history,
         };
         // The materials need every step, whether or not it is shown.
         let mut observe_some = |state: &State| if times.contains(&state.time) { observe(state) } else { Ok(()) };
         replay(discretization, parameters, &history, &mut observe_some)
     }
 
-    /// A hyper-reduced model's nodal fields on the whole mesh, at every step.
-    pub(crate) fn history(&self, parameters: &[f64]) -> Result<History> {
+    /// Each output's largest magnitude in the training of a hyper-reduced model. Other models have none.
+    pub(crate) fn output_scales(&self) -> Vec<f64> {
+        match &self.head.reduced {
+            Reduced::Hyper(data) => data.outputs.iter().map(|output| output.scale).collect(),
+            Reduced::Elements(data) => data.scales.clone(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// A hyper-reduced model's solution on the whole mesh.
+    pub(crate) fn run(&self, parameters: &[f64]) -> Result<ReducedRun> {
         self.discretization()?;
         match (&self.engine, &self.head.reduced) {
-            (Engine::Hyper(engine), Reduced::Hyper(data)) => engine.history(data, parameters, self.bulk()?),
-            (Engine::Elements(engine), _) => engine.history(parameters, &self.bulk()?.bases),
+            (Engine::Hyper(engine), Reduced::Hyper(data)) => engine.run(data, parameters, self.bulk()?),
+            (Engine::Elements(engine), _) => engine.run(parameters, &self.bulk()?.bases),
             _ => Err(no_problem()),
         }
     }

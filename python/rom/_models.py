@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from rom import _entries, _rom
 from rom._mesh import Mesh
 from rom._text import to_csv_tables, to_toml
-from rom._types import Answer, Array, File, Outputs, Parameter, Tables
+from rom._types import Answer, Array, File, Outputs, Parameter, SolverName, Tables
 
 
 class _Solver:
@@ -90,21 +90,25 @@ def _none_if_absent(numbers: Array) -> Array | None:
 class Problem(_Solver):
     """A problem on its mesh. It answers the same queries as a model, but by finite elements."""
 
-    def __init__(self, path: File, *, mesh: File | None = None, fine: bool = False) -> None:
+    def __init__(self, path: File, *, mesh: File | None = None, fine: bool = False, solver: SolverName = "auto") -> None:
         """Read a problem file and its mesh.
 
         Args:
             path: The problem file.
             mesh: A mesh file to use in place of the one that the problem file names.
             fine: Whether to use the `fine` materials. Such a problem can be solved, but not trained.
+            solver: How the equations are solved, in training too: by a factorisation, by conjugate gradients, or by
+                whichever should be quicker and fits in memory.
         """
         if isinstance(mesh, Mesh):
             raise _rom.InputError("a mesh made from arrays goes with Problem.from_text or Problem.from_dict")
-        super().__init__(_rom.open_problem(path, mesh, fine))
+        super().__init__(_rom.open_problem(path, mesh, fine, _entries.text(solver, "solver")))
         self._warn_of_mesh()
 
     @staticmethod
-    def from_text(text: str, mesh: Mesh, *, tables: Tables | None = None, fine: bool = False) -> "Problem":
+    def from_text(
+        text: str, mesh: Mesh, *, tables: Tables | None = None, fine: bool = False, solver: SolverName = "auto"
+    ) -> "Problem":
         """Pose a problem with no files, from TOML text.
 
         Args:
@@ -113,21 +117,28 @@ class Problem(_Solver):
             tables: The tables that the problem names, such as Prony spectra or nodal temperatures, by those names.
                 Each is a dictionary of columns, or the CSV text that its file would hold.
             fine: Whether to use the `fine` materials. Such a problem can be solved, but not trained.
+            solver: How the equations are solved, in training too: by a factorisation, by conjugate gradients, or by
+                whichever should be quicker and fits in memory.
         """
-        problem = _pose(_entries.text(text, "text"), mesh, tables, fine)
+        problem = _pose(_entries.text(text, "text"), mesh, tables, fine, solver)
         problem._warn_of_mesh()
         return problem
 
     @staticmethod
     def from_dict(
-        problem: Mapping[str, Any], mesh: Mesh, *, tables: Tables | None = None, fine: bool = False
+        problem: Mapping[str, Any],
+        mesh: Mesh,
+        *,
+        tables: Tables | None = None,
+        fine: bool = False,
+        solver: SolverName = "auto",
     ) -> "Problem":
         """Pose a problem with no files, from a dictionary with the sections and keys of a problem file.
 
         The keys are strings. The values are dictionaries, lists, tuples, strings, truth values and finite numbers, or
         NumPy's arrays and scalars. The other arguments are those of `from_text`.
         """
-        posed = _pose(to_toml(problem), mesh, tables, fine)
+        posed = _pose(to_toml(problem), mesh, tables, fine, solver)
         posed._warn_of_mesh()
         return posed
 
@@ -137,12 +148,13 @@ class Problem(_Solver):
             warnings.warn(warning, stacklevel=3)
 
 
-def _pose(text: str, mesh: Mesh, tables: Tables | None, fine: bool) -> Problem:
+def _pose(text: str, mesh: Mesh, tables: Tables | None, fine: bool, solver: SolverName) -> Problem:
     """Make a problem without `Problem.__init__`, which reads files."""
     if not isinstance(mesh, Mesh):
         _entries.refuse("mesh", "a rom.Mesh", mesh)
     problem = Problem.__new__(Problem)
-    _Solver.__init__(problem, _rom.problem_from_text(text, mesh._mesh, to_csv_tables(tables), fine))
+    subject = _rom.problem_from_text(text, mesh._mesh, to_csv_tables(tables), fine, _entries.text(solver, "solver"))
+    _Solver.__init__(problem, subject)
     return problem
 
 
@@ -195,9 +207,9 @@ def _from_bytes(data: bytes) -> Model:
     return Model(_rom.from_bytes(data))
 
 
-def load(path: File) -> Model:
-    """Read a model file."""
-    return Model(_rom.load(path))
+def load(path: File, *, solver: SolverName = "auto") -> Model:
+    """Read a model file. `solver` is that of `Problem`, for the finite elements of verification and hybrid solves."""
+    return Model(_rom.load(path, _entries.text(solver, "solver")))
 
 
 def train(

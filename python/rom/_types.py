@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 File = str | PathLike[str]
+SolverName = Literal["auto", "direct", "iterative"]
 # A problem's tables by name. Each is a dictionary of columns, or CSV text.
 Tables = Mapping[str, Mapping[str, ArrayLike] | str]
 

@@ -27,12 +27,13 @@ use crate::subject::Subject;
 
 /// Reads a problem file with the mesh that it names, or with another `mesh`. `fine` selects its fine materials.
 #[pyfunction]
-fn open_problem(py: Python<'_>, path: PathBuf, mesh: Option<PathBuf>, fine: bool) -> PyResult<Subject> {
+fn open_problem(py: Python<'_>, path: PathBuf, mesh: Option<PathBuf>, fine: bool, solver: String) -> PyResult<Subject> {
     let problem = run_interruptibly(py, move |_| {
         let problem = match mesh {
             Some(mesh) => Problem::open_with_mesh(path, mesh)?,
             None => Problem::open(path)?,
-        };
+        }
+        .with_solver(solver.parse()?);
         if fine { problem.fine() } else { Ok(problem) }
     })?;
     Ok(problem.into())
@@ -46,11 +47,12 @@ fn problem_from_text(
     mesh: PyRef<'_, Mesh>,
     tables: Vec<(String, String)>,
     fine: bool,
+    solver: String,
 ) -> PyResult<Subject> {
     let mesh = mesh.inner.clone();
     let problem = run_interruptibly(py, move |_| {
         let tables: Vec<(&str, &str)> = tables.iter().map(|(name, csv)| (name.as_str(), csv.as_str())).collect();
-        let problem = Problem::from_text_with_tables(&text, &mesh, &tables)?;
+        let problem = Problem::from_text_with_tables(&text, &mesh, &tables)?.with_solver(solver.parse()?);
         if fine { problem.fine() } else { Ok(problem) }
     })?;
     Ok(problem.into())
@@ -58,8 +60,8 @@ fn problem_from_text(
 
 /// Reads a model file.
 #[pyfunction]
-fn load(py: Python<'_>, path: PathBuf) -> PyResult<Subject> {
-    py.detach(|| Model::load(path)).map(Subject::from).map_err(to_exception)
+fn load(py: Python<'_>, path: PathBuf, solver: String) -> PyResult<Subject> {
+    py.detach(|| Ok(Model::load(path)?.with_solver(solver.parse()?))).map(Subject::from).map_err(to_exception)
 }
 
 /// Reads a model from the contents of its file.

@@ -136,7 +136,7 @@ impl<'a> Batch<'a> {
         let threads = rayon::current_num_threads();
         let one_per_task = |queries_per_chunk| Chunking { queries_per_chunk, min_queries_per_task: 1 };
         Ok(match self.subject {
-            Subject::Full(discretization) => one_per_task(discretization.solves_at_once(None)?),
+            Subject::Full(full_order) => one_per_task(full_order.solves_at_once()?),
             Subject::Reduced(model) if model.is_certified() => Chunking {
                 queries_per_chunk: CERTIFIED_QUERIES_PER_THREAD * threads,
                 min_queries_per_task: CERTIFIED_QUERIES_PER_TASK,

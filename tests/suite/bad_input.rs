@@ -79,7 +79,10 @@ fn a_turning_body_and_a_hinge_are_refused() {
             [mechanics]
             conditions = [{{ on = '{group}', displacement = {{ x = 0, y = 0 }} }}]"
         );
-        try_problem(&hinged, &text).and_then(|problem| problem.discretization.solve(&[])).unwrap_err().to_string()
+        try_problem(&hinged, &text)
+            .and_then(|problem| problem.discretization().unwrap().solve(&[]))
+            .unwrap_err()
+            .to_string()
     };
     assert!(error_when_held_at("corner").contains("turn about z"));
     assert!(error_when_held_at("x0").contains("hinge"));

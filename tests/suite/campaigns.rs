@@ -165,7 +165,7 @@ fn images_are_cells() {
 }
 
 fn classical_estimates(cell: &Problem, property: Effective, point: &[f64]) -> ClassicalEstimates {
-    cell.discretization.classical_estimates(property, point).unwrap()
+    cell.discretization().unwrap().classical_estimates(property, point).unwrap()
 }
 
 #[test]

@@ -107,7 +107,7 @@ fn subspaces_are_orthogonal_in_energy_and_eigenvalues_match_a_dense_solve() {
     let text = "kinematics = 'plane-stress'\n[materials.m]\nregions = ['a', 'b']\nyoung = 1\npoisson = 0.3\n[mechanics]\n\
                 conditions = [{ on = ['x0', 'x1', 'y0', 'y1'], displacement = { x = 0, y = 0 } }]";
     let problem = problem(&unit_grid(Kind::Quadrilateral4, 14), text);
-    let discretization = &problem.discretization;
+    let discretization = problem.discretization().unwrap();
     let nodal = final_state(&problem).nodal;
     let quarter = |element: u32| {
         let [x, y, _] = discretization.mesh.centre(element);
@@ -158,7 +158,7 @@ fn subspaces_are_orthogonal_in_energy_and_eigenvalues_match_a_dense_solve() {
 fn the_thermal_duals_load_matches_finite_differences() {
     let problem = heater(true);
     let parameters = [1.5];
-    let discretization = &problem.discretization;
+    let discretization = problem.discretization().unwrap();
     let equations = &discretization.equations;
     let state = final_state(&problem);
     let wave = |count: usize, rate: f64| (0..count).map(|i| (rate * i as f64).sin()).collect::<Vec<_>>();

@@ -110,7 +110,7 @@ fn harmonic_errors(kind: Kind, count: usize) -> Errors {
     let displacement_y = format!("exp(x) * cos(y) + {in_3d} * exp(y) * sin(z)");
     let problem = prescribed_on_boundary(&mesh, &temperature, ["exp(x) * sin(y)", &displacement_y, "exp(y) * cos(z)"]);
     let state = final_state(&problem);
-    let equations = &problem.discretization.equations;
+    let equations = &problem.discretization().unwrap().equations;
     let gradients = equations.fields[Physics::Heat].as_ref().unwrap().operator.apply(&state.nodal[Physics::Heat]);
 
     let mut gradient_error_squared = 0.0;

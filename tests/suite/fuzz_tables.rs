@@ -81,7 +81,14 @@ fn read_image(path: &Path) -> rom::Result<Mesh> {
     with_little_memory(|| {
         let mesh = Mesh::read(path)?;
         assert!(mesh.element_count() > 0 && mesh.size().is_finite());
-        let _ = Mesh::read_with(path, &ImageOptions { pixel_size: 0.5, pores: vec![mesh.groups[0].name.clone()] });
+        let _ = Mesh::read_with(
+            path,
+            &ImageOptions {
+                pixel_size: Some(0.5),
+                pores: vec![mesh.groups[0].name.clone()],
+                ..ImageOptions::default()
+            },
+        );
         Ok(mesh)
     })
 }

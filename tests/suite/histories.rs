@@ -216,7 +216,7 @@ fn a_floating_potential_is_refused() {
 #[test]
 fn a_conductivity_that_turns_negative_is_reported_with_its_temperature_and_place() {
     let overheated = problem(&bar(), &bar_text("'3 - T'", "3", HOT_END));
-    let message = overheated.discretization.solve(&[]).unwrap_err().to_string();
+    let message = overheated.discretization().unwrap().solve(&[]).unwrap_err().to_string();
     for words in ["conductivity is", "at the temperature T = ", "at the point"] {
         assert!(message.contains(words), "{message}");
     }

@@ -56,13 +56,11 @@ fn assert_estimated_within(answer: &Answer, truths: &[f64], tolerance: f64) {
     }
 }
 
-/// Checks the default hybrid on a changed mesh, and returns the share of the nodes in its region.
+/// Checks the default hybrid on a changed mesh.
 #[track_caller]
-fn check_default_hybrid(model: &Model, changed: &Mesh, text: &str) -> f64 {
+fn check_default_hybrid(model: &Model, changed: &Mesh, text: &str) {
     let hybrid = hybrid_on(model, changed, &HybridOptions::default());
     assert_estimated_within(&hybrid.solve(&[]).unwrap(), &values(&problem(changed, text), &[]), 2e-2);
-    let (_, share) = hybrid.region();
-    share
 }
 
 #[test]
@@ -144,12 +142,16 @@ fn a_tube_is_reduced_to_a_small_domain_and_takes_a_groove() {
 }
 
 #[test]
-fn a_solid_is_reduced_to_a_small_domain_and_takes_two_pores_in_a_part_of_its_mesh() {
+fn a_solid_is_reduced_to_a_small_domain_and_takes_two_pores() {
     let mesh = |pores| cantilever(Kind::Hexahedron8, &[48, 6, 4], pores);
     let model = trained(&problem(&mesh(&[]), CANTILEVER), Rule::Cubature, 1e-2);
     assert_keeps_its_promises(&model, 1e-2);
     assert!(domain_share(&model) < 0.1, "{}", domain_share(&model));
-    let share = check_default_hybrid(&model, &mesh(&[[2, 4, 1], [4, 1, 2]]), CANTILEVER);
+    let changed = mesh(&[[2, 4, 1], [4, 1, 2]]);
+    check_default_hybrid(&model, &changed, CANTILEVER);
+    let hybrid = hybrid_on(&model, &changed, &with_layers(3));
+    assert_close(&values(&hybrid, &[])[..1], &values(&problem(&changed, CANTILEVER), &[])[..1], 2e-2);
+    let (_, share) = hybrid.region();
     assert!(share < 0.5, "{share}");
 }
 
@@ -267,7 +269,7 @@ fn a_load_that_is_zero_at_the_end_counts_as_a_change_where_its_group_differs() {
 #[test]
 fn the_coupling_block_is_not_zero() {
     let discretization = MODEL.inner.discretization().unwrap();
-    let nodal = final_state(&Problem { discretization: discretization.clone() }).nodal;
+    let nodal = final_state(&Problem { full_order: discretization.clone().into() }).nodal;
     let reference = Reference::all(discretization, &defaults(&*MODEL), &nodal).unwrap().remove(0);
     let basis = &MODEL.inner.bulk().unwrap().bases[Physics::Mechanics];
     let is_free: Vec<bool> = discretization.mesh.nodes.iter().map(|node| (node[0] - 2.0).abs() < 0.3).collect();

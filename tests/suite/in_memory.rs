@@ -113,7 +113,7 @@ fn every_kind_of_element_takes_a_pressure_on_its_faces() {
         let text = if reference.dimension() == 2 { &plane_text } else { PULLED_BLOCK };
         for corners_only in [true, false] {
             let problem = Problem::from_text(text, &block(kind, reference, corners_only)).unwrap();
-            assert_eq!(problem.discretization.mesh.kind(0), reference);
+            assert_eq!(problem.discretization().unwrap().mesh.kind(0), reference);
             assert_close(&values(&problem, &[]), &[0.25], 1e-9);
         }
     }

@@ -102,7 +102,7 @@ fn a_snapshot_set_and_a_checkpoint_of_format_1_are_resumed() {
 #[test]
 fn a_hyper_reduced_model_of_format_1_has_the_default_hybrid() {
     let model = rom::Model::load(repository("tests/data/format-1/hyper.rom")).unwrap();
-    let full = rom::Problem { discretization: model.inner.discretization().unwrap().clone() };
+    let full = rom::Problem { full_order: model.inner.full_order().unwrap().clone() };
     let mut options = rom::HybridOptions::default();
     options.tolerance = 1e-5;
     assert_close(&values(&model.hybrid(None, &options).unwrap(), &[]), &values(&full, &[]), 1e-5);

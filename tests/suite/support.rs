@@ -29,7 +29,7 @@ pub fn unit_grid(kind: Kind, count: usize) -> Mesh {
 pub fn try_problem(mesh: &Mesh, text: &str) -> rom::Result<Problem> {
     let source =
         Source { name: "p.toml".into(), text: format!("[mesh]\nfile = \"m.inp\"\n{text}"), attachments: Vec::new() };
-    Ok(Problem { discretization: Discretization::new(rom_models::problem::Problem::parse(source)?, mesh.clone())? })
+    Ok(Problem { full_order: Discretization::new(rom_models::problem::Problem::parse(source)?, mesh.clone())?.into() })
 }
 
 pub fn problem(mesh: &Mesh, text: &str) -> Problem {
@@ -55,7 +55,7 @@ pub fn final_state(problem: &Problem) -> State {
         last = state.clone();
         Ok(())
     };
-    problem.discretization.solve_observed(&defaults(problem), false, &mut keep).unwrap();
+    problem.discretization().unwrap().solve_observed(&defaults(problem), false, &mut keep).unwrap();
     last
 }
 

@@ -151,3 +151,23 @@ impl Pattern {
         }
     }
 }
+
+/// Some of a list of elements.
+pub struct Selection<'a> {
+    pub elements: &'a dyn Elements,
+    pub chosen: &'a [u32],
+}
+
+impl Elements for Selection<'_> {
+    fn count(&self) -> usize {
+        self.chosen.len()
+    }
+
+    fn equations(&self, element: usize, equations: &mut Vec<u32>) {
+        self.elements.equations(self.chosen[element] as usize, equations);
+    }
+
+    fn matrix(&self, element: usize, matrix: &mut [f64]) {
+        self.elements.matrix(self.chosen[element] as usize, matrix);
+    }
+}

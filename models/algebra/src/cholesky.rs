@@ -113,6 +113,27 @@ impl Cholesky {
         }
     }
 
+    /// The factor's block `L_bb` of the border. `L_bb L_bbᵀ` is the Schur complement of the other equations.
+    pub(crate) fn border_factor(&self) -> Matrix {
+        let interior = self.analysis.pattern.interior_size();
+        let border = self.analysis.pattern.size() - interior;
+        let mut lower = Matrix::zeros(border, border);
+        if border == 0 {
+            return lower;
+        }
+        let factor = self.supernodal();
+        for supernode in (0..factor.symbolic().n_supernodes()).map(|index| factor.supernode(index)) {
+            let block = supernode.val();
+            let columns = supernode.start()..supernode.start() + block.ncols();
+            for (j, column) in columns.clone().enumerate().filter(|&(_, column)| column >= interior) {
+                for (i, row) in columns.clone().chain(supernode.pattern().iter().copied()).enumerate().skip(j) {
+                    lower[(row - interior, column - interior)] = block[(i, j)];
+                }
+            }
+        }
+        lower
+    }
+
     /// Gives up the factor for its storage, which the next factorisation can use as its buffer.
     pub fn into_values(self) -> Vec<f64> {
         self.factor

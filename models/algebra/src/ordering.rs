@@ -1,4 +1,4 @@
-//! An order of elimination that leaves little fill in a Cholesky factor, and the division of a graph into parts.
+//! Orders of a graph's vertices, for a Cholesky factor and for iterations, and the division of a graph into parts.
 
 use crate::graph::Graph;
 use crate::metis;
@@ -66,6 +66,40 @@ fn postorder(order: &[u32], parents: &[u32]) -> Vec<u32> {
         rearranged[place] = order[step];
     }
     rearranged
+}
+
+/// The vertices in an order in which neighbours are near each other: breadth first from one far end of each connected piece,
+/// after Cuthill and McKee.
+pub(crate) fn banded_order(graph: &Graph) -> Vec<u32> {
+    let mut order = Vec::with_capacity(graph.vertex_count());
+    let mut is_reached = vec![false; graph.vertex_count()];
+    for start in 0..graph.vertex_count() as u32 {
+        if is_reached[start as usize] {
+            continue;
+        }
+        // A search ends at a far end of the piece, from which it is made again.
+        let first = order.len();
+        search_breadth_first(graph, start, &mut is_reached, &mut order);
+        let far_end = order[order.len() - 1];
+        order.drain(first..).for_each(|vertex| is_reached[vertex as usize] = false);
+        search_breadth_first(graph, far_end, &mut is_reached, &mut order);
+    }
+    order
+}
+
+/// Appends to `order` the vertices that are connected to `start`, the nearest first.
+fn search_breadth_first(graph: &Graph, start: u32, is_reached: &mut [bool], order: &mut Vec<u32>) {
+    let mut next = order.len();
+    is_reached[start as usize] = true;
+    order.push(start);
+    while let Some(&vertex) = order.get(next) {
+        for &neighbour in graph.neighbours_of(vertex) {
+            if !std::mem::replace(&mut is_reached[neighbour as usize], true) {
+                order.push(neighbour);
+            }
+        }
+        next += 1;
+    }
 }
 
 /// Divides vertices, which are joined where they share a clique, into about equal parts with short borders. Returns

@@ -32,8 +32,12 @@ impl Pattern {
     /// share a clique, such as the nodes of an element. The `border` further equations stay out of the ordering and
     /// come last, so their part of the factor is that of a Schur complement.
     pub fn from_cliques(sizes: &[usize], cliques: &[Vec<u32>], border: usize) -> NumberedPattern {
-        let graph = Graph::from_cliques(sizes.len(), cliques);
-        let order = elimination_order(&graph);
+        Self::from_graph(sizes, &Graph::from_cliques(sizes.len(), cliques), border)
+    }
+
+    /// The same for the graph of the blocks' couplings.
+    pub(crate) fn from_graph(sizes: &[usize], graph: &Graph, border: usize) -> NumberedPattern {
+        let order = elimination_order(graph);
         let mut first_equations = vec![0; sizes.len()];
         let mut interior = 0;
         for &block in &order {
@@ -90,11 +94,8 @@ impl Pattern {
         vec![0.0; self.entries()]
     }
 
-    /// Multiplies each diagonal entry of a matrix with this pattern by `1 + share`.
-    pub fn stiffen_diagonal(&self, values: &mut [f64], share: f64) {
-        assert_eq!(values.len(), self.entries());
-        for &diagonal in &self.starts[..self.size()] {
-            values[diagonal] *= 1.0 + share;
-        }
+    /// Where a matrix's values have the diagonal entry of an equation.
+    pub fn diagonal_place(&self, equation: usize) -> usize {
+        self.starts[equation]
     }
 }

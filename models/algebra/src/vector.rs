@@ -1,6 +1,7 @@
 //! Loops over long vectors, with the processor's vector instructions chosen at run time.
 
 use pulp::{Arch, Simd, WithSimd};
+use rayon::prelude::*;
 
 /// So many rows of a few columns stay in the nearest cache.
 pub(crate) const PANEL_ROWS: usize = 512;
@@ -37,6 +38,19 @@ pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
     for (sum, term) in target.iter_mut().zip(source) {
         *sum += factor * term;
     }
+}
+
+/// Zeros to which threads will add. Fresh zero pages would be mapped twice, once as they are read and again as they are written,
+/// and the second time stops every thread.
+pub fn written_zeros(length: usize) -> Vec<f64> {
+    (0..length).into_par_iter().with_min_len(1 << 16).map(|_| 0.0).collect()
+}
+
+/// Numbers between −½ and ½ with no pattern, which are the same at every call. Such a vector has a share of every eigenvector.
+pub fn rough_values(length: usize) -> Vec<f64> {
+    // A multiplicative hash by 2⁶⁴ over the golden ratio, twice, with the well-mixed high bits brought down in between.
+    let mix = |word: u64| word.wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    (1..=length as u64).map(|index| mix(mix(index) ^ (mix(index) >> 29)) as f64 / u64::MAX as f64 - 0.5).collect()
 }
 
 /// Divides each entry of a vector by `divisor`.

@@ -2,11 +2,16 @@
 
 use std::sync::Arc;
 
-use rom_algebra::{Elements, FIXED, Matrix, NumberedPattern, Pattern};
+use rom_algebra::{BorderedPattern, FIXED, Matrix, NumberedBlocks, NumberedPattern, Pattern, Selection};
 
+use super::coarsening::BlockedField;
+use super::element_matrices::ElementMatrices;
 use super::{Constraints, Operator, Patch};
 use crate::Result;
-use crate::solver::{self, LinearSolver, SolverMethod};
+use crate::mesh::Mesh;
+use crate::solver::{
+    Demand, DirectMethod, IterativeMethod, LinearSolver, SolverChoice, SolverMethod, is_too_small_to_iterate,
+};
 use crate::tensor::Tangent;
 
 /// The numbering of a field's equations. It is cheap to clone.
@@ -14,7 +19,7 @@ use crate::tensor::Tangent;
 pub struct Dofs {
     constraints: Arc<Constraints>,
     /// For each unknown its equation, or `FIXED` if it is not free.
-    equations: Arc<[u32]>,
+    pub(super) equations: Arc<[u32]>,
     method: Arc<dyn SolverMethod>,
 }
 
@@ -51,36 +56,111 @@ impl NodeBlocks {
     }
 }
 
-impl Dofs {
-    /// Orders the equations so that the matrix is cheap to solve with. A cell's mean unknowns couple to all nodes, so
-    /// they stay out of the ordering and come last.
-    pub fn new(operator: &Operator, constraints: &Constraints) -> Result<Self> {
-        assert_eq!(operator.unknowns(), constraints.unknowns());
-        let is_free = |unknown: &usize| constraints.is_free(*unknown);
-        let blocks = NodeBlocks::new(operator, constraints);
-        let sizes: Vec<usize> =
-            blocks.nodes.iter().map(|&node| operator.unknowns_at(node).filter(is_free).count()).collect();
-        let cliques: Vec<Vec<u32>> =
-            operator.quadrature.patches.iter().map(|patch| blocks.clique(operator, constraints, patch)).collect();
-        let means: Vec<usize> = (operator.nodal_unknowns()..operator.unknowns()).filter(is_free).collect();
-        let NumberedPattern { pattern, first_equations } = Pattern::from_cliques(&sizes, &cliques, means.len());
+/// What the numbering of a field's equations starts from.
+struct Couplings<'a> {
+    operator: &'a Operator,
+    constraints: &'a Constraints,
+    blocks: NodeBlocks,
+    /// The blocks of each element.
+    cliques: Vec<Vec<u32>>,
+    /// A cell's free mean unknowns. They couple to all nodes, so they stay out of the ordering and come last.
+    means: Vec<usize>,
+}
 
-        let mut equations = vec![FIXED; operator.unknowns()];
-        for (&node, &first) in blocks.nodes.iter().zip(&first_equations) {
-            for (unknown, equation) in operator.unknowns_at(node).filter(is_free).zip(first..) {
+impl<'a> Couplings<'a> {
+    fn new(operator: &'a Operator, constraints: &'a Constraints) -> Self {
+        assert_eq!(operator.unknowns(), constraints.unknowns());
+        let blocks = NodeBlocks::new(operator, constraints);
+        let cliques =
+            operator.quadrature.patches.iter().map(|patch| blocks.clique(operator, constraints, patch)).collect();
+        let means =
+            (operator.nodal_unknowns()..operator.unknowns()).filter(|&unknown| constraints.is_free(unknown)).collect();
+        Self { operator, constraints, blocks, cliques, means }
+    }
+
+    /// The equation of each unknown, given the first of each block and the count of all. With `keeps_places`, an unknown that
+    /// is not free leaves a gap in its block.
+    fn equations(&self, first_equations: &[usize], size: usize, keeps_places: bool) -> Vec<u32> {
+        let mut equations = vec![FIXED; self.operator.unknowns()];
+        for (&node, &first) in self.blocks.nodes.iter().zip(first_equations) {
+            let placed =
+                self.operator.unknowns_at(node).filter(|&unknown| keeps_places || self.constraints.is_free(unknown));
+            for (unknown, equation) in placed.zip(first..).filter(|&(unknown, _)| self.constraints.is_free(unknown)) {
                 equations[unknown] = equation as u32;
             }
         }
-        for (&unknown, equation) in means.iter().zip(pattern.size() - means.len()..) {
+        for (&unknown, equation) in self.means.iter().zip(size - self.means.len()..) {
             equations[unknown] = equation as u32;
         }
-        let method = solver::method_for(pattern)?;
-        Ok(Self { constraints: Arc::new(constraints.clone()), equations: equations.into(), method })
+        equations
     }
 
-    /// The count of equations.
+    /// Orders the equations so that the factor is small.
+    fn for_direct_solver(&self) -> Result<Dofs> {
+        let free_count = |&node: &usize| {
+            self.operator.unknowns_at(node).filter(|&unknown| self.constraints.is_free(unknown)).count()
+        };
+        let sizes: Vec<usize> = self.blocks.nodes.iter().map(free_count).collect();
+        let NumberedPattern { pattern, first_equations } =
+            Pattern::from_cliques(&sizes, &self.cliques, self.means.len());
+        let equations = self.equations(&first_equations, pattern.size(), false).into();
+        Ok(Dofs {
+            constraints: Arc::new(self.constraints.clone()),
+            equations,
+            method: Arc::new(DirectMethod::new(pattern)?),
+        })
+    }
+
+    /// Orders the equations so that the matrix has a narrow band.
+    fn banded(&self) -> NumberedBlocks {
+        BorderedPattern::from_cliques(
+            self.operator.components(),
+            self.blocks.nodes.len(),
+            &self.cliques,
+            self.means.len(),
+        )
+    }
+
+    fn for_iterative_solver(&self, mesh: &Mesh, NumberedBlocks { pattern, first_equations }: NumberedBlocks) -> Dofs {
+        let Self { operator, constraints, .. } = *self;
+        let equations = self.equations(&first_equations, pattern.size(), true);
+        let mut block_nodes = vec![0; first_equations.len()];
+        for (&node, first) in self.blocks.nodes.iter().zip(first_equations) {
+            block_nodes[first / operator.components()] = node as u32;
+        }
+        let field = BlockedField { mesh, operator, constraints, equations: &equations, block_nodes: &block_nodes };
+        let (coarsening, may_be_singular) = rayon::join(|| field.coarsening(), || field.may_have_mechanisms());
+        let used_equations = equations.iter().copied().filter(|&equation| equation != FIXED).collect();
+        let method = IterativeMethod::new(pattern, mesh.dimension, coarsening, used_equations, may_be_singular);
+        Dofs { constraints: Arc::new(constraints.clone()), equations: equations.into(), method: Arc::new(method) }
+    }
+}
+
+impl Dofs {
+    /// Numbers the equations for the direct solver. It is refused if the factor would not fit in memory.
+    pub fn new(operator: &Operator, constraints: &Constraints) -> Result<Self> {
+        Couplings::new(operator, constraints).for_direct_solver()
+    }
+
+    /// Numbers the equations of a field on all of a mesh, for the solver that meets the demand.
+    pub(crate) fn on_mesh(mesh: &Mesh, operator: &Operator, constraints: &Constraints, demand: Demand) -> Result<Self> {
+        let couplings = Couplings::new(operator, constraints);
+        let is_small = is_too_small_to_iterate(constraints.free_count(), mesh.dimension);
+        if couplings.blocks.nodes.is_empty() || (is_small && demand.choice != SolverChoice::Iterative) {
+            return couplings.for_direct_solver();
+        }
+        let banded = couplings.banded();
+        if demand.is_met_by_iteration(&banded.pattern, mesh.dimension)? {
+            Ok(couplings.for_iterative_solver(mesh, banded))
+        } else {
+            drop(banded);
+            couplings.for_direct_solver()
+        }
+    }
+
+    /// The count of equations. It may be more than that of the free unknowns.
     pub fn count(&self) -> usize {
-        self.pattern().size()
+        self.method.size()
     }
 
     /// The map `u = T q + g` that the equations are for.
@@ -88,12 +168,12 @@ impl Dofs {
         &self.constraints
     }
 
-    /// The pattern of the system's matrices.
-    pub fn pattern(&self) -> &Pattern {
-        self.method.pattern()
+    /// The values of a zero matrix.
+    pub fn zero_matrix(&self) -> Vec<f64> {
+        rom_algebra::written_zeros(self.method.entries())
     }
 
-    /// The method that solves with those matrices.
+    /// The method that solves with the system's matrices.
     pub fn method(&self) -> &dyn SolverMethod {
         &*self.method
     }
@@ -131,90 +211,34 @@ impl Dofs {
         field
     }
 
-    /// The field `T (Tᵀ K T)⁻¹ Tᵀ f` that balances each of the nodal forces `f`, where `solver` has the matrix.
-    pub fn solve<F: AsRef<[f64]>>(&self, solver: &dyn LinearSolver, forces: &[F]) -> Result<Vec<Vec<f64>>> {
+    /// The field `T (Tᵀ K T)⁻¹ Tᵀ f` that balances each of the nodal forces `f`, where `solver` has the matrix. An
+    /// iteration may leave the share `accuracy` of each.
+    pub fn solve<F: AsRef<[f64]>>(
+        &self,
+        solver: &dyn LinearSolver,
+        forces: &[F],
+        accuracy: f64,
+    ) -> Result<Vec<Vec<f64>>> {
         let mut columns = Matrix::from_columns(self.count(), forces.iter().map(|forces| self.gather(forces.as_ref())));
-        solver.solve_in_place(&mut columns)?;
+        solver.solve_within(&mut columns, accuracy)?;
         Ok(columns.iter_columns().map(|column| self.scatter(column)).collect())
     }
 
     /// Adds `Tᵀ (Σ weight · Bᵀ modulus B) T`, summed over the operator's points, to the values of a matrix with this
     /// pattern. The modulus must be symmetric.
     pub fn assemble(&self, operator: &Operator, modulus: &(dyn Fn(usize) -> Tangent + Sync), values: &mut [f64]) {
-        self.pattern().assemble(&ElementMatrices { dofs: self, operator, modulus }, values);
-    }
-}
-
-/// The matrices of an operator's patches, in terms of the equations.
-struct ElementMatrices<'a> {
-    dofs: &'a Dofs,
-    operator: &'a Operator,
-    modulus: &'a (dyn Fn(usize) -> Tangent + Sync),
-}
-
-/// One entry of `T` in the row of one of a patch's unknowns.
-struct LocalTerm {
-    local_unknown: usize,
-    equation: u32,
-    weight: f64,
-}
-
-impl ElementMatrices<'_> {
-    /// A patch's unknowns, in the order of its matrix.
-    fn unknowns(&self, patch: usize) -> impl Iterator<Item = usize> {
-        let operator = self.operator;
-        let nodes = operator.quadrature.nodes(&operator.quadrature.patches[patch]);
-        let nodal = nodes.iter().flat_map(|&node| operator.unknowns_at(node as usize));
-        nodal.chain(operator.nodal_unknowns()..operator.unknowns())
+        self.method.assemble(&ElementMatrices { dofs: self, operator, modulus }, values);
     }
 
-    /// Whether each of the patch's unknowns is free or fixed, so that its matrix goes into the system as it is.
-    fn is_plain(&self, patch: usize) -> bool {
-        let constraints = self.dofs.constraints();
-        constraints.dependencies().is_empty()
-            || self.unknowns(patch).all(|unknown| constraints.is_free(unknown) || constraints.is_fixed(unknown))
-    }
-
-    fn local_terms(&self, patch: usize) -> Vec<LocalTerm> {
-        let mut terms = Vec::new();
-        for (local_unknown, unknown) in self.unknowns(patch).enumerate() {
-            for term in self.dofs.constraints.free_terms(unknown) {
-                let equation = self.dofs.equations[term.unknown as usize];
-                terms.push(LocalTerm { local_unknown, equation, weight: term.weight });
-            }
-        }
-        terms
-    }
-}
-
-impl Elements for ElementMatrices<'_> {
-    fn count(&self) -> usize {
-        self.operator.quadrature.patches.len()
-    }
-
-    fn equations(&self, patch: usize, equations: &mut Vec<u32>) {
-        if self.is_plain(patch) {
-            self.unknowns(patch).for_each(|unknown| equations.push(self.dofs.equations[unknown]));
-        } else {
-            equations.extend(self.local_terms(patch).iter().map(|term| term.equation));
-        }
-    }
-
-    /// A patch with dependent unknowns has a row and a column for each entry of `T`; assembly sums those of one equation.
-    fn matrix(&self, patch: usize, matrix: &mut [f64]) {
-        let points = &self.operator.quadrature.patches[patch];
-        if self.is_plain(patch) {
-            return self.operator.patch_matrix(points, self.modulus, matrix);
-        }
-        let size = self.unknowns(patch).count();
-        let mut unconstrained = vec![0.0; size * size];
-        self.operator.patch_matrix(points, self.modulus, &mut unconstrained);
-        let terms = self.local_terms(patch);
-        for (i, row) in terms.iter().enumerate() {
-            for (j, column) in terms[..=i].iter().enumerate() {
-                let entry = unconstrained[row.local_unknown * size + column.local_unknown];
-                matrix[i * terms.len() + j] = row.weight * column.weight * entry;
-            }
-        }
+    /// The same, summed over the patches with the `chosen` indices alone.
+    pub fn assemble_some(
+        &self,
+        operator: &Operator,
+        chosen: &[u32],
+        modulus: &(dyn Fn(usize) -> Tangent + Sync),
+        values: &mut [f64],
+    ) {
+        let elements = &ElementMatrices { dofs: self, operator, modulus };
+        self.method.assemble(&Selection { elements, chosen }, values);
     }
 }

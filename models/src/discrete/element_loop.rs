@@ -5,6 +5,7 @@
 use std::array::from_fn;
 
 use rayon::prelude::*;
+use rom_algebra::{ELEMENT_TILE, StrainEntry, add_element_row};
 
 use super::{Operator, Patch};
 use crate::element::ShapeValue;
@@ -187,36 +188,31 @@ impl Operator {
     pub fn patch_matrix(&self, patch: &Patch, modulus: &dyn Fn(usize) -> Tangent, matrix: &mut [f64]) {
         let size = self.patch_size(patch);
         let columns = self.patch_columns(patch);
-        for (point, columns) in patch.points.clone().zip(columns.chunks_exact(size)) {
-            let modulus = modulus(point);
+        // `weight · D B` has a row for each point and component.
+        let components = self.result_components();
+        let tiles = size.div_ceil(ELEMENT_TILE);
+        let mut stresses = vec![[0.0; ELEMENT_TILE]; patch.points.len() * components * tiles];
+        let at_points = columns.chunks_exact(size).zip(stresses.chunks_exact_mut(components * tiles));
+        for (point, (columns, stresses)) in patch.points.clone().zip(at_points) {
             let weight = self.quadrature.points[point].weight;
-            for (i, (column, row)) in columns.iter().zip(matrix.chunks_exact_mut(size)).enumerate() {
-                let stress = scaled(weight, &apply_transposed(&modulus, column));
-                for (entry, strain) in row[..=i].iter_mut().zip(columns) {
-                    // The products are added in pairs, which every vector unit has room for.
-                    let [even, odd]: [f64; 2] = from_fn(|k| {
-                        stress[k] * strain[k] + stress[k + 2] * strain[k + 2] + stress[k + 4] * strain[k + 4]
-                    });
-                    *entry += even + odd;
+            let modulus = modulus(point).map(|row| scaled(weight, &row));
+            for (unknown, column) in columns.iter().enumerate() {
+                let stress = apply_transposed(&modulus, column);
+                for (row, value) in stresses.chunks_exact_mut(tiles).zip(stress) {
+                    row[unknown / ELEMENT_TILE][unknown % ELEMENT_TILE] = value;
                 }
             }
         }
-    }
-
-    /// The diagonal of `Σ weight · Bᵀ D B` at the nodal unknowns, for the `moduli` `D` at each point.
-    pub fn diagonal(&self, moduli: &[Tangent]) -> Vec<f64> {
-        let mut diagonal = vec![0.0; self.nodal_unknowns()];
-        for patch in &self.quadrature.patches {
-            let nodes = self.quadrature.nodes(patch);
-            let columns = self.patch_columns(patch);
-            for (point, columns) in patch.points.clone().zip(columns.chunks_exact(self.patch_size(patch))) {
-                let weight = self.quadrature.points[point].weight;
-                for (unknown, column) in nodes.iter().flat_map(|&node| self.unknowns_at(node as usize)).zip(columns) {
-                    diagonal[unknown] += weight * contract(column, &apply_transposed(&moduli[point], column));
+        let mut strains = Vec::with_capacity(patch.points.len() * components);
+        for (unknown, row) in matrix.chunks_exact_mut(size).enumerate() {
+            strains.clear();
+            for (point, column) in columns[unknown..].iter().step_by(size).enumerate() {
+                for (component, &value) in column[..components].iter().enumerate().filter(|(_, value)| **value != 0.0) {
+                    strains.push(StrainEntry { first_tile: (point * components + component) * tiles, value });
                 }
             }
+            add_element_row(&strains, &stresses, &mut row[..=unknown]);
         }
-        diagonal
     }
 
     /// The count of a patch's unknowns.

@@ -6,12 +6,16 @@
 //! - [`Sites`] are the places where loads act and outputs are read.
 //! - [`Constraints`] say which unknowns are free, and [`Dofs`] numbers their equations.
 
+mod coarsening;
 mod constraints;
 mod dofs;
 mod element_loop;
+mod element_matrices;
 mod geometry;
 mod operator;
+mod positivity;
 mod quadrature;
+mod rigid;
 mod rows;
 mod sites;
 
@@ -19,6 +23,8 @@ pub use constraints::{ConstraintFault, Constraints, Dependency, PrescribedValue,
 pub use dofs::Dofs;
 pub use geometry::{Geometry, Point};
 pub use operator::{Derivative, Operator, Restriction};
+pub use positivity::{MatrixTerm, PositivityProof};
 pub use quadrature::{Patch, Quadrature};
+pub use rigid::RigidMotion;
 pub use rows::Rows;
 pub use sites::{Sites, WeightedSite};

@@ -26,7 +26,7 @@ pub use bounding_box::BoundingBox;
 pub use draft::{Draft, Entity};
 pub use element_search::ElementSearch;
 pub use group::{Face, Group};
-pub use image::ImageOptions;
+pub use image::{Image, ImageOptions, MAX_LABELS, PORE, is_image, vti};
 pub use partition::Partition;
 pub use piece::Piece;
 pub use search::{Location, PointSearch};

@@ -2,14 +2,16 @@
 
 use std::path::Path;
 
-use super::image::{self, ImageOptions};
+use super::image::{Image, ImageOptions, is_image};
 use super::unstructured::Mesh;
 use super::{abaqus, gmsh, vtu};
 use crate::{Result, file, refuse};
 
 impl Mesh {
-    /// The extensions of the files that [`Self::read`] accepts.
-    pub const EXTENSIONS: [&str; 5] = ["msh", "inp", "vtu", "png", "npy"];
+    /// Whether a path has the name of a file that [`Self::read`] accepts, or is a folder of an image's layers.
+    pub fn can_be_at(path: &Path) -> bool {
+        ["msh", "inp", "vtu"].contains(&file::extension(path).as_str()) || is_image(path)
+    }
 
     /// Reads and checks a mesh file. An image gets pixels of unit size, and no pores.
     pub fn read(path: &Path) -> Result<Self> {
@@ -23,10 +25,15 @@ impl Mesh {
             "msh" => return Self::from_gmsh(&file::read_bytes(path)?, &name),
             "inp" => abaqus::Assembly::new(&abaqus::Deck::read(path)?)?.draft,
             "vtu" => vtu::Grid::read(path)?.into_draft().map_err(|error| error.at(&name))?,
-            "png" | "npy" => return image::read(path, options),
-            _ => {
-                refuse!("{name}: a mesh must be a Gmsh .msh, an Abaqus .inp or a .vtu file, or an image (.png or .npy)")
+            _ if is_image(path) => {
+                return Image::read(path, options, &Image::mesh_bytes_per_pixel)?
+                    .mesh()
+                    .map_err(|error| error.at(name));
             }
+            _ => refuse!(
+                "{name}: a mesh must be a Gmsh .msh, an Abaqus .inp or a .vtu file, or an image (.png, .npy, .tif, .mhd \
+                 or a folder of layers)"
+            ),
         };
         draft.finish().map_err(|error| error.at(name))
     }

@@ -7,12 +7,20 @@ use rom_algebra::{add_scaled, norm};
 
 use super::{Balance, Space, Stiffness};
 use crate::line_search::line_search;
+use crate::solver::FULL_ACCURACY;
 use crate::{Error, Result};
 
 /// Newton's method needs a handful of iterations once it is near a solution. After this many a shorter step is cheaper.
 const MOST_NEWTON_ITERATIONS: usize = 30;
 /// Each refinement of a linear solve gains as many digits as the first solve had, so a few reach any tolerance.
 const MOST_LINEAR_SOLVES: usize = 8;
+/// A refinement mostly just confirms the first solve, so an iteration need only find its leading digits.
+const REFINEMENT_ACCURACY: f64 = 0.03;
+/// An iteration measures its error by the energy, and Newton's method by the residual. The first is made this share of what
+/// the second may be.
+const ENERGY_SHARE: f64 = 0.3;
+/// A Krylov method makes up for the errors of its preconditioner, as long as they are below this.
+const PRECONDITIONER_ACCURACY: f64 = 1e-2;
 /// A refinement that is larger than this share of the one before consists of rounding errors.
 const STALLED_REFINEMENT: f64 = 0.3;
 /// A Newton correction below this share of the field is lost in the rounding of the residual.
@@ -37,8 +45,9 @@ pub struct Converged {
 pub fn solve_linear(balance: &mut dyn Balance, space: &mut dyn Space, field: &mut [f64]) -> Result<Converged> {
     let mut residual = balance.residual(field)?;
     let mut previous_size = f64::INFINITY;
-    for _ in 0..MOST_LINEAR_SOLVES {
-        let correction = space.correction(balance, &residual, Stiffness::Initial)?;
+    for solve in 0..MOST_LINEAR_SOLVES {
+        let accuracy = if solve == 0 { FULL_ACCURACY } else { REFINEMENT_ACCURACY };
+        let correction = space.correction(balance, &residual, Stiffness::Initial, accuracy)?;
         add_scaled(field, 1.0, &correction);
         residual = balance.residual(field)?;
         let size = norm(&correction);
@@ -116,11 +125,11 @@ fn newton_correction(
             return Ok(attempt.solution);
         }
     }
-    let symmetric_correction = space.correction(balance, residual, Stiffness::Tangent)?;
     if balance.has_remainder() {
+        space.prepare(balance, Stiffness::Tangent)?;
         Ok(krylov_correction(balance, space, residual, forcing, MOST_REMAINDER_ITERATIONS)?.solution)
     } else {
-        Ok(symmetric_correction)
+        space.correction(balance, residual, Stiffness::Tangent, ENERGY_SHARE * forcing)
     }
 }
 
@@ -133,7 +142,7 @@ fn krylov_correction(
     max_iterations: usize,
 ) -> Result<KrylovSolution> {
     let multiply = |change: &[f64]| space.test(&balance.apply_tangent(change));
-    let precondition = |tested: &[f64]| space.solve(tested);
+    let precondition = |tested: &[f64]| space.solve_within(tested, PRECONDITIONER_ACCURACY);
     minimal_residual(multiply, precondition, &space.test(residual), forcing, max_iterations)
 }
 

@@ -37,6 +37,11 @@ pub trait Space: Send + Sync {
     /// The change of the field that cancels a tested residual, under the matrix that was prepared last.
     fn solve(&self, tested: &[f64]) -> Result<Vec<f64>>;
 
+    /// The same, where an iteration may leave the share `accuracy` of the change.
+    fn solve_within(&self, tested: &[f64], _accuracy: f64) -> Result<Vec<f64>> {
+        self.solve(tested)
+    }
+
     /// How many solves with the last matrix cost less than factorising a new one.
     fn max_krylov_iterations(&self) -> usize {
         0
@@ -52,9 +57,16 @@ pub trait Space: Send + Sync {
         DEFAULT_TOLERANCE
     }
 
-    /// The change of the field that brings a residual to zero under the symmetric part of the tangent.
-    fn correction(&mut self, balance: &dyn Balance, residual: &[f64], stiffness: Stiffness) -> Result<Vec<f64>> {
+    /// The change of the field that brings a residual to zero under the symmetric part of the tangent. An iteration
+    /// may leave the share `accuracy` of it.
+    fn correction(
+        &mut self,
+        balance: &dyn Balance,
+        residual: &[f64],
+        stiffness: Stiffness,
+        accuracy: f64,
+    ) -> Result<Vec<f64>> {
         self.prepare(balance, stiffness)?;
-        self.solve(&self.test(residual))
+        self.solve_within(&self.test(residual), accuracy)
     }
 }

@@ -4,14 +4,16 @@ use std::sync::{Arc, OnceLock};
 
 use super::binding::{bind_outputs, check_supports};
 use super::{
-    Equations, Frame, FullSpace, MAIN_LOADING, Measure, Observer, Output, Physics, Reading, Solver, Spaces, State,
+    Equations, Field, Frame, FullSpace, MAIN_LOADING, Measure, Observer, Output, Physics, Reading, Solver, Spaces,
+    State,
 };
 use crate::discrete::{Dofs, Geometry};
-use crate::element::Kind;
+use crate::element::{Kind, ShapeValue};
 use crate::kinematics::Kinematics;
 use crate::mesh::{Mesh, sorted};
 use crate::newton::Space;
 use crate::problem::{Problem, Quantity};
+use crate::solver::{Demand, SolverChoice, is_too_small_to_iterate};
 use crate::{Error, Result, memory};
 
 /// A solve holds about this many bytes for each volume point: a tangent of 288, and a dozen tensors of 48 in its states
@@ -20,6 +22,10 @@ const BYTES_PER_POINT: usize = 1000;
 /// A solve holds each internal variable up to three times: at the start of the step, in the trial state and in the
 /// state that an observer keeps.
 const BYTES_PER_INTERNAL_VARIABLE: usize = 3 * size_of::<f64>();
+
+/// Newton's method keeps a factor for several iterations, each of which would be an iterative solve. Plastic flow also
+/// doubles their length. So in a history with a memory, one factorisation saves about so many elastic solves.
+const SOLVES_PER_TANGENT: usize = 6;
 
 /// An approximate solution, from which finite elements converge sooner.
 pub struct GuidingSolution {
@@ -37,6 +43,7 @@ pub struct Discretization {
     pub equations: Equations,
     /// The problem's outputs, in the file's order.
     pub outputs: Vec<Output>,
+    solver: SolverChoice,
     /// The numbering of each field's equations. It is made when first needed, once for all solves and all clones.
     dofs: Arc<[OnceLock<Result<Dofs>>; 3]>,
 }
@@ -49,22 +56,55 @@ pub struct ConductionPart {
     pub output_origins: Vec<usize>,
 }
 
+/// About the least memory that a solve needs, judged from the elements' kinds alone: their shape functions and states, and the
+/// iterative solver's matrix.
+fn least_bytes(problem: &Problem, mesh: &Mesh) -> usize {
+    /// Each entry of an element's matrix is shared with about as many again, and takes about 18 bytes in the solver.
+    const BYTES_PER_ELEMENT_ENTRY: usize = 9;
+    let components = if problem.mechanics.is_some() || problem.cell.is_some() { mesh.dimension } else { 1 };
+    let by_kind = Kind::ALL.map(|kind| {
+        let points = kind.volume_rule(true).len();
+        points * (BYTES_PER_POINT / 2 + kind.node_count() * size_of::<ShapeValue>())
+            + BYTES_PER_ELEMENT_ENTRY * (components * kind.node_count()).pow(2)
+    });
+    mesh.kinds.iter().map(|&kind| by_kind[kind as usize]).sum()
+}
+
 /// Making one.
 impl Discretization {
     /// Binds a problem to a mesh. It is an input error if they do not fit, or if some part of the body is not held.
     pub fn new(problem: impl Into<Arc<Problem>>, mesh: impl Into<Arc<Mesh>>) -> Result<Self> {
         let problem = problem.into();
         let mesh = mesh.into();
+        memory::check_or(
+            least_bytes(&problem, &mesh),
+            &format!("a solve on {} elements", mesh.element_count()),
+            "use a coarser mesh",
+        )?;
         let equations = Equations::new(&problem, &mesh)?;
         for physics in Physics::ALL {
             if let Some(field) = &equations.fields[physics] {
                 check_supports(&mesh, physics, field).map_err(|error| error.at(&problem.source.name))?;
             }
         }
-        let mut discretization = Self { problem, mesh, equations, outputs: Vec::new(), dofs: Arc::default() };
+        let mut discretization =
+            Self { problem, mesh, equations, outputs: Vec::new(), solver: SolverChoice::Auto, dofs: Arc::default() };
         discretization.outputs =
             bind_outputs(&discretization.problem, &discretization.equations, discretization.geometry())?;
         Ok(discretization)
+    }
+
+    /// The same model, for one whose mesh only stands for another. Any attempt to solve its equations is an error.
+    pub(crate) fn never_solved(self) -> Self {
+        let refusal = |_| {
+            OnceLock::from(Err(Error::computation("this needs the image's mesh, and was given that of its phases")))
+        };
+        Self { dofs: Arc::new(std::array::from_fn(refusal)), ..self }
+    }
+
+    /// The same model with another way to solve its equations.
+    pub fn with_solver(self, solver: SolverChoice) -> Self {
+        if solver == self.solver { self } else { Self { solver, dofs: Arc::default(), ..self } }
     }
 
     /// The same model with the fine material in the chosen elements and the base one elsewhere.
@@ -106,11 +146,50 @@ impl Discretization {
 
     /// The numbering of a field's equations. The first call orders them and analyses their matrix, which takes time.
     pub fn dofs(&self, physics: Physics) -> Result<&Dofs> {
-        let Some(field) = &self.equations.fields[physics] else {
-            return Err(Error::input(format!("the problem has no {}", physics.field_name())));
+        // Numbering shares work among threads, so it must not happen under the cell's lock.
+        if self.dofs[physics].get().is_none() {
+            _ = self.dofs[physics].set(self.dofs_for(physics, self.solver));
+        }
+        self.dofs[physics].wait().as_ref().map_err(Clone::clone)
+    }
+
+    /// A new numbering of a field's equations, for any choice of solver.
+    pub fn dofs_for(&self, physics: Physics, choice: SolverChoice) -> Result<Dofs> {
+        let solves_per_matrix = match physics {
+            Physics::Mechanics if self.equations.has_memory() => SOLVES_PER_TANGENT,
+            _ => self.field(physics)?.loadings.len() * self.problem.output_times().len(),
         };
-        // Nothing here hands work to other threads, so a parallel caller cannot deadlock.
-        self.dofs[physics].get_or_init(|| Dofs::new(&field.operator, &field.constraints)).as_ref().map_err(Clone::clone)
+        self.number(physics, Demand { choice, solves_per_matrix })
+    }
+
+    /// The numbering that suits a job with so many solves for each matrix.
+    pub fn dofs_for_solves(&self, physics: Physics, solves_per_matrix: usize) -> Result<Dofs> {
+        if self.solver != SolverChoice::Auto || is_too_small_to_iterate(self.unknowns(physics), self.mesh.dimension) {
+            return self.dofs(physics).cloned();
+        }
+        self.number(physics, Demand { choice: self.solver, solves_per_matrix })
+    }
+
+    fn number(&self, physics: Physics, demand: Demand) -> Result<Dofs> {
+        let field = self.field(physics)?;
+        Dofs::on_mesh(&self.mesh, &field.operator, &field.constraints, demand)
+    }
+
+    fn field(&self, physics: Physics) -> Result<&Field> {
+        self.equations.fields[physics]
+            .as_ref()
+            .ok_or_else(|| Error::input(format!("the problem has no {}", physics.field_name())))
+    }
+
+    /// How its equations are solved.
+    pub fn solver(&self) -> SolverChoice {
+        self.solver
+    }
+
+    /// What the user should know of the solves so far.
+    pub fn solver_warnings(&self) -> Vec<String> {
+        let numbered = self.dofs.iter().filter_map(|dofs| dofs.get()?.as_ref().ok());
+        sorted(numbered.filter_map(|dofs| dofs.method().warning()).collect())
     }
 
     /// The count of a field's free unknowns. It is zero if there is no such field.

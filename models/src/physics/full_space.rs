@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use crate::discrete::{Dofs, PrescribedValue};
 use crate::newton::{Balance, DEFAULT_TOLERANCE, Space, Stiffness};
-use crate::solver::{LinearSolver, singular};
+use crate::solver::{FULL_ACCURACY, LinearSolver, singular, solves_per_factorisation};
 use crate::{Error, Result};
 
 /// Each Krylov iteration is orthogonalised against all before it, so beyond this many a new matrix is cheaper anyway.
@@ -84,14 +84,14 @@ impl FullSpace {
             }
         }
         self.current = stiffness;
-        let mut values = self.dofs.pattern().zeros();
+        let mut values = self.dofs.zero_matrix();
         assemble(&mut values);
         let slot = match stiffness {
             Stiffness::Initial => &mut self.initial,
             Stiffness::Tangent => &mut self.tangent,
         };
         let spent = slot.take().map(|spent| spent.solver);
-        let solver = self.dofs.method().prepare(&values, spent).map_err(|cause| match stiffness {
+        let solver = self.dofs.method().prepare(values, spent).map_err(|cause| match stiffness {
             Stiffness::Initial => singular(),
             Stiffness::Tangent => Error::computation(format!("the tangent matrix is not positive: {cause}")),
         })?;
@@ -119,7 +119,11 @@ impl Space for FullSpace {
     }
 
     fn solve(&self, tested: &[f64]) -> Result<Vec<f64>> {
-        Ok(self.dofs.scatter(&self.solver().solve(tested)?))
+        self.solve_within(tested, FULL_ACCURACY)
+    }
+
+    fn solve_within(&self, tested: &[f64], accuracy: f64) -> Result<Vec<f64>> {
+        Ok(self.dofs.scatter(&self.solver().solve(tested, accuracy)?))
     }
 
     fn tolerance(&self) -> f64 {
@@ -127,6 +131,8 @@ impl Space for FullSpace {
     }
 
     fn max_krylov_iterations(&self) -> usize {
-        self.dofs.method().solves_per_preparation().min(MOST_KRYLOV_ITERATIONS)
+        let method = self.dofs.method();
+        // An iterative solve with an older matrix costs as much as one with the present matrix.
+        if method.is_iterative() { 0 } else { solves_per_factorisation(method).min(MOST_KRYLOV_ITERATIONS) }
     }
 }

@@ -1,17 +1,23 @@
 //! The `[mesh]` section.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::conditions::GroupNames;
-use super::document::Section;
+use super::document::{Node, Section};
+use crate::Result;
 use crate::expression::Allowed;
 use crate::kinematics::Kinematics;
-use crate::mesh::ImageOptions;
-use crate::{Result, file};
+use crate::mesh::{ImageOptions, MAX_LABELS, is_image};
+use crate::tensor::AXIS_NAMES;
 
 /// The keys that the section may have.
-const KEYS: [&str; 6] = ["file", "kinematics", "thickness", "pixel_size", "pores", "fine_regions"];
-const IMAGE_EXTENSIONS: [&str; 2] = ["png", "npy"];
+const KEYS: [&str; 9] =
+    ["file", "kinematics", "thickness", "pixel_size", "pores", "thresholds", "crop", "coarsen", "fine_regions"];
+/// Those that only an image may have.
+const IMAGE_KEYS: [&str; 5] = ["pixel_size", "pores", "thresholds", "crop", "coarsen"];
+/// No image has more pixels along one axis.
+const MOST_PIXELS: usize = 1 << 30;
 
 /// The mesh file that a problem names.
 #[derive(Clone, Debug)]
@@ -67,7 +73,10 @@ pub(super) fn kinematics(section: &Section, is_cell: bool) -> Result<Option<Kine
 pub(super) fn read(section: &Section, folder: Option<&Path>) -> Result<MeshSection> {
     let thickness = section.optional_number("thickness", Allowed::Positive)?.unwrap_or(1.0);
     let file = mesh_file(section, folder)?;
-    let image = image_options(section, file.as_ref())?;
+    // A model keeps its problem's text but not its files, so it cannot tell a folder of layers by its name.
+    let may_be_image =
+        file.as_ref().is_some_and(|file| folder.is_none() || is_image(&file.path) || !file.path.exists());
+    let image = image_options(section, may_be_image)?;
     let fine_regions = section.optional("fine_regions", GroupNames::read)?;
     Ok(MeshSection { file, thickness, image, fine_regions })
 }
@@ -80,13 +89,40 @@ fn mesh_file(section: &Section, folder: Option<&Path>) -> Result<Option<MeshFile
     Ok(Some(MeshFile { path: folder.unwrap_or(Path::new("")).join(node.text()?), place: node.place() }))
 }
 
-fn image_options(section: &Section, mesh_file: Option<&MeshFile>) -> Result<ImageOptions> {
-    let is_image = mesh_file.is_some_and(|mesh| IMAGE_EXTENSIONS.contains(&file::extension(&mesh.path).as_str()));
-    if !is_image {
-        section.forbid(&["pixel_size", "pores"], "this is for a mesh made from an image")?;
+fn image_options(section: &Section, may_be_image: bool) -> Result<ImageOptions> {
+    if !may_be_image {
+        section.forbid(&IMAGE_KEYS, "this is for a mesh made from an image")?;
     }
     Ok(ImageOptions {
-        pixel_size: section.optional_number("pixel_size", Allowed::Positive)?.unwrap_or(1.0),
+        pixel_size: section.optional_number("pixel_size", Allowed::Positive)?,
         pores: section.optional("pores", GroupNames::read)?.map_or(Vec::new(), |pores| pores.names),
+        thresholds: section.optional("thresholds", thresholds)?.unwrap_or_default(),
+        crop: section.optional("crop", crop)?.unwrap_or_default(),
+        coarsen: section.optional("coarsen", |node| node.count(MOST_PIXELS))?.unwrap_or(1),
+        is_periodic: false,
     })
+}
+
+/// One grey value, or a rising list of them.
+fn thresholds(node: &Node) -> Result<Vec<f64>> {
+    let values: Vec<f64> = node.one_or_many()?.iter().map(|item| item.number(Allowed::Any)).collect::<Result<_>>()?;
+    if !(1..MAX_LABELS).contains(&values.len()) || !values.is_sorted_by(|lower, upper| lower < upper) {
+        return Err(node.fault(format!("give from 1 to {} grey values, in rising order", MAX_LABELS - 1)));
+    }
+    Ok(values)
+}
+
+/// For each axis that is named, the index of the first pixel and that after the last.
+fn crop(node: &Node) -> Result<[Option<Range<usize>>; 3]> {
+    let section = node.section(&AXIS_NAMES)?;
+    let range = |node: &Node| {
+        let [start, end] = node.fixed_list(|item| item.number(Allowed::NotNegative))?;
+        if start.fract() != 0.0 || end.fract() != 0.0 || start >= end {
+            return Err(node
+                .fault("give two rising whole numbers: the first pixel, counted from 0, and the one after the last"));
+        }
+        Ok(start as usize..end as usize)
+    };
+    let [x, y, z] = AXIS_NAMES.map(|axis| section.optional(axis, range));
+    Ok([x?, y?, z?])
 }

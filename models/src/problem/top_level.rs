@@ -4,8 +4,9 @@ use std::path::Path;
 
 use super::document::{Document, Section};
 use super::physics::{self, Mechanics, PhysicsSections};
-use super::{OutputRequest, Parameter, Problem, Source, materials, mesh, outputs, parameters, time};
+use super::{CellBoundary, OutputRequest, Parameter, Problem, Source, materials, mesh, outputs, parameters, time};
 use crate::expression::Datum;
+use crate::mesh::ImageOptions;
 use crate::{Result, refuse};
 
 const SECTIONS: [&str; 9] =
@@ -38,7 +39,7 @@ pub(super) fn read(source: &Source, folder: Option<&Path>) -> Result<Problem> {
     Ok(Problem {
         source: Source { attachments: document.attachments.take(), ..source.clone() },
         mesh_file: mesh.file,
-        image: mesh.image,
+        image: ImageOptions { is_periodic: cell == Some(CellBoundary::Periodic), ..mesh.image },
         fine_regions: mesh.fine_regions,
         kinematics,
         thickness: mesh.thickness,

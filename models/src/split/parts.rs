@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rom_algebra::{add_scaled, dot};
 
-use crate::discrete::{Dofs, Operator};
+use crate::discrete::{Dofs, MatrixTerm, Operator};
 use crate::expression::{Expr, Scope};
 use crate::tensor::{Tangent, Tensor, add_outer, contract, plus};
 
@@ -246,11 +246,20 @@ impl Parts {
         }
     }
 
-    /// The values of the sparse stiffness matrix `K = Bᵀ θ B`, in the pattern of `dofs`.
+    /// The stiffness matrix `K = Bᵀ θ B`, as a term for each domain.
+    pub fn matrix_terms(&self, moduli: &[f64]) -> Vec<MatrixTerm<'_>> {
+        let term = |domain| MatrixTerm {
+            operator: self.operator(domain),
+            modulus: Box::new(self.material_matrices(domain, moduli)),
+        };
+        self.domains().map(term).collect()
+    }
+
+    /// The values of that matrix, in the pattern of `dofs`.
     pub fn stiffness_matrix(&self, dofs: &Dofs, moduli: &[f64]) -> Vec<f64> {
-        let mut values = dofs.pattern().zeros();
-        for domain in self.domains() {
-            dofs.assemble(self.operator(domain), &self.material_matrices(domain, moduli), &mut values);
+        let mut values = dofs.zero_matrix();
+        for term in self.matrix_terms(moduli) {
+            dofs.assemble(term.operator, &term.modulus, &mut values);
         }
         values
     }

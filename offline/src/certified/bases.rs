@@ -6,8 +6,8 @@ use rom_models::Result;
 use rom_models::physics::Physics;
 use rom_online::certified::Column;
 
+use super::balance::UnbalancedStress;
 use super::builder::{Builder, CaseField};
-use super::field::{SMALLEST_DEFECT, UnbalancedStress};
 
 /// A vector that keeps less than this share of its norm outside a basis adds nothing to it. The square of this share is
 /// near the rounding of the energies from which it is found.
@@ -18,9 +18,6 @@ const MOST_PASSES: usize = 3;
 
 /// A pass that leaves a field more than this share of its energy has lost few digits, and needs no repeat.
 const STABLE_ENERGY_SHARE: f64 = 1e-3;
-
-/// The largest defect in equilibrium that any stress mode may keep, as a share of the mode.
-const LARGEST_DEFECT: f64 = 1e-7;
 
 /// A stress of unit energy that is left with less than this once it is in equilibrium was rounding, and no stress mode.
 const LEAST_BALANCED_ENERGY: f64 = 0.01;
@@ -59,7 +56,7 @@ impl Builder<'_> {
             fields.into_par_iter().map(|field| self.decompose(physics, field)).collect();
         let new_modes = decompositions.iter().filter_map(|decomposition| decomposition.new_mode.as_ref());
         let mode_values: Vec<Vec<f64>> = new_modes.map(|mode| mode.values.clone()).collect();
-        let mut mode_strains = self.field_mut(physics).absorb_strains_of(&mode_values).into_iter();
+        let mut mode_strains = self.field_mut(physics).absorb_strains_of(&mode_values)?.into_iter();
 
         let mut field_strains = Vec::new();
         let mut nodal_modes = Vec::new();
@@ -86,7 +83,7 @@ impl Builder<'_> {
         let mut initial_energy = 0.0;
         let mut remaining_energy = 0.0;
         for pass in 0..MOST_PASSES {
-            let forces = field.parts.stiffness_times(&field.reference_moduli, &values);
+            let forces = field.reference_forces(&values);
             let energy = dot(&values, &forces);
             if pass == 0 {
                 initial_energy = energy;
@@ -121,19 +118,19 @@ impl Builder<'_> {
     pub fn add_stress_modes(&mut self, physics: Physics, candidates: Vec<StressCandidate>) -> Result<()> {
         let compliances = self.field(physics).reference_compliances();
         let mut cases = Vec::new();
-        let mut allowed_defects = Vec::new();
+        let mut importances = Vec::new();
         let mut modes = Vec::new();
         for StressCandidate { case, stress, importance } in candidates {
             if let Some(mode) = orthonormalise(stress, &self.data.cases[case].stress_modes, &compliances) {
                 cases.push(case);
-                allowed_defects.push((SMALLEST_DEFECT / importance).clamp(SMALLEST_DEFECT, LARGEST_DEFECT));
+                importances.push(importance);
                 modes.push(mode);
             }
         }
         let field = self.field_mut(physics);
         let mut stresses = Vec::new();
-        for (rows, allowed_defect) in field.expand(&mut modes).into_iter().zip(allowed_defects) {
-            stresses.push(UnbalancedStress { rows, load: None, allowed_defect });
+        for (values, importance) in field.expand(&mut modes)?.into_iter().zip(importances) {
+            stresses.push(UnbalancedStress { values, load: None, importance });
         }
         for (case, mode) in cases.into_iter().zip(field.equilibrate(stresses, modes)?) {
             if mode.product(&mode, &compliances) > LEAST_BALANCED_ENERGY {

@@ -13,12 +13,14 @@ use rom_online::certified::{
 use rom_online::{Record, Round};
 
 use super::field::FullOrderField;
+use super::linear::LinearProblem;
 use super::work::{NodalVectors, WorkCache};
 use crate::{Job, Progress};
 
 /// A model in training. Every process of a cluster holds one, and makes the same changes to it.
 pub struct Builder<'a> {
-    /// The problem on its mesh.
+    pub problem: &'a LinearProblem<'a>,
+    /// The problem on its mesh, or on the mesh of an image's phases.
     pub discretization: &'a Discretization,
     /// The problem's parts, load cases and linear outputs.
     pub split: &'a Split,
@@ -72,9 +74,11 @@ pub fn vectors_of(terms: &[Term]) -> Vec<Vec<f64>> {
 
 impl<'a> Builder<'a> {
     /// A model with the split's cases, but with no fields, moduli or columns yet.
-    pub fn empty(discretization: &'a Discretization, split: &'a Split, job: &'a Job<'a>) -> Self {
+    pub fn empty(problem: &'a LinearProblem<'a>, job: &'a Job<'a>) -> Self {
+        let LinearProblem { discretization, split, .. } = *problem;
         let cases = split.cases.iter().map(|case| ReducedCase::new(&case.name, case.physics, case.driver)).collect();
         Self {
+            problem,
             discretization,
             split,
             job,
@@ -95,9 +99,9 @@ impl<'a> Builder<'a> {
         self.fields[physics].as_mut().expect("every physics with a load case has a field")
     }
 
-    /// The parts of a physics that the problem has.
+    /// The parts of a physics that the problem has. An image's are on the mesh of its phases.
     pub fn parts(&self, physics: Physics) -> &'a Parts {
-        self.field(physics).parts
+        self.split.parts[physics].as_ref().expect("every physics with a load case has parts")
     }
 
     /// Adds loads to cases of one physics, each with a stress in equilibrium with it.
@@ -129,7 +133,7 @@ impl<'a> Builder<'a> {
                     heat_loads.push(NewLoads { case: driven, driver_column, terms });
                 } else {
                     let terms = split.thermal_strains(&self.discretization.equations, &values);
-                    let columns = self.field_mut(Physics::Mechanics).absorb(&vectors_of(&terms));
+                    let columns = self.field_mut(Physics::Mechanics).absorb(&vectors_of(&terms))?;
                     self.data.cases[driven].initial_strains.extend(known_columns(&terms, driver_column, columns));
                 }
             }
@@ -174,7 +178,7 @@ impl<'a> Builder<'a> {
     /// The nodal field that has these coefficients for the leading liftings and modes of a case.
     pub fn nodal_field(&self, case: usize, coefficients: &[f64]) -> Vec<f64> {
         assert!(coefficients.len() <= self.nodal[case].fields.len());
-        let mut sum = vec![0.0; self.parts(self.split.cases[case].physics).unknowns()];
+        let mut sum = vec![0.0; self.field(self.split.cases[case].physics).body.unknowns()];
         for (field, &coefficient) in self.nodal[case].fields.iter().zip(coefficients) {
             add_scaled(&mut sum, coefficient, field);
         }

@@ -12,6 +12,8 @@ use rom_online::certified::{Column, Discrepancy, Stage};
 
 use super::bases::{DEPENDENT, StressCandidate};
 use super::builder::{Builder, CaseField};
+use super::field::compliances;
+use crate::Progress;
 use crate::cluster::Cluster;
 
 /// The two errors add up to the discrepancy. One that is below this share of its allowance for rounding makes no mode.
@@ -82,6 +84,7 @@ impl Builder<'_> {
     /// Enriches cases of one stage. Each process solves for the errors at one query, and then all add the modes of all.
     fn enrich_stage(&mut self, physics: Physics, cases: &[usize], queries: &[Query]) -> Result<()> {
         let cluster = self.job.cluster;
+        (self.job.watch)(Progress::Stage(format!("solving for more modes of the {}", physics.field_name())))?;
         let engine = self.engine();
         let mut workspace = engine.workspace();
         let mut shortfalls = Vec::new();
@@ -104,7 +107,7 @@ impl Builder<'_> {
         Ok(())
     }
 
-    /// The nodal error of each case, from `K (u_h − u_r) = Bᵀ d`. One factorisation serves them all. An error that is
+    /// The nodal error of each case, from `K (u_h − u_r) = Bᵀ d`. One solver serves them all. An error that is
     /// lost in rounding is returned as zero.
     fn solve_for_errors(&mut self, physics: Physics, shortfall: &Shortfall) -> Result<Vec<Vec<f64>>> {
         let field = self.field_mut(physics);
@@ -112,8 +115,13 @@ impl Builder<'_> {
         let mut stresses: Vec<Column> =
             shortfall.discrepancies.iter().map(|discrepancy| discrepancy.stress.clone()).collect();
         let loads: Vec<Vec<f64>> =
-            field.expand(&mut stresses).par_iter().map(|rows| field.parts.forces(rows)).collect();
-        let mut errors = field.solve(&loads)?;
+            field.expand(&mut stresses)?.par_iter().map(|stress| field.body.forces(stress)).collect();
+        let compliances = compliances(&shortfall.moduli);
+        let importances = shortfall
+            .discrepancies
+            .iter()
+            .map(|discrepancy| discrepancy.stress.norm(&compliances) / discrepancy.case_size);
+        let mut errors = field.solve(&loads, field.accuracy_for(importances.fold(0.0, f64::max)))?;
         for ((error, load), discrepancy) in errors.iter_mut().zip(&loads).zip(&shortfall.discrepancies) {
             let energy = dot(error, load);
             if energy <= (NOISE_SHARE * discrepancy.rounding).powi(2) {
@@ -135,7 +143,7 @@ impl Builder<'_> {
         assert_eq!(errors.len(), cases.len());
         let fields = cases.iter().zip(errors).map(|(&case, values)| CaseField { case, values }).collect();
         let error_strains = self.add_modes(physics, fields)?;
-        let compliances: Vec<f64> = moduli.iter().map(|modulus| modulus.recip()).collect();
+        let compliances = compliances(&moduli);
         let mut candidates = Vec::new();
         for ((&case, discrepancy), error_strain) in cases.iter().zip(discrepancies).zip(error_strains) {
             let Discrepancy { mut stress, rounding, case_size } = discrepancy;

@@ -1,176 +1,148 @@
-//! The full-order side of training for one physics: finite-element solves, and the passage between strain vectors on
-//! the mesh and their coordinates in the frames. Each step adds its rounding to the radii, as `docs/bounds.md` lists
-//! them.
+//! The full-order side of training for one physics: finite-element solves, and the passage between strain vectors and
+//! their coordinates in the frames. Each step adds its rounding to the radii, as `docs/bounds.md` lists them.
 
+use std::ops::Range;
 use std::time::Instant;
 
 use rayon::prelude::*;
-use rom_algebra::{add_scaled, norm};
+use rom_algebra::add_scaled;
 use rom_models::Result;
-use rom_models::discrete::Dofs;
-use rom_models::solver::{LinearSolver, singular};
-use rom_models::split::{Part, Parts};
 use rom_online::certified::Column;
 
+use super::body::{Body, BodySolver, Effort, ResidualBound};
 use super::frame::{Coordinates, Expansion, Frame};
-use crate::journal::{Journal, Key};
-
-/// A defect in equilibrium of this share of a stress is near the floor that rounding sets, so none is asked to be
-/// smaller.
-pub const SMALLEST_DEFECT: f64 = 1e-13;
-
-/// A defect is measured in floating point too, so its radius is this many times what was measured.
-const DEFECT_MARGIN: f64 = 4.0;
-
-/// A defect that a correction does not bring below this share of what it was has reached the floor of rounding.
-const DEFECT_STAGNATION: f64 = 0.25;
-
-/// The allowance for rounding in a strain `B v`, as a share of the norm of `|B| |v|`.
-const STRAIN_ROUNDING: f64 = 4.0 * f64::EPSILON;
-
-/// Summing the stored matrices of the parts is faster than assembling anew, if there are at most this many.
-const MOST_STORED_PARTS: usize = 8;
-
-/// The matrices of the parts are stored only if they have at most this many entries together, which take 64 MiB.
-const MOST_STORED_ENTRIES: usize = 1 << 23;
+use super::shelf::Shelf;
+use crate::Job;
+use crate::journal::Key;
 
 /// The frames and the finite-element solver of one physics.
 pub struct FullOrderField<'a> {
-    /// The parts of the material matrix.
-    pub parts: &'a Parts,
-    /// The equations that are solved for.
-    pub dofs: &'a Dofs,
+    pub body: &'a dyn Body,
+    pub job: &'a Job<'a>,
     /// The modulus of each part at the centre of the parameters' ranges. The bases are orthonormal with these.
     pub reference_moduli: Vec<f64>,
-    /// The time spent so far in sparse factorisations and solves.
-    pub solver_seconds: f64,
     /// The moduli with which the next solve is done.
-    moduli: Vec<f64>,
-    journal: &'a Journal,
+    pub moduli: Vec<f64>,
+    /// Where solves are iterations, this bounds what they leave, with the reference moduli.
+    pub residual_bound: Option<ResidualBound<'a>>,
+    /// The time spent so far in preparing solvers, in solves and in proofs.
+    pub solver_seconds: f64,
+    /// Each part's place in a strain vector.
+    ranges: Vec<Range<usize>>,
     /// The frame of each part.
-    frames: Vec<Frame>,
-    /// The stiffness matrix of each part at a modulus of 1. The list is empty if they would be too many or too large.
-    part_matrices: Vec<Vec<f64>>,
-    last_factorisation: Option<Factorisation>,
+    frames: Vec<Box<dyn Frame + 'a>>,
+    last_solver: Option<PreparedSolver<'a>>,
 }
 
 /// A solver for the stiffness matrix with certain moduli.
-struct Factorisation {
+struct PreparedSolver<'a> {
     moduli: Vec<f64>,
-    solver: Box<dyn LinearSolver>,
+    solver: Box<dyn BodySolver + 'a>,
 }
 
-/// A stress on its way to equilibrium.
-pub struct UnbalancedStress<'a> {
-    /// The stress, as a vector on the mesh.
-    pub rows: Vec<f64>,
-    /// The nodal load that it must balance, or `None` for zero load.
-    pub load: Option<&'a [f64]>,
-    /// The defect that may remain, as a share of the stress's energy norm.
-    pub allowed_defect: f64,
-}
-
-/// How far the balancing of one stress has come.
-#[derive(Clone)]
-struct Balancing {
-    /// The energy norm of the last defect that was subtracted from the stress, if any was.
-    removed_defect: Option<f64>,
-    /// The radius in each part for the defect that remains. It is set when the balancing ends.
-    radii: Vec<f64>,
+/// The reciprocals of the moduli, which weight the parts in the energy norm of a stress.
+pub fn compliances(moduli: &[f64]) -> Vec<f64> {
+    moduli.iter().map(|modulus| modulus.recip()).collect()
 }
 
 impl<'a> FullOrderField<'a> {
     /// A field with empty frames. It solves with the reference moduli until it is given others.
-    pub fn new(parts: &'a Parts, dofs: &'a Dofs, journal: &'a Journal, reference_moduli: Vec<f64>) -> Self {
-        let count = parts.parts.len();
-        assert_eq!(reference_moduli.len(), count);
-        let mut part_matrices = Vec::new();
-        if count <= MOST_STORED_PARTS && count * dofs.pattern().entries() <= MOST_STORED_ENTRIES {
-            let matrix_of = |part: usize| parts.stiffness_matrix(dofs, &parts.only_in_part(part, 1.0));
-            part_matrices = (0..count).into_par_iter().map(matrix_of).collect();
-        }
-        Self {
-            parts,
-            dofs,
+    pub fn new(body: &'a dyn Body, shelf: &'a Shelf, job: &'a Job<'a>, reference_moduli: Vec<f64>) -> Result<Self> {
+        let ranges = body.ranges();
+        assert_eq!(reference_moduli.len(), ranges.len());
+        let started = Instant::now();
+        let residual_bound = body.is_iterative().then(|| body.residual_bound(&reference_moduli)).transpose()?;
+        Ok(Self {
+            body,
+            job,
             moduli: reference_moduli.clone(),
             reference_moduli,
-            solver_seconds: 0.0,
-            journal,
-            frames: parts.parts.iter().map(|part| Frame::new(part.rows.len())).collect(),
-            part_matrices,
-            last_factorisation: None,
-        }
+            residual_bound,
+            solver_seconds: started.elapsed().as_secs_f64(),
+            frames: (0..ranges.len()).map(|part| body.frame(part, shelf)).collect(),
+            ranges,
+            last_solver: None,
+        })
     }
 
-    /// The reciprocals of the reference moduli, which weight the parts in the energy norm of a stress.
+    /// The compliances of the reference moduli.
     pub fn reference_compliances(&self) -> Vec<f64> {
-        self.reference_moduli.iter().map(|modulus| modulus.recip()).collect()
+        compliances(&self.reference_moduli)
     }
 
-    /// The memory that the frames take.
+    /// The size of the frames.
     pub fn frame_bytes(&self) -> usize {
-        self.frames.iter().map(Frame::bytes).sum()
+        self.frames.iter().map(|frame| frame.bytes()).sum()
+    }
+
+    /// The length of a strain vector.
+    pub fn strain_length(&self) -> usize {
+        self.ranges.last().map_or(0, |range| range.end)
+    }
+
+    /// The stress `θ B u` of a nodal field.
+    pub fn stress(&self, moduli: &[f64], field: &[f64]) -> Vec<f64> {
+        let mut stress = self.body.strain(field);
+        for (range, modulus) in self.ranges.iter().zip(moduli) {
+            stress[range.clone()].iter_mut().for_each(|entry| *entry *= modulus);
+        }
+        stress
+    }
+
+    /// The reference stiffness times a nodal field.
+    pub fn reference_forces(&self, field: &[f64]) -> Vec<f64> {
+        self.body.forces(&self.stress(&self.reference_moduli, field))
+    }
+
+    /// A measure of each part of a strain vector, such as [`Body::part_norm`].
+    pub fn by_part(&self, vector: &[f64], measure: impl Fn(usize, &[f64]) -> f64) -> Vec<f64> {
+        self.ranges.iter().enumerate().map(|(part, range)| measure(part, &vector[range.clone()])).collect()
     }
 
     /// Sets the moduli of all later solves. Stresses can be balanced with any moduli, so those solves need no
-    /// factorisation beyond the one that the moduli were set for.
+    /// solver beyond the one that the moduli were set for.
     pub fn set_moduli(&mut self, moduli: &[f64]) {
         self.moduli.copy_from_slice(moduli);
     }
 
-    /// The nodal field that balances each vector of nodal forces, and is zero wherever values are prescribed. The
-    /// journal keeps the results, so that an interrupted training does not solve for them again.
-    pub fn solve(&mut self, forces: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
+    /// The nodal field that balances each vector of nodal forces, and is zero wherever values are prescribed. An
+    /// iteration may leave the share `accuracy` of each. The journal keeps the results, so that an interrupted training
+    /// does not solve for them again.
+    pub fn solve(&mut self, forces: &[Vec<f64>], accuracy: f64) -> Result<Vec<Vec<f64>>> {
         if forces.is_empty() {
             return Ok(Vec::new());
         }
-        let journal = self.journal;
+        let job = self.job;
         let moduli = self.moduli.clone();
-        let key = || Key::of_solve(&moduli, forces);
-        journal.remember(key, || self.factorise_and_solve(forces))
+        let is_iterative = self.body.is_iterative();
+        let key = || {
+            let key = Key::of_solve(&moduli, forces);
+            // What a direct solve returns is trusted, so it must never be taken from an iteration.
+            if is_iterative { key.with_numbers(&[accuracy]) } else { key }
+        };
+        let effort = job.settings.iterations.map_or(Effort::Accuracy(accuracy), Effort::Iterations);
+        job.journal.remember(key, || self.prepare_and_solve(forces, effort))
     }
 
-    fn factorise_and_solve(&mut self, forces: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
-        let factorisation = match self.last_factorisation.take() {
-            Some(last) if last.moduli == self.moduli => last,
-            outdated => self.factorise(outdated)?,
-        };
+    fn prepare_and_solve(&mut self, forces: &[Vec<f64>], effort: Effort) -> Result<Vec<Vec<f64>>> {
         let started = Instant::now();
-        let fields = self.dofs.solve(&*factorisation.solver, forces)?;
+        let solver = match self.last_solver.take() {
+            Some(last) if last.moduli == self.moduli => last.solver,
+            outdated => self.body.solver(&self.moduli, outdated.map(|outdated| outdated.solver))?,
+        };
+        let fields = solver.solve(forces, effort)?;
         self.solver_seconds += started.elapsed().as_secs_f64();
-        self.last_factorisation = Some(factorisation);
+        self.last_solver = Some(PreparedSolver { moduli: self.moduli.clone(), solver });
         Ok(fields)
     }
 
-    /// Factorises the stiffness matrix with the present moduli. An outdated factorisation gives its memory to the new
-    /// one.
-    fn factorise(&mut self, outdated: Option<Factorisation>) -> Result<Factorisation> {
-        let matrix = self.stiffness_matrix();
-        let started = Instant::now();
-        let outdated_solver = outdated.map(|outdated| outdated.solver);
-        let solver = self.dofs.method().prepare(&matrix, outdated_solver).map_err(|_| singular())?;
-        self.solver_seconds += started.elapsed().as_secs_f64();
-        Ok(Factorisation { moduli: self.moduli.clone(), solver })
-    }
-
-    fn stiffness_matrix(&self) -> Vec<f64> {
-        if self.part_matrices.is_empty() {
-            return self.parts.stiffness_matrix(self.dofs, &self.moduli);
-        }
-        let mut matrix = self.dofs.pattern().zeros();
-        for (part_matrix, &modulus) in self.part_matrices.iter().zip(&self.moduli) {
-            add_scaled(&mut matrix, modulus, part_matrix);
-        }
-        matrix
-    }
-
     /// Widens the frames to span some strain or stress vectors, and returns those as columns.
-    pub fn absorb(&mut self, vectors: &[Vec<f64>]) -> Vec<Column> {
-        let absorb_part = |(frame, part): (&mut Frame, &Part)| {
-            frame.absorb(&vectors.iter().map(|vector| &vector[part.rows.clone()]).collect::<Vec<_>>())
+    pub fn absorb(&mut self, vectors: &[Vec<f64>]) -> Result<Vec<Column>> {
+        let absorb_part = |(frame, range): (&mut Box<dyn Frame + 'a>, &Range<usize>)| {
+            frame.absorb(&vectors.iter().map(|vector| &vector[range.clone()]).collect::<Vec<_>>())
         };
         let by_part: Vec<Vec<Coordinates>> =
-            self.frames.par_iter_mut().zip(&self.parts.parts).map(absorb_part).collect();
+            self.frames.par_iter_mut().zip(&self.ranges).map(absorb_part).collect::<Result<_>>()?;
         let mut columns = vec![Column::default(); vectors.len()];
         for part_coordinates in by_part {
             for (column, coordinates) in columns.iter_mut().zip(part_coordinates) {
@@ -178,113 +150,34 @@ impl<'a> FullOrderField<'a> {
                 column.radii.push(coordinates.radius);
             }
         }
-        columns
+        Ok(columns)
     }
 
     /// Does the same as [`absorb`](Self::absorb) for the strains of nodal fields. The radii allow for the rounding of
     /// `B`.
-    pub fn absorb_strains_of(&mut self, fields: &[Vec<f64>]) -> Vec<Column> {
-        let (strains, magnitudes): (Vec<_>, Vec<_>) =
-            fields.par_iter().map(|field| (self.parts.strain(field), self.parts.strain_magnitudes(field))).unzip();
-        let mut columns = self.absorb(&strains);
-        for (column, magnitudes) in columns.iter_mut().zip(magnitudes) {
-            add_scaled(&mut column.radii, STRAIN_ROUNDING, &magnitudes);
+    pub fn absorb_strains_of(&mut self, fields: &[Vec<f64>]) -> Result<Vec<Column>> {
+        let body = self.body;
+        let (strains, roundings): (Vec<_>, Vec<_>) =
+            fields.par_iter().map(|field| (body.strain(field), body.strain_rounding(field))).unzip();
+        let mut columns = self.absorb(&strains)?;
+        for (column, rounding) in columns.iter_mut().zip(roundings) {
+            add_scaled(&mut column.radii, 1.0, &rounding);
         }
-        columns
+        Ok(columns)
     }
 
-    /// The vectors on the mesh that some columns stand for. Each column's radii are replaced by the rounding of this
+    /// The strain vectors that some columns stand for. Each column's radii are replaced by the rounding of this
     /// step, so that they are its distance from the returned vector.
-    pub fn expand(&self, columns: &mut [Column]) -> Vec<Vec<f64>> {
-        let expand_part = |(part, frame): (usize, &Frame)| {
-            frame.expand(&columns.iter().map(|column| &column.parts[part][..]).collect::<Vec<_>>())
+    pub fn expand(&self, columns: &mut [Column]) -> Result<Vec<Vec<f64>>> {
+        let expand_part = |part: usize| {
+            self.frames[part].expand(&columns.iter().map(|column| &column.parts[part][..]).collect::<Vec<_>>())
         };
-        let by_part: Vec<Expansion> = self.frames.par_iter().enumerate().map(expand_part).collect();
+        let by_part: Vec<Expansion> = (0..self.frames.len()).into_par_iter().map(expand_part).collect::<Result<_>>()?;
         let mut vectors = Vec::new();
         for (index, column) in columns.iter_mut().enumerate() {
             column.radii = by_part.iter().map(|expansion| expansion.radii[index]).collect();
             vectors.push(by_part.iter().map(|expansion| expansion.vectors.column(index)).collect::<Vec<_>>().concat());
         }
-        vectors
-    }
-
-    /// A stress in equilibrium with each nodal load, as a column.
-    pub fn load_stresses(&mut self, loads: &[Vec<f64>]) -> Result<Vec<Column>> {
-        let mut stresses = Vec::new();
-        for load in loads {
-            let rows = vec![0.0; self.parts.rows()];
-            stresses.push(UnbalancedStress { rows, load: Some(load), allowed_defect: SMALLEST_DEFECT });
-        }
-        self.equilibrate(stresses, vec![Column::zeros(self.frames.len()); loads.len()])
-    }
-
-    /// Brings stresses into equilibrium, and returns their columns, whose radii allow for the defects that remain.
-    /// `columns` are those of the stresses as they are given. A stress that needs no change keeps its coordinates.
-    pub fn equilibrate(
-        &mut self,
-        mut stresses: Vec<UnbalancedStress>,
-        mut columns: Vec<Column>,
-    ) -> Result<Vec<Column>> {
-        assert_eq!(stresses.len(), columns.len());
-        let balancings = self.remove_defects(&mut stresses)?;
-        let changed: Vec<usize> =
-            (0..stresses.len()).filter(|&index| balancings[index].removed_defect.is_some()).collect();
-        let changed_rows: Vec<Vec<f64>> =
-            changed.iter().map(|&index| std::mem::take(&mut stresses[index].rows)).collect();
-        for (&index, column) in changed.iter().zip(self.absorb(&changed_rows)) {
-            columns[index] = column;
-        }
-        for (column, balancing) in columns.iter_mut().zip(&balancings) {
-            add_scaled(&mut column.radii, 1.0, &balancing.radii);
-        }
-        Ok(columns)
-    }
-
-    /// Subtracts its defect from each stress, again and again, until that defect is allowed or stops falling.
-    fn remove_defects(&mut self, stresses: &mut [UnbalancedStress]) -> Result<Vec<Balancing>> {
-        let mut balancings = vec![Balancing { removed_defect: None, radii: Vec::new() }; stresses.len()];
-        let mut pending: Vec<usize> = (0..stresses.len()).collect();
-        while !pending.is_empty() {
-            let defects = self.measure_defects(&pending.iter().map(|&index| &stresses[index]).collect::<Vec<_>>())?;
-            for (index, defect) in std::mem::take(&mut pending).into_iter().zip(defects) {
-                let stress = &mut stresses[index];
-                let balancing = &mut balancings[index];
-                let part_norms = self.part_norms(&defect);
-                let defect_norm = self.energy_norm_of_stress(&part_norms);
-                let stress_norm = self.energy_norm_of_stress(&self.part_norms(&stress.rows));
-                let is_falling = defect_norm < DEFECT_STAGNATION * balancing.removed_defect.unwrap_or(f64::INFINITY);
-                if defect_norm > stress.allowed_defect * stress_norm && is_falling {
-                    add_scaled(&mut stress.rows, -1.0, &defect);
-                    balancing.removed_defect = Some(defect_norm);
-                    pending.push(index);
-                } else {
-                    balancing.radii = part_norms.iter().map(|part_norm| DEFECT_MARGIN * part_norm).collect();
-                }
-            }
-        }
-        Ok(balancings)
-    }
-
-    /// The defect of each stress, `θ B K⁻¹ (Bᵀ σ − f)`. Without it, the stress would be in equilibrium.
-    fn measure_defects(&mut self, stresses: &[&UnbalancedStress]) -> Result<Vec<Vec<f64>>> {
-        let parts = self.parts;
-        let excess_forces = |stress: &&UnbalancedStress| {
-            let mut forces = parts.forces(&stress.rows);
-            if let Some(load) = stress.load {
-                add_scaled(&mut forces, -1.0, load);
-            }
-            forces
-        };
-        let fields = self.solve(&stresses.par_iter().map(excess_forces).collect::<Vec<_>>())?;
-        Ok(fields.par_iter().map(|field| parts.stress(&self.moduli, field)).collect())
-    }
-
-    fn part_norms(&self, vector: &[f64]) -> Vec<f64> {
-        self.parts.parts.iter().map(|part| norm(&vector[part.rows.clone()])).collect()
-    }
-
-    /// The energy norm, with the present moduli, of a stress that has these plain norms in the parts.
-    fn energy_norm_of_stress(&self, part_norms: &[f64]) -> f64 {
-        part_norms.iter().zip(&self.moduli).map(|(norm, modulus)| norm * norm / modulus).sum::<f64>().sqrt()
+        Ok(vectors)
     }
 }

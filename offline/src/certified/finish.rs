@@ -1,5 +1,7 @@
 //! Turns what training has built into a model: the record, the probes, and the bulk that full fields and hybrids need.
 
+use std::sync::Arc;
+
 use rom_algebra::{LeftSingular, Matrix};
 use rom_models::Result;
 use rom_models::physics::Physics;
@@ -8,7 +10,7 @@ use rom_online::{BasisSize, Bulk, Head, HybridCase, Model, Record, Reduced, Spec
 
 use super::builder::Builder;
 use super::probes;
-use crate::{Cost, Trained, design};
+use crate::{Cost, Progress, Trained, design};
 
 /// The count of the queries whose solutions give a spectrum. It serves only the report.
 const SPECTRUM_QUERIES: usize = 256;
@@ -16,6 +18,9 @@ const SPECTRUM_QUERIES: usize = 256;
 /// The count of a case's stress modes that are kept on the mesh for hybrid solves. A hybrid's error comes from its
 /// region, so a few do.
 const HYBRID_STRESS_MODES: usize = 10;
+
+/// On a large mesh fewer are kept, so that they take at most this much of the model's file.
+const HYBRID_STRESS_BYTES: usize = 1 << 29;
 
 impl Builder<'_> {
     /// Ends training, and completes its record with the sizes of the bases, and with spectra if it has none.
@@ -26,9 +31,14 @@ impl Builder<'_> {
         }
         record.bases =
             self.data.cases.iter().map(|case| BasisSize { name: case.name.clone(), size: case.basis_size() }).collect();
-        let hybrid_cases = self.split.cases_of(Physics::Mechanics).map(|case| self.hybrid_case(case)).collect();
+        for warning in self.fields.iter().flatten().filter_map(|field| field.body.warning()) {
+            (self.job.watch)(Progress::Warning(warning))?;
+        }
+        // The pixels have no region that could change alone.
+        let elastic_cases = self.split.cases_of(Physics::Mechanics).filter(|_| self.problem.cell.is_none());
+        let hybrid_cases = elastic_cases.map(|case| self.hybrid_case(case)).collect::<Result<_>>()?;
         let cost = self.cost();
-        // The frames and the factorisations give their memory back before the bases are copied.
+        // The frames and the solvers give their memory back before the bases are copied.
         self.fields = [None, None, None];
 
         let bases = Physics::ALL.map(|physics| self.primal_basis(physics));
@@ -44,7 +54,9 @@ impl Builder<'_> {
             record,
             reduced: Reduced::Certified(self.data),
         };
-        let bulk = Bulk { mesh: Some((*self.discretization.mesh).clone()), bases, hybrid_cases, ..Bulk::default() };
+        let image = self.problem.cell.map(|cell| Arc::clone(&cell.image));
+        let mesh = image.is_none().then(|| (*self.discretization.mesh).clone());
+        let bulk = Bulk { mesh, image, bases, hybrid_cases, ..Bulk::default() };
         Ok(Trained { model: Model::new(head, bulk)?, cost: Some(cost) })
     }
 
@@ -74,14 +86,18 @@ impl Builder<'_> {
     }
 
     /// What a hybrid solve needs of one elastic case, as vectors on the mesh.
-    fn hybrid_case(&self, index: usize) -> HybridCase {
+    fn hybrid_case(&self, index: usize) -> Result<HybridCase> {
         let case = &self.data.cases[index];
         let field = self.field(Physics::Mechanics);
+        let bytes_per_mode = self.split.cases_of(Physics::Mechanics).count() * field.strain_length() * size_of::<f64>();
+        let stress_modes = case.stress_modes.iter().take(HYBRID_STRESS_MODES.min(HYBRID_STRESS_BYTES / bytes_per_mode));
         let load_stresses = case.load_stresses.iter().map(|known| &known.column);
-        let mut stresses: Vec<Column> =
-            load_stresses.chain(case.stress_modes.iter().take(HYBRID_STRESS_MODES)).cloned().collect();
-        let stresses = Matrix::from_columns(field.parts.rows(), field.expand(&mut stresses));
-        HybridCase { displacements: Matrix::from_columns(field.parts.unknowns(), &self.nodal[index].fields), stresses }
+        let mut stresses: Vec<Column> = load_stresses.chain(stress_modes).cloned().collect();
+        let stresses = Matrix::from_columns(field.strain_length(), field.expand(&mut stresses)?);
+        Ok(HybridCase {
+            displacements: Matrix::from_columns(field.body.unknowns(), &self.nodal[index].fields),
+            stresses,
+        })
     }
 
     fn cost(&self) -> Cost {
@@ -97,8 +113,8 @@ impl Builder<'_> {
     /// The nodal liftings and modes of the primal case of a physics. The matrix is empty if the problem lacks that
     /// physics.
     fn primal_basis(&self, physics: Physics) -> Matrix {
-        match (self.split.primal[physics], &self.split.parts[physics]) {
-            (Some(case), Some(parts)) => Matrix::from_columns(parts.unknowns(), &self.nodal[case].fields),
+        match (self.split.primal[physics], &self.problem.elements[physics]) {
+            (Some(case), Some(elements)) => Matrix::from_columns(elements.body().unknowns(), &self.nodal[case].fields),
             _ => Matrix::default(),
         }
     }

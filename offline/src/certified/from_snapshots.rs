@@ -10,6 +10,7 @@ use rom_online::{Method, Record};
 
 use super::builder::Builder;
 use super::enrich::{Enrichment, Query};
+use super::linear::LinearProblem;
 use super::snapshot_modes::Snapshots;
 use super::survey::{Surveyor, search_size};
 use crate::pod::Truncation;
@@ -35,7 +36,8 @@ const SURVEY_FACTOR: usize = 2;
 /// Trains a certified model from a stored set of snapshots. Its bounds hold however rough the snapshots are.
 pub fn train_from_set(discretization: &Discretization, split: &Split, set: &SnapshotSet, job: &Job) -> Result<Trained> {
     let runs = Runs { discretization, job };
-    let mut builder = Builder::new(discretization, split, job)?;
+    let linear = LinearProblem::on_mesh(discretization, split, job)?;
+    let mut builder = Builder::new(&linear, job)?;
     let record = builder.reduce(&Snapshots { points: &set.points, read_run: &|row| runs.read(set, row) })?;
     builder.finish(record)
 }
@@ -44,6 +46,7 @@ pub fn train_from_set(discretization: &Discretization, split: &Split, set: &Snap
 /// met, or until more of them stop helping.
 pub fn train_by_sampling(discretization: &Discretization, split: &Split, job: &Job) -> Result<Trained> {
     let parameters = &discretization.problem.parameters;
+    let linear = LinearProblem::on_mesh(discretization, split, job)?;
     let mut points: Vec<Vec<f64>> = Vec::new();
     let mut runs: Vec<Vec<Frame>> = Vec::new();
     let mut count = first_sample_count(parameters.len(), job);
@@ -52,7 +55,7 @@ pub fn train_by_sampling(discretization: &Discretization, split: &Split, job: &J
         let new_points: Vec<Vec<f64>> = design::sobol(parameters, count, 1).skip(points.len()).collect();
         runs.extend(solve_samples(discretization, job, &new_points)?);
         points.extend(new_points);
-        let mut builder = Builder::new(discretization, split, job)?;
+        let mut builder = Builder::new(&linear, job)?;
         let record = builder.reduce(&Snapshots { points: &points, read_run: &|row| Ok(runs[row].clone()) })?;
         let has_stagnated = record.error > STAGNATION * previous_error;
         let is_exhausted = parameters.is_empty() || count >= POINTS_PER_MODE * job.settings.max_modes;

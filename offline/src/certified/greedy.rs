@@ -3,10 +3,12 @@
 use rom_models::Result;
 use rom_models::physics::Discretization;
 use rom_models::split::Split;
+use rom_models::voxels::ImageCell;
 use rom_online::{Method, Record};
 
 use super::builder::Builder;
 use super::enrich::{Enrichment, Query};
+use super::linear::LinearProblem;
 use super::survey::{Survey, Surveyor, search_size};
 use crate::{Job, Progress, Trained, design};
 
@@ -19,16 +21,27 @@ const MOST_ADDED_POINTS: usize = 200;
 /// Trains a certified model by the greedy algorithm. Training ends when the tolerance is met, or when no basis can
 /// grow; the model's record says which. Its bounds hold either way.
 pub fn train_greedy(discretization: &Discretization, split: &Split, job: &Job) -> Result<Trained> {
-    let problem = &discretization.problem;
-    let parameters = &problem.parameters;
-    (job.watch)(Progress::Stage("factorising the reference problem".into()))?;
-    let mut builder = Builder::new(discretization, split, job)?;
-    let mut surveyor = Surveyor::new(&builder);
-    let mut record = Record::new(Method::ReducedBasis, job.settings.tolerance, discretization.total_unknowns());
+    (job.watch)(Progress::Stage("preparing the reference problem".into()))?;
+    train(&LinearProblem::on_mesh(discretization, split, job)?, job)
+}
 
-    // The first modes come from the centre of the ranges, whose factorisations are there already.
+/// The same on an image's pixels. The result is `None` if an output needs the image's mesh.
+pub fn train_on_pixels(cell: &ImageCell, job: &Job) -> Result<Option<Trained>> {
+    LinearProblem::check_pixels_fit(cell)?;
+    (job.watch)(Progress::Stage("preparing the reference problem".into()))?;
+    cell.split()?.map(|split| train(&LinearProblem::on_pixels(cell, &split, job), job)).transpose()
+}
+
+fn train(linear: &LinearProblem, job: &Job) -> Result<Trained> {
+    let problem = &linear.discretization.problem;
+    let parameters = &problem.parameters;
+    let mut builder = Builder::new(linear, job)?;
+    let mut surveyor = Surveyor::new(&builder);
+    let mut record = Record::new(Method::ReducedBasis, job.settings.tolerance, linear.unknowns());
+
+    // The first modes come from the centre of the ranges, whose solvers are there already.
     let centre = Query { parameters: design::centre(parameters), time: problem.end_time() };
-    builder.enrich(Enrichment { cases: (0..split.cases.len()).collect(), queries: vec![centre] })?;
+    builder.enrich(Enrichment { cases: (0..linear.split.cases.len()).collect(), queries: vec![centre] })?;
 
     let point_count = search_size(parameters.len());
     let mut points = design::search_points(parameters, point_count, 0);

@@ -3,13 +3,14 @@
 //! For one coupling, let `M` be the mass matrix for which `vᵀ M v` is the squared norm of the strain that a temperature
 //! `v` causes, and `K` the conduction matrix at the reference moduli. A constant `c` is valid if `c² K − M` is positive
 //! definite. Power iteration on `K⁻¹ M` approaches the least such `c²` from below. That estimate is then raised until
-//! `c² K − M` has a Cholesky factor, which proves it.
+//! `c² K − M` is proven to be positive.
 
 use std::time::Instant;
 
 use rom_algebra::dot;
-use rom_models::discrete::{Dofs, Operator};
-use rom_models::split::{Coupling, Parts};
+use rom_models::discrete::{MatrixTerm, Operator, PositivityProof};
+use rom_models::physics::Physics;
+use rom_models::split::{Coupling, Parts, Split};
 use rom_models::tensor::{Tangent, scaled, unit};
 use rom_models::{Error, Result};
 use rom_online::certified::Poincare;
@@ -18,6 +19,9 @@ use super::field::FullOrderField;
 
 /// The count of power iterations. Too few cost only further trials, and no validity.
 const ITERATIONS: usize = 8;
+
+/// What their solves may leave. It changes the estimate by less than the first trial adds.
+const ACCURACY: f64 = 1e-2;
 
 /// The first trial of `c²` is this many times the estimate.
 const FIRST_TRIAL: f64 = 1.05;
@@ -44,17 +48,20 @@ struct Mass<'a> {
 }
 
 /// A proven constant for each coupling. `heat` must be set to solve with its reference moduli.
-pub fn constants(couplings: &[Coupling], elastic_parts: &Parts, heat: &mut FullOrderField) -> Result<Vec<Poincare>> {
-    let interpolation = heat.parts.volume.values();
+pub fn constants(split: &Split, heat: &mut FullOrderField, proof: &PositivityProof) -> Result<Vec<Poincare>> {
+    let couplings = &split.couplings;
+    let parts_of = |physics: Physics| split.parts[physics].as_ref().expect("a coupling joins two fields");
+    let elastic_parts = parts_of(Physics::Mechanics);
+    let heat_parts = parts_of(Physics::Heat);
+    let interpolation = heat_parts.volume.values();
     let masses: Vec<Mass> =
         couplings.iter().map(|coupling| Mass::new(coupling, elastic_parts, &interpolation)).collect();
     let estimates = estimate_squares(&masses, heat)?;
-    let conduction = heat.parts.stiffness_matrix(heat.dofs, &heat.reference_moduli);
+
     let mut constants = Vec::new();
     for ((coupling, mass), estimate) in couplings.iter().zip(&masses).zip(estimates) {
-        let mass = mass.assemble(heat.dofs);
         let started = Instant::now();
-        let square = prove_square(estimate, &conduction, &mass, heat.dofs)?;
+        let square = prove_square(estimate, mass, heat_parts, &heat.reference_moduli, proof)?;
         heat.solver_seconds += started.elapsed().as_secs_f64();
         let constant = ROUNDING_MARGIN * square.sqrt() + UNDERFLOW;
         constants.push(Poincare { part: coupling.part, factor: coupling.factor.clone(), constant });
@@ -69,7 +76,7 @@ fn estimate_squares(masses: &[Mass], heat: &mut FullOrderField) -> Result<Vec<f6
         masses.iter().map(|mass| mass.times(&vec![1.0; mass.interpolation.node_count])).collect();
     let mut quotients = vec![0.0; masses.len()];
     for _ in 0..ITERATIONS {
-        let temperatures = heat.solve(&loads)?;
+        let temperatures = heat.solve(&loads, ACCURACY)?;
         for (index, temperature) in temperatures.iter().enumerate() {
             let energy = dot(temperature, &loads[index]).max(f64::MIN_POSITIVE);
             loads[index] = masses[index].times(temperature);
@@ -85,20 +92,26 @@ fn estimate_squares(masses: &[Mass], heat: &mut FullOrderField) -> Result<Vec<f6
 }
 
 /// The first trial value of `c²` above the estimate for which `c² K − M` is proven to be positive definite.
-fn prove_square(estimate: f64, conduction: &[f64], mass: &[f64], dofs: &Dofs) -> Result<f64> {
-    assert_eq!(conduction.len(), mass.len());
-    if mass.iter().all(|&entry| entry == 0.0) {
+fn prove_square(
+    estimate: f64,
+    mass: &Mass,
+    heat: &Parts,
+    reference_moduli: &[f64],
+    proof: &PositivityProof,
+) -> Result<f64> {
+    if mass.point_masses.iter().all(|&entry| entry == 0.0) {
         return Ok(0.0);
     }
     for trial in 0..MOST_TRIALS {
         let square = FIRST_TRIAL * estimate * TRIAL_GROWTH.powi(trial * trial);
-        let matrix: Vec<f64> =
-            conduction.iter().zip(mass).map(|(conduction, mass)| square * conduction - mass).collect();
-        if dofs.method().proves_positive(&matrix) {
+        let moduli: Vec<f64> = reference_moduli.iter().map(|modulus| square * modulus).collect();
+        let mut terms = heat.matrix_terms(&moduli);
+        terms.push(mass.negated());
+        if proof.proves(&terms, 0.0) {
             return Ok(square);
         }
     }
-    Err(Error::computation("no Poincaré constant could be proven for the thermal coupling"))
+    Err(Error::stall("no Poincaré constant could be proven for the thermal coupling"))
 }
 
 impl<'a> Mass<'a> {
@@ -122,17 +135,15 @@ impl<'a> Mass<'a> {
         product
     }
 
-    /// The values of `M`, in the pattern of `dofs`.
-    fn assemble(&self, dofs: &Dofs) -> Vec<f64> {
+    /// The matrix `−M`.
+    fn negated(&self) -> MatrixTerm<'_> {
         let points = &self.interpolation.quadrature.points;
         // Assembly multiplies by each point's weight, which the masses hold already.
         let density = |point: usize| {
             let mut density: Tangent = [[0.0; 6]; 6];
-            density[0][0] = self.point_masses[point] / points[point].weight;
+            density[0][0] = -self.point_masses[point] / points[point].weight;
             density
         };
-        let mut values = dofs.pattern().zeros();
-        dofs.assemble(self.interpolation, &density, &mut values);
-        values
+        MatrixTerm { operator: self.interpolation, modulus: Box::new(density) }
     }
 }

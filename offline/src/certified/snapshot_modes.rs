@@ -8,6 +8,7 @@ use rom_algebra::add_scaled;
 use rom_models::Result;
 use rom_models::expression::Scope;
 use rom_models::physics::{Frame, Physics};
+use rom_models::solver::FULL_ACCURACY;
 use rom_models::split::add_evaluated;
 use rom_online::certified::{Engine, Workspace};
 use rom_online::{Record, Spectrum};
@@ -60,13 +61,15 @@ impl Builder<'_> {
         let settings = &self.job.settings;
         let limit = if physics == Physics::Heat { settings.max_thermal_modes } else { settings.max_modes };
         let most_modes = settings.modes.unwrap_or(limit);
+        let constraints =
+            &self.discretization.equations.fields[physics].as_ref().expect("a case has a field").constraints;
         for mode in fields.modes.iter_columns().take(most_modes) {
             // The decomposition's rounding must not disturb the constraints, so they are applied once more.
-            let values = self.field(physics).dofs.constraints().homogeneous_part(mode);
+            let values = constraints.homogeneous_part(mode);
             self.add_modes(physics, vec![CaseField { case, values }])?;
         }
         for (mode, singular_value) in stresses.modes.iter_columns().take(most_modes).zip(&stresses.singular_values) {
-            let stress = self.field_mut(physics).absorb(&[mode.to_vec()]).remove(0);
+            let stress = self.field_mut(physics).absorb(&[mode.to_vec()])?.remove(0);
             let importance = singular_value / stresses.singular_values[0];
             self.add_stress_modes(physics, vec![StressCandidate { case, stress, importance }])?;
         }
@@ -149,7 +152,7 @@ impl Builder<'_> {
         self.subtract_initial_strain(case, &Scope::new(parameters, frame.time), engine, workspace, &mut strain);
         let mut stress = parts.times_moduli(engine.moduli(physics, workspace), strain);
 
-        let solutions = self.field_mut(physics).solve(&[field_forces, parts.forces(&stress)])?;
+        let solutions = self.field_mut(physics).solve(&[field_forces, parts.forces(&stress)], FULL_ACCURACY)?;
         let [field, stress_response] = <[Vec<f64>; 2]>::try_from(solutions).expect("each load has a solution");
         add_scaled(&mut stress, -1.0, &parts.stress(&reference_moduli, &stress_response));
         Ok(ProjectedSnapshot { field, stress })

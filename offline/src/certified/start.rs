@@ -2,19 +2,23 @@
 //! bounds hold already, but it has no kinematic modes.
 
 use rom_algebra::{add_scaled, norm};
+
 use rom_models::error::brief;
 use rom_models::expression::Scope;
-use rom_models::physics::{Discretization, Physics};
+use rom_models::physics::Physics;
 use rom_models::problem::describe_point;
-use rom_models::split::{Parts, Split, is_valid_modulus};
+use rom_models::solver::FULL_ACCURACY;
+use rom_models::split::is_valid_modulus;
 use rom_models::{Result, refuse};
 use rom_online::certified::{Column, Modulus};
 
 use super::bases::StressCandidate;
+use super::body::Body;
 use super::builder::{Builder, CaseField, NewLoads, known_columns, vectors_of};
 use super::field::FullOrderField;
+use super::linear::{Elements, LinearProblem};
 use super::poincare;
-use crate::{Job, design};
+use crate::{Job, Progress, design};
 
 /// A lifting whose strain is within this many radii of zero in every part is a rigid motion. Its strain is then mostly
 /// the error of the solve that extended it.
@@ -26,8 +30,9 @@ const SUBTRACTION_ROUNDING: f64 = 8.0 * f64::EPSILON;
 
 impl<'a> Builder<'a> {
     /// Starts a model. Its reference moduli are those at the centre of the parameters' ranges, at the end time.
-    pub fn new(discretization: &'a Discretization, split: &'a Split, job: &'a Job<'a>) -> Result<Self> {
-        let problem = &discretization.problem;
+    pub fn new(linear: &'a LinearProblem<'a>, job: &'a Job<'a>) -> Result<Self> {
+        let split = linear.split;
+        let problem = &linear.discretization.problem;
         let centre = design::centre(&problem.parameters);
         let scope = Scope::new(&centre, problem.end_time());
         for datum in &problem.query_data {
@@ -35,10 +40,10 @@ impl<'a> Builder<'a> {
                 .value(&scope)
                 .map_err(|error| error.at(format!("at {}", describe_point(&problem.parameters, &centre))))?;
         }
-        let mut builder = Self::empty(discretization, split, job);
+        let mut builder = Self::empty(linear, job);
         for physics in Physics::ALL {
-            if let Some(parts) = &split.parts[physics] {
-                builder.add_field(physics, parts, &scope)?;
+            if let Some(elements) = &linear.elements[physics] {
+                builder.add_field(physics, elements.body(), &scope)?;
             }
         }
         for physics in [Physics::Heat, Physics::Mechanics] {
@@ -48,16 +53,20 @@ impl<'a> Builder<'a> {
         for case in 0..split.cases.len() {
             builder.add_liftings_and_initial_strains(case)?;
         }
-        if !split.couplings.is_empty() {
-            let elastic_parts = builder.parts(Physics::Mechanics);
+        // A cell's temperature is given, so only a mesh has couplings.
+        if let Some(Elements::Mesh(heat)) =
+            linear.elements[Physics::Heat].as_ref().filter(|_| !split.couplings.is_empty())
+        {
+            (job.watch)(Progress::Stage("bounding the thermal coupling".into()))?;
             builder.data.poincare =
-                poincare::constants(&split.couplings, elastic_parts, builder.field_mut(Physics::Heat))?;
+                poincare::constants(split, builder.field_mut(Physics::Heat), &heat.positivity_proof())?;
         }
         Ok(builder)
     }
 
     /// Sets up one physics, with its moduli in `scope` as the reference.
-    fn add_field(&mut self, physics: Physics, parts: &'a Parts, scope: &Scope) -> Result<()> {
+    fn add_field(&mut self, physics: Physics, body: &'a dyn Body, scope: &Scope) -> Result<()> {
+        let parts = self.parts(physics);
         let reference_moduli = parts.moduli(scope);
         for (part, &reference) in parts.parts.iter().zip(&reference_moduli) {
             if !is_valid_modulus(reference) {
@@ -69,8 +78,7 @@ impl<'a> Builder<'a> {
                 reference,
             });
         }
-        let dofs = self.discretization.dofs(physics)?;
-        self.fields[physics] = Some(FullOrderField::new(parts, dofs, &self.job.journal, reference_moduli));
+        self.fields[physics] = Some(FullOrderField::new(body, &self.problem.shelf, self.job, reference_moduli)?);
         Ok(())
     }
 
@@ -79,8 +87,8 @@ impl<'a> Builder<'a> {
         let case = &self.split.cases[index];
         let field = self.field_mut(case.physics);
         let liftings = extend_into_body(field, vectors_of(&case.liftings))?;
-        let lifting_strains = field.absorb_strains_of(&liftings);
-        let initial_strains = field.absorb(&vectors_of(&case.initial_strains));
+        let lifting_strains = field.absorb_strains_of(&liftings)?;
+        let initial_strains = field.absorb(&vectors_of(&case.initial_strains))?;
         self.add_lifting_stresses(index, &lifting_strains)?;
 
         let cancelled_strains = case.cancelled_strains.iter().map(|term| rounding_only(&term.value)).collect();
@@ -124,9 +132,8 @@ impl<'a> Builder<'a> {
 /// Extends prescribed values into the body as the reference material would, so that no mode is spent on undoing the
 /// jump beside a support.
 fn extend_into_body(field: &mut FullOrderField, mut liftings: Vec<Vec<f64>>) -> Result<Vec<Vec<f64>>> {
-    let forces: Vec<Vec<f64>> =
-        liftings.iter().map(|lifting| field.parts.stiffness_times(&field.reference_moduli, lifting)).collect();
-    for (lifting, response) in liftings.iter_mut().zip(field.solve(&forces)?) {
+    let forces: Vec<Vec<f64>> = liftings.iter().map(|lifting| field.reference_forces(lifting)).collect();
+    for (lifting, response) in liftings.iter_mut().zip(field.solve(&forces, FULL_ACCURACY)?) {
         add_scaled(lifting, -1.0, &response);
     }
     Ok(liftings)

@@ -8,6 +8,7 @@ use rom_algebra::{Eigenpairs, Lanczos, Matrix, dot};
 use rom_models::mesh::{Mesh, marks};
 use rom_models::newton::{Balance, Stiffness};
 use rom_models::physics::{Field, FullSpace};
+use rom_models::solver::FULL_ACCURACY;
 use rom_models::{Error, Result};
 use rom_online::cms::{CmsField, interiors};
 use rom_online::projection::dofs_at;
@@ -99,7 +100,7 @@ impl<'a> Components<'a> {
             .collect::<Result<_>>()?;
         let mass_roots = mass_roots(reference.field);
         let interior_sizes: Vec<usize> = subdomains.iter().map(|subdomain| subdomain.unknowns.len()).collect();
-        let interface_rank = reference.space.dofs.count() - interior_sizes.iter().sum::<usize>();
+        let interface_rank = reference.field.constraints.free_count() - interior_sizes.iter().sum::<usize>();
         let lengths = [&interior_sizes[..], &[mass_roots.len()]].concat();
         let ranks = [&interior_sizes[..], &[interface_rank]].concat();
         Ok(Self {
@@ -117,7 +118,7 @@ impl<'a> Components<'a> {
     /// So the interface's eigenproblem needs neither the Schur complement nor the extensions of its unknowns.
     fn solve_on_interface(&self, forces: &Matrix) -> Result<Matrix> {
         let space = &self.reference.space;
-        let solutions = space.dofs.solve(space.solver(), &forces.iter_columns().collect::<Vec<_>>())?;
+        let solutions = space.dofs.solve(space.solver(), &forces.iter_columns().collect::<Vec<_>>(), FULL_ACCURACY)?;
         let mut fields = Matrix::from_columns(forces.rows(), solutions);
         for subdomain in &self.subdomains {
             let inner = subdomain.solve(&forces.select_rows(&subdomain.unknowns))?;

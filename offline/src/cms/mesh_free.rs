@@ -7,12 +7,11 @@ use rom_models::Result;
 use rom_models::physics::{Discretization, Frame, Measure, Physics};
 use rom_online::Answer;
 use rom_online::cms::{self, Engine, MeshFree, MeshFreeEngine};
-use rom_online::hyper::Window;
 
 use super::adaptation::Adaptation;
 use crate::frame::EnergyFrame;
 use crate::reference::Reference;
-use crate::sampled::{Accuracy, Bases, Sampler, StressRule, Trajectory, TrajectoryStep};
+use crate::sampled::{Accuracy, Bases, Sampler, StressRule, Trajectory, TrajectoryStep, Window};
 use crate::snapshots::Runs;
 use crate::{Job, design};
 

@@ -7,7 +7,7 @@ use rom_models::Result;
 use rom_models::physics::Physics;
 use rom_models::problem::Parameter;
 use rom_online::Spectrum;
-use rom_online::hyper::Window;
+
 use rom_online::hyper::local::Cell;
 use rom_online::sampled::{ALL_MODES, Engine};
 
@@ -16,7 +16,7 @@ use super::runs::{Library, Run, RunStep};
 use super::snapshots::Snapshots;
 use super::trajectories::{WindowModes, add_blends, project};
 use crate::Settings;
-use crate::sampled::{Accuracy, Bases, Sampler, StressRule, Trajectory, TrajectoryStep};
+use crate::sampled::{Accuracy, Bases, Sampler, StressRule, Trajectory, TrajectoryStep, Window};
 
 /// Conduction has few modes and cheap sums, and its error passes on to the stresses. So it is finer by this factor.
 const CONDUCTION_FACTOR: f64 = 0.05;

@@ -5,7 +5,7 @@ use rom_models::Result;
 use rom_models::newton::SOLVER_NOISE;
 use rom_models::physics::{Discretization, GuidingSolution};
 use rom_online::hyper::Rule;
-use rom_online::hyper::local::{nearest_cell, reduced_history};
+use rom_online::hyper::local::{nearest_cell, reduced_run};
 use rom_online::{Record, Round};
 
 use super::candidate::{Level, Reducer};
@@ -173,7 +173,7 @@ impl<'a> Trainer<'a> {
         let guide = |point: &[f64]| {
             let main = &fit_at(fits, discretization, point).main;
             let history =
-                can_guide.then(|| reduced_history(&main.engine, &main.bases.fields, point, &problem.times))?.ok()?;
+                can_guide.then(|| reduced_run(&main.engine, &main.bases.fields, point, &problem.times))?.ok()?.history;
             Some(GuidingSolution { history, tolerance })
         };
         let before = self.fresh.len();

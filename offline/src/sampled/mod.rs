@@ -20,7 +20,7 @@ use rom_models::discrete::WeightedSite;
 use rom_models::mesh::sorted;
 use rom_models::physics::{Discretization, MAIN_LOADING, Physics};
 use rom_models::{Error, Result};
-use rom_online::hyper::{FieldBasis, Window};
+use rom_online::hyper::FieldBasis;
 use rom_online::sampled::{
     Form, SampledField, SampledModel, SampledTerm, Stage, StressSampling, SupportSite, Supports,
 };
@@ -32,6 +32,15 @@ use self::replay::{Sketches, StressSites};
 use self::sites::{select_points, select_site_columns};
 use crate::pod::deim::deim;
 use crate::reference::Reference;
+
+/// A run of time steps with modes of its own.
+#[derive(Clone)]
+pub struct Window {
+    /// Its last time.
+    pub end: f64,
+    /// Among the displacement's columns.
+    pub modes: std::ops::Range<usize>,
+}
 
 /// Newton's tolerance is measured against at least this share of a typical step.
 const LEAST_STEP_SHARE: f64 = 0.1;

@@ -50,11 +50,7 @@ impl Certified {
             .fields
             .each_ref()
             .map(|field| field.as_ref().map(|field| field.operator.unknowns()));
-        for physics in Physics::ALL {
-            let has_field = unknowns[physics].is_some();
-            require(self.primal[physics].is_some() == has_field, "the model and its problem differ in their fields")?;
-            check_nodal_fields(&bulk.bases[physics], unknowns[physics].unwrap_or(0), self.field_size(physics))?;
-        }
+        self.check_bases(bulk, unknowns)?;
         let elastic_cases = || self.cases.iter().filter(|case| case.physics == Physics::Mechanics);
         require(
             bulk.hybrid_cases.len() == elastic_cases().count(),
@@ -70,6 +66,16 @@ impl Certified {
             let fits_case = (loads..=loads + case.stress_modes.len()).contains(&stored.stresses.columns());
             require(fits_case, "the stored stresses are not those of their load case")?;
             require(are_finite(stored.stresses.values()), "a stored stress is not finite")?;
+        }
+        Ok(())
+    }
+
+    /// Checks the primal cases' nodal fields against the length of each field that the problem has.
+    pub fn check_bases(&self, bulk: &Bulk, unknowns: [Option<usize>; 3]) -> Checked<()> {
+        for physics in Physics::ALL {
+            let has_field = unknowns[physics].is_some();
+            require(self.primal[physics].is_some() == has_field, "the model and its problem differ in their fields")?;
+            check_nodal_fields(&bulk.bases[physics], unknowns[physics].unwrap_or(0), self.field_size(physics))?;
         }
         Ok(())
     }

@@ -22,8 +22,9 @@ use crate::head::{Head, Reduced};
 pub const FORMAT_VERSION: u32 = 2;
 
 /// The oldest version that can hold a model. That one is written, so that as many releases as possible can read it.
-pub fn version_for(head: &Head) -> u32 {
+pub fn version_for(head: &Head, bulk: &Bulk) -> u32 {
     match &head.reduced {
+        Reduced::Certified(_) if bulk.image.is_some() => 2,
         Reduced::Hyper(_) => 2,
         Reduced::Cms(data) if data.mesh_free.is_some() => 2,
         _ => 1,
@@ -32,11 +33,12 @@ pub fn version_for(head: &Head) -> u32 {
 
 /// Writes a model in the version that [`version_for`] names.
 pub fn write(out: &mut dyn Write, head: &Head, bulk: &Bulk) -> io::Result<()> {
-    let bulk = v1::Bulk::store(bulk, head);
     let unfit = || io::Error::other("no version of the format holds this kind of model");
-    match version_for(head) {
-        1 => container::write(out, 1, &v1::Head::store(head).ok_or_else(unfit)?, &bulk),
-        2 => container::write(out, 2, &v2::Head::store(head).ok_or_else(unfit)?, &bulk),
+    let newer_head = || v2::Head::store(head).ok_or_else(unfit);
+    match (version_for(head, bulk), &bulk.image) {
+        (1, None) => container::write(out, 1, &v1::Head::store(head).ok_or_else(unfit)?, &v1::Bulk::store(bulk, head)),
+        (2, None) => container::write(out, 2, &newer_head()?, &v1::Bulk::store(bulk, head)),
+        (2, Some(image)) => container::write(out, 2, &newer_head()?, &v2::ImageBulk::store(image, bulk)),
         _ => Err(unfit()),
     }
 }
@@ -81,6 +83,9 @@ impl ModelFile {
     /// Reads the part that grows with the mesh. What it holds depends on the kind of model, which `head` tells.
     pub fn bulk(&self, head: &Head) -> Result<Bulk> {
         let bulk = match self.version() {
+            2 if matches!(head.reduced, Reduced::Certified(_)) => {
+                self.container.read::<v2::ImageBulk>(Part::Bulk)?.load()
+            }
             1 | 2 => self.container.read::<v1::Bulk>(Part::Bulk)?.load(head),
             _ => Err(Inconsistent("there is no such version")),
         };

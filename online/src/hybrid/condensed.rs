@@ -242,7 +242,7 @@ impl<'a> CondensedSolve<'a> {
         let (compared, solution) = rayon::join(|| self.solve_with(&compared_size), || self.solve_with(&size));
         let mut solution = solution?;
         let mut answer = self.compare(&solution, &compared?, &size);
-        while hybrid.options.layers.is_none() && !hybrid.is_enough(&answer, &self.trained.scales) {
+        while hybrid.options.layers.is_none() && !hybrid.is_enough(&answer, &self.hybrid.model.output_scales()) {
             let Some(larger) = size.next(mesh, GROWTH) else { break };
             let larger_solution = self.solve_with(&larger)?;
             answer = self.compare(&larger_solution, &solution, &larger);

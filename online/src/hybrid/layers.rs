@@ -16,11 +16,6 @@ pub(super) struct LayeredRegion {
 }
 
 impl LayeredRegion {
-    /// All nodes of a mesh.
-    pub fn whole(mesh: &Mesh) -> Self {
-        Self { layers: 0, nodes: (0..mesh.nodes.len() as u32).collect() }
-    }
-
     /// With one more layer. Nothing once it can grow no more.
     pub fn with_layer(&self, mesh: &Mesh) -> Option<Self> {
         let nodes = mesh.nodes_of(&mesh.elements_touching(&self.nodes));

@@ -82,7 +82,7 @@ pub struct Hybrid<'a> {
 /// What a solve came to use.
 #[derive(Clone, Debug, Default)]
 pub struct Region {
-    /// The layers of elements round the change. A region that followed the residual may hold more in places.
+    /// The layers of elements round the change.
     pub layers: usize,
     /// The share of the nodes at which finite-element equations were solved.
     pub share: f64,
@@ -114,7 +114,7 @@ impl<'a> Hybrid<'a> {
         let trained = model.discretization()?;
         let started = Instant::now();
         let discretization = match mesh {
-            Some(mesh) => Discretization::new(trained.problem.clone(), mesh)?,
+            Some(mesh) => Discretization::new(trained.problem.clone(), mesh)?.with_solver(trained.solver()),
             None => trained.clone(),
         };
         let change = Change::find(trained, &discretization);
@@ -179,7 +179,7 @@ impl<'a> Hybrid<'a> {
         let sharper = Self {
             discretization: self.discretization.clone(),
             change: self.change.clone(),
-            // With no core, the region is the whole mesh.
+
             core: Vec::new(),
             options: HybridOptions { tolerance, ..HybridOptions::default() },
             region: Mutex::default(),
@@ -206,7 +206,7 @@ impl<'a> Hybrid<'a> {
         let reason = match &self.model.head.reduced {
             Reduced::Hyper(_) | Reduced::Elements(_) if self.options.name_a_region() => {
                 let trained = self.model.trained_bases(parameters)?;
-                let scales = trained.scales.clone();
+                let scales = self.model.output_scales();
                 let mut solved = CondensedSolve::new(self, trained, parameters).solve()?;
                 if self.options.layers.is_none() && !self.is_enough(&solved.answer, &scales) {
                     let warning = "the tolerance was missed, since the model's error outside the region is too large; leave out --roi, or train to a smaller --tol";
@@ -218,6 +218,9 @@ impl<'a> Hybrid<'a> {
                 Outcome::Solved(solved) => return Ok(solved),
                 Outcome::GaveUp(reason) => reason,
             },
+            Reduced::Certified(_) if !is_sharpening && self.model.bulk()?.image.is_some() => {
+                "a model that was trained on pixels keeps no stresses for a region"
+            }
             Reduced::Certified(data) if !is_sharpening && self.change.removed_share <= MOST_CHANGED_SHARE => match self
                 .solve_certified(data, parameters)?
             {

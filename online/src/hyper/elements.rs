@@ -11,11 +11,10 @@ use rom_models::physics::{Discretization, Equations, Functional, Physics, Readin
 use rom_models::problem::Problem;
 use rom_models::tensor::{Tangent, Tensor, apply};
 
-use super::{Calibration, FieldBasis, Rule, TrainedBases};
+use super::{Calibration, FieldBasis, ReducedRun, Rule, TrainedBases};
 use crate::answer::{Accuracy, Answer, Value};
 use crate::bulk::Bulk;
 use crate::consistency::{Checked, are_below, require};
-use crate::history::History;
 use crate::projection::{Extension, Projection, follow};
 
 /// One field on the piece.
@@ -72,10 +71,7 @@ impl ElementModel {
             Some(FieldBasis { columns: bulk.bases[physics].clone(), liftings })
         };
         let fields = Physics::ALL.map(basis);
-        let only_window =
-            |basis: &FieldBasis| super::Window { end: f64::INFINITY, modes: basis.liftings..basis.columns.columns() };
-        let windows = fields[Physics::Mechanics].iter().map(only_window).collect();
-        TrainedBases { fields, windows, domain: &self.domain, scales: self.scales.clone() }
+        TrainedBases { fields, domain: &self.domain }
     }
 
     /// Checks the lengths that need nothing but the problem.
@@ -238,17 +234,21 @@ impl Engine {
         }
     }
 
-    /// The nodal fields on the whole mesh at every step, from the bulk's `bases`.
-    pub fn history(&self, parameters: &[f64], bases: &[Matrix; 3]) -> Result<History> {
+    /// The solution on the whole mesh, from the bulk's `bases`.
+    pub fn run(&self, parameters: &[f64], bases: &[Matrix; 3]) -> Result<ReducedRun> {
         let extensions = Physics::ALL.map(|physics| {
             let components = self.equations.fields[physics].as_ref()?.operator.components();
             Some(Extension::new(&bases[physics], &self.data.nodes, components, &[]))
         });
-        let mut history = Vec::new();
+        let mut run = ReducedRun { history: Vec::new(), outputs: vec![0.0; self.data.outputs.len()] };
         follow(&self.equations, &self.projections, parameters, &self.problem.times, &mut |state| {
-            history.push(Extension::frame(&extensions, state));
+            run.history.push(Extension::frame(&extensions, state));
+            for (index, _) in self.problem.outputs.iter().enumerate().filter(|(_, request)| request.time == state.time)
+            {
+                run.outputs[index] = self.output(index, parameters, state)?;
+            }
             Ok(())
         })?;
-        Ok(history)
+        Ok(run)
     }
 }

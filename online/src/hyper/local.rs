@@ -11,11 +11,11 @@ use rom_models::Result;
 use rom_models::physics::{Discretization, Frame, Physics};
 use rom_models::problem::{Parameter, Problem};
 
-use super::{Calibration, FieldBasis, Rule, TrainedBases, Window};
+use super::{Calibration, FieldBasis, ReducedRun, Rule, TrainedBases};
 use crate::answer::{Accuracy, Answer, Value};
 use crate::bulk::Bulk;
 use crate::consistency::{Checked, are_below, require};
-use crate::history::History;
+
 use crate::sampled::{self, ALL_MODES, SampledModel};
 
 /// A companion with so many points times steps takes about half a millisecond, which is worth waking a thread for.
@@ -114,18 +114,7 @@ impl HyperModel {
     /// The bases, on the whole mesh, of the cell that holds a point.
     pub(crate) fn trained_bases(&self, bulk: &Bulk, parameters: &[Parameter], point: &[f64]) -> TrainedBases<'_> {
         let local = &self.locals[self.local_index(parameters, point)];
-        TrainedBases {
-            fields: Physics::ALL.map(|physics| local.basis(physics, bulk)),
-            windows: local
-                .main
-                .stress
-                .stages
-                .iter()
-                .map(|stage| Window { end: stage.end, modes: stage.modes.clone() })
-                .collect(),
-            domain: &local.domain,
-            scales: self.outputs.iter().map(|output| output.scale).collect(),
-        }
+        TrainedBases { fields: Physics::ALL.map(|physics| local.basis(physics, bulk)), domain: &local.domain }
     }
 
     /// Checks what queries rely on.
@@ -238,27 +227,34 @@ impl Engine {
         Ok(())
     }
 
-    /// The nodal fields on the whole mesh at every step.
-    pub fn history(&self, data: &HyperModel, parameters: &[f64], bulk: &Bulk) -> Result<History> {
+    /// The main model's solution on the whole mesh.
+    pub fn run(&self, data: &HyperModel, parameters: &[f64], bulk: &Bulk) -> Result<ReducedRun> {
         let index = data.local_index(&self.problem.parameters, parameters);
         let bases = Physics::ALL.map(|physics| data.locals[index].basis(physics, bulk));
-        reduced_history(&self.locals[index].main, &bases, parameters, &self.problem.times)
+        reduced_run(&self.locals[index].main, &bases, parameters, &self.problem.times)
     }
 }
 
 /// Solves a sampled model through the `times`, and gives its fields on the whole mesh.
-pub fn reduced_history(
+pub fn reduced_run(
     engine: &sampled::Engine,
     bases: &[Option<FieldBasis>; 3],
     parameters: &[f64],
     times: &[f64],
-) -> Result<History> {
-    let mut history = Vec::new();
-    engine.follow(parameters, times, ALL_MODES, &mut engine.workspace(), &mut |time, coefficients| {
-        let field = |physics: Physics| {
-            bases[physics].as_ref().map_or(Vec::new(), |basis| basis.columns.combination(&coefficients[physics]))
-        };
-        history.push(Frame { time, nodal: Physics::ALL.map(field) });
+) -> Result<ReducedRun> {
+    let mut workspace = engine.workspace();
+    let mut coefficients = workspace.coefficients.each_ref().map(|coefficients| Matrix::zeros(coefficients.len(), 0));
+    engine.follow(parameters, times, ALL_MODES, &mut workspace, &mut |_, at_step| {
+        coefficients.iter_mut().zip(at_step).for_each(|(columns, at_step)| columns.push_column(at_step));
     })?;
-    Ok(history)
+    let fields =
+        Physics::ALL.map(|physics| bases[physics].as_ref().map(|basis| basis.columns.times(&coefficients[physics])));
+    let frame = |(step, &time): (usize, &f64)| Frame {
+        time,
+        nodal: fields
+            .each_ref()
+            .map(|fields| fields.as_ref().map_or(Vec::new(), |fields| fields.column(step).to_vec())),
+    };
+    let history = times.iter().enumerate().map(frame).collect();
+    Ok(ReducedRun { history, outputs: workspace.outputs })
 }

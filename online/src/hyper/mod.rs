@@ -8,6 +8,8 @@ pub mod local;
 
 use rom_algebra::Matrix;
 
+use crate::History;
+
 /// How a hyper-reduced model chooses the part of the mesh on which it integrates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
@@ -41,23 +43,18 @@ pub struct FieldBasis {
     pub liftings: usize,
 }
 
-/// A run of time steps with modes of its own.
-#[derive(Clone)]
-pub struct Window {
-    /// Its last time.
-    pub end: f64,
-    /// Among the displacement's columns.
-    pub modes: std::ops::Range<usize>,
+/// A model's solution of one query.
+pub struct ReducedRun {
+    /// The nodal fields on the whole mesh at every step.
+    pub history: History,
+    pub outputs: Vec<f64>,
 }
 
-/// What a hybrid solve takes from a model, for one query.
+/// What a hybrid solve with a condensed region takes from a model, for one query.
 pub(crate) struct TrainedBases<'a> {
     /// By physics, on the trained mesh.
     pub fields: [Option<FieldBasis>; 3],
-    /// For the displacement, in the order of time.
-    pub windows: Vec<Window>,
+
     /// The elements on which the equations of the modes can be tested.
     pub domain: &'a [u32],
-    /// Each output's largest magnitude in training.
-    pub scales: Vec<f64>,
 }

@@ -7,6 +7,7 @@ use rom_models::newton::{Balance, Space, Stiffness};
 use rom_models::physics::{
     Discretization, Equations, Equilibrium, FullSpace, Instant, MAIN_LOADING, Observer, Physics, State,
 };
+use rom_models::solver::FULL_ACCURACY;
 use rom_models::tensor::Tensor;
 
 /// The base model's state at the end of every step. It need not be in equilibrium, so a reduced model may supply it.
@@ -107,7 +108,7 @@ impl BaseHistory {
 /// The displacement after one Newton step with a line search. `balance` is left with its trial state there.
 fn newton_step(balance: &mut Equilibrium, space: &mut FullSpace, start: &[f64]) -> Result<Vec<f64>> {
     let residual = balance.residual(start)?;
-    let direction = space.correction(balance, &residual, Stiffness::Tangent)?;
+    let direction = space.correction(balance, &residual, Stiffness::Tangent, FULL_ACCURACY)?;
     let mut displacement = start.to_vec();
     line_search(dot(&direction, &residual), |length| {
         displacement.copy_from_slice(start);

@@ -15,6 +15,7 @@ use rom_algebra::{Matrix, add_scaled, dot, norm};
 use rom_models::discrete::{Dofs, Operator, PrescribedValue, Restriction};
 use rom_models::newton::{Balance, Space, Stiffness};
 use rom_models::physics::{Equations, Field, FullSpace, MAIN_LOADING, Observer, Solver, fingerprint};
+use rom_models::solver::FULL_ACCURACY;
 use rom_models::{Error, ErrorKind, Result};
 
 /// The imbalance that Newton's method may leave unless the caller says otherwise: far below what modes leave out.
@@ -223,7 +224,7 @@ impl Space for ProjectedSpace<'_> {
         let coefficients = inverse.combination(&condensed_forces);
         let mut change = self.projection.trial.combination(&coefficients);
         if let Some(block) = &self.block {
-            let mut block_change = block.solver().solve(block_forces)?;
+            let mut block_change = block.solver().solve(block_forces, FULL_ACCURACY)?;
             add_scaled(&mut block_change, -1.0, &response.combination(&coefficients));
             add_scaled(&mut change, 1.0, &block.dofs.scatter(&block_change));
         }

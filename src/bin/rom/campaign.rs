@@ -63,7 +63,7 @@ pub struct Options {
 /// Runs `rom campaign`. Every process of the cluster makes this call, and the leading one writes the results.
 pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
     let started = Instant::now();
-    let problem = open_problem(&options.problem)?;
+    let problem = open_problem(&options.problem, options.training.solver.choice)?;
     let (design, count) = match options.grid {
         Some(values_per_parameter) => (Design::Grid, values_per_parameter),
         None => (Design::Random, options.samples),
@@ -74,7 +74,7 @@ pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
     // The folder is tied to all the inputs, so that a resumed campaign never mixes the results of different ones.
     let folder = &options.output;
     let mut train_options = options.training.to_options();
-    let problem_key = Key::of_problem(&problem.discretization);
+    let problem_key = Key::of_full_order(&problem.full_order)?;
     let inputs = CampaignInputs {
         method: train_options.method,
         tolerance: train_options.tolerance,
@@ -91,7 +91,11 @@ pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
         count,
         seed: options.seed,
     };
-    claim_folder(folder, &Key::of_campaign(&problem_key, &inputs), RESULTS_FILE)?;
+    let claim = |problem_key: &Key| claim_folder(folder, &Key::of_campaign(problem_key, &inputs), RESULTS_FILE);
+    if let Err(refusal) = claim(&problem_key) {
+        // A campaign that was begun on an image's mesh may go on with its pixels.
+        problem.discretization().and_then(|meshed| claim(&Key::of_problem(meshed))).map_err(|_| refusal)?;
+    }
 
     let checkpoint = folder.join(CHECKPOINT_FOLDER);
     train_options.checkpoint = Some(checkpoint.clone());

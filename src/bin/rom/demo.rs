@@ -18,7 +18,7 @@ pub fn run() -> Result<()> {
     let problem = examples::demonstration()?;
     print(format!(
         "A periodic cell of a fibre composite, with {} unknowns and {} parameters.",
-        problem.discretization.total_unknowns(),
+        problem.full_order.total_unknowns(),
         problem.parameters().len()
     ))?;
 

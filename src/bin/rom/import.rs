@@ -28,7 +28,7 @@ pub fn run(options: &Options) -> Result<()> {
 
     // Opening the new problem file shows at once whether it passes the checks that a solve would make.
     let problem_path = options.output.join("problem.toml");
-    open_problem(&problem_path)
+    open_problem(&problem_path, rom::SolverChoice::Auto)
         .map_err(|error| error.at("the deck was imported, but cannot be solved as it stands"))?;
     print(problem_path.display())
 }

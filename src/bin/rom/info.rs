@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use rom::report::text::{BASIS_COLUMNS, SENSOR_COLUMNS, basis_row, sensor_row, tolerance_verdict};
-use rom::{Model, Parameter, Problem, Result, Sensor, Solve};
+use rom::{Model, Parameter, Problem, Result, Sensor, Solve, SolverChoice};
 use rom_models::error::{brief, brief_point};
 use rom_models::mesh::{BoundingBox, Group, Mesh};
 use rom_online::Round;
@@ -41,7 +41,7 @@ pub fn run(options: &Options) -> Result<()> {
             console::warn(&mesh.warnings);
             describe_mesh(&mesh)
         }
-        FileKind::Problem => describe_problem(&open_problem(&options.file)?),
+        FileKind::Problem => describe_problem(&open_problem(&options.file, SolverChoice::Auto)?),
         FileKind::Model => {
             let model = Model::load(&options.file)?;
             // Queries never read the bulk (the part of the file that grows with the mesh), so damage to it shows here.
@@ -149,19 +149,19 @@ fn parameters_text(parameters: &[Parameter]) -> String {
 }
 
 fn describe_problem(problem: &Problem) -> Description {
-    let discretization = &problem.discretization;
-    let element_count = discretization.mesh.element_count();
+    let discretization = problem.full_order.outline();
+    let [node_count, element_count] = problem.full_order.node_and_element_counts();
     let step_count = discretization.problem.times.len();
     let output_names = problem.output_names();
     let (method, reason) = problem.suggested_method();
     let unknowns_by_field: Map<_, _> = discretization
         .physics()
-        .map(|physics| (physics.field_name().to_owned(), json!(discretization.unknowns(physics))))
+        .map(|physics| (physics.field_name().to_owned(), json!(problem.full_order.unknowns(physics))))
         .collect();
 
     let json = json!({
         "kind": "problem",
-        "nodes": discretization.mesh.nodes.len(),
+        "nodes": node_count,
         "elements": element_count,
         "unknowns": unknowns_by_field,
         "steps": step_count,

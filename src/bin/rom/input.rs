@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use rom::{Problem, Result};
+use rom::{Problem, Result, SolverChoice};
 use rom_models::mesh::Mesh;
 use rom_models::table::parse_real;
 use rom_models::{file, refuse};
@@ -24,7 +24,7 @@ impl FileKind {
         let extension = file::extension(path);
         if rom_online::is_model_file(path) || extension == "rom" {
             Self::Model
-        } else if Mesh::EXTENSIONS.contains(&extension.as_str()) {
+        } else if Mesh::can_be_at(path) {
             Self::Mesh
         } else {
             Self::Problem
@@ -44,9 +44,9 @@ pub fn require_problem_file(path: &Path) -> Result<()> {
 }
 
 /// Reads a problem file with its mesh, and prints its warnings.
-pub fn open_problem(path: &Path) -> Result<Problem> {
+pub fn open_problem(path: &Path, solver: SolverChoice) -> Result<Problem> {
     require_problem_file(path)?;
-    let problem = Problem::open(path)?;
+    let problem = Problem::open(path)?.with_solver(solver);
     console::warn(problem.warnings());
     Ok(problem)
 }

@@ -20,6 +20,7 @@ mod progress;
 mod report;
 mod sample;
 mod solve;
+mod solver;
 mod train;
 mod training;
 mod verify;

@@ -13,6 +13,7 @@ use crate::console::{self, print};
 use crate::input::{FileKind, Settings, open_problem};
 use crate::numbers::{describe_error, ten_digits};
 use crate::report::check_page;
+use crate::solver::SolverFlag;
 
 /// The arguments of `rom model-error`.
 #[derive(clap::Args)]
@@ -60,6 +61,9 @@ pub struct Options {
     /// Print JSON instead of a table.
     #[arg(long, verbatim_doc_comment)]
     json: bool,
+
+    #[command(flatten)]
+    solver: SolverFlag,
 }
 
 /// An estimate, with the problem that it is about.
@@ -135,18 +139,18 @@ fn check_output_paths(options: &Options) -> Result<()> {
 
 /// Makes the estimate from a model's reduced solution.
 fn study_model(options: &Options, settings: &[(&str, f64)]) -> Result<Study> {
-    let model = Model::load(&options.file)?;
+    let model = Model::load(&options.file)?.with_solver(options.solver.choice);
     if options.adapt.is_some() {
         refuse!("--adapt changes the materials, so it needs the problem file and not a model");
     }
-    let problem = Problem { discretization: model.inner.discretization()?.clone() };
+    let problem = Problem { full_order: model.inner.full_order()?.clone() };
     let estimate = model.model_error(settings, options.sweeps)?;
     Ok(Study { problem, estimate, adaptation: None })
 }
 
 /// Makes the estimate from a problem's finite-element solution. With `--adapt`, it is that of the adapted problem.
 fn study_problem(options: &Options, settings: &[(&str, f64)]) -> Result<Study> {
-    let problem = open_problem(&options.file)?;
+    let problem = open_problem(&options.file, options.solver.choice)?;
     let Some(tolerance) = options.adapt else {
         let estimate = problem.model_error(settings, options.sweeps)?;
         return Ok(Study { problem, estimate, adaptation: None });

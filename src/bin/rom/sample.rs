@@ -12,6 +12,7 @@ use rom_offline::snapshots::sample;
 use crate::console::print;
 use crate::input::open_problem;
 use crate::progress;
+use crate::solver::SolverFlag;
 
 /// The most points in a snapshot set. Each takes a finite-element solve and a file, so more are surely a mistake.
 const MAX_POINTS: usize = 1_000_000;
@@ -74,20 +75,26 @@ pub struct Options {
     /// By default they may take most of the free memory.
     #[arg(long, value_name = "GB", verbatim_doc_comment)]
     memory: Option<f64>,
+
+    #[command(flatten)]
+    solver: SolverFlag,
 }
 
 /// Runs `rom sample`. Every process of the cluster makes this call, and they share the solves.
 pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
-    let problem = open_problem(&options.problem)?;
+    let problem = open_problem(&options.problem, options.solver.choice)?;
     let points = requested_points(options, problem.parameters())?;
     let repeats_one_solve = problem.parameters().is_empty() && points.len() > 1;
     if points.is_empty() || points.len() > MAX_POINTS || repeats_one_solve {
         refuse!("a snapshot set has from 1 to {MAX_POINTS} points, and only one if the problem has no parameters");
     }
 
+    if options.memory.is_some_and(|gigabytes| gigabytes.is_nan() || gigabytes < 0.0) {
+        refuse!("--memory must be a number of gigabytes");
+    }
     let memory_bytes = options.memory.map(|gigabytes| (gigabytes * BYTES_PER_GIGABYTE) as usize);
     let sampled = progress::show_during(|watch| {
-        sample(&problem.discretization, &points, &options.output, memory_bytes, cluster, watch)
+        sample(problem.discretization()?, &points, &options.output, memory_bytes, cluster, watch)
     })?;
     if !cluster.leads() {
         return Ok(());

@@ -12,6 +12,7 @@ use crate::answer::{print_answer, print_audit};
 use crate::console::{self, check_write, print};
 use crate::input::{FileKind, Settings, require_problem_file};
 use crate::progress;
+use crate::solver::SolverFlag;
 
 /// The bytes of results that are gathered for each write. A write for each row would take longer than its query.
 const OUTPUT_BUFFER_BYTES: usize = 1 << 16;
@@ -39,6 +40,9 @@ pub struct Options {
     /// Print JSON instead of a table. With --params, print one object per line.
     #[arg(long, verbatim_doc_comment)]
     json: bool,
+
+    #[command(flatten)]
+    solver: SolverFlag,
 
     /// Solve a problem with the better material models of its `fine` tables.
     #[arg(long, verbatim_doc_comment)]
@@ -114,7 +118,8 @@ fn solve_problem(options: &Options) -> Result<()> {
     let mut problem = match &options.mesh {
         Some(mesh) => Problem::open_with_mesh(&options.file, mesh)?,
         None => Problem::open(&options.file)?,
-    };
+    }
+    .with_solver(options.solver.choice);
     if options.fine {
         problem = problem.fine()?;
     }
@@ -123,7 +128,7 @@ fn solve_problem(options: &Options) -> Result<()> {
 }
 
 fn solve_model(options: &Options) -> Result<()> {
-    let model = Model::load(&options.file)?;
+    let model = Model::load(&options.file)?.with_solver(options.solver.choice);
     if options.fine {
         refuse!("a model has the base materials; use `rom model-error`, or give the problem file");
     }

@@ -59,7 +59,8 @@ impl Options {
 pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
     let started = Instant::now();
     check_model_path(&options.output)?;
-    let problem = options.problem.as_deref().map(open_problem).transpose()?;
+    let problem =
+        options.problem.as_deref().map(|path| open_problem(path, options.training.solver.choice)).transpose()?;
 
     let checkpoint = options.output.with_added_extension("checkpoint");
     let mut train_options = options.training.to_options();
@@ -75,7 +76,7 @@ pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
     }
     model.save(&options.output)?;
     if let Some(problem) = &problem {
-        Journal::remove(&checkpoint, &Key::of_problem(&problem.discretization));
+        Journal::remove(&checkpoint, &Key::of_full_order(&problem.full_order)?);
     }
     print_summary(&model, &options.output, started)?;
 

@@ -9,6 +9,7 @@ use rom::{Error, Method, Model, Result, Rule, TrainOptions};
 
 use crate::console::{self, print};
 use crate::numbers::duration;
+use crate::solver::SolverFlag;
 
 /// The values of `--method`. Interpolation is not among them, because it is chosen by giving no problem file.
 const METHODS: [Method; 4] = [Method::ReducedBasis, Method::Pod, Method::Cms, Method::Hyper];
@@ -88,6 +89,9 @@ pub struct TrainingFlags {
     /// The benchmarks use this for comparison.
     #[arg(long, hide = true, verbatim_doc_comment)]
     even: bool,
+
+    #[command(flatten)]
+    pub solver: SolverFlag,
 }
 
 fn method_parser() -> impl TypedValueParser<Value = Method> {

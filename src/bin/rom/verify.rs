@@ -7,6 +7,7 @@ use rom::{Comparison, Error, Model, Result, Verification};
 use crate::console::{self, print};
 use crate::numbers::duration;
 use crate::progress;
+use crate::solver::SolverFlag;
 
 /// The arguments of `rom verify`.
 #[derive(clap::Args)]
@@ -26,11 +27,14 @@ pub struct Options {
     /// Print JSON instead of a table.
     #[arg(long, verbatim_doc_comment)]
     json: bool,
+
+    #[command(flatten)]
+    solver: SolverFlag,
 }
 
 /// Runs `rom verify`. A bound that does not hold gives an error, after the comparison has been printed.
 pub fn run(options: &Options) -> Result<()> {
-    let model = Model::load(&options.model)?;
+    let model = Model::load(&options.model)?.with_solver(options.solver.choice);
     let verification = progress::show_during(|watch| model.verify(options.samples, options.seed, watch))?;
     if options.json {
         console::print_json(&rom::verification_json(&verification))?;

@@ -3,6 +3,7 @@
 use rom_models::mesh::vtu::Array;
 use rom_models::mesh::{Mesh, marks, sorted};
 use rom_models::physics::{Discretization, Physics, State};
+use rom_models::voxels::ImageState;
 use rom_online::Reduced;
 use rom_online::cms::Cms;
 
@@ -10,11 +11,18 @@ use crate::report::page::Figure;
 use crate::report::{Colouring, field_figure};
 use crate::{Model, Result};
 
+/// A picture shows no more pixels of an image than this along a side.
+const MOST_DRAWN_PIXELS: usize = 256;
+
 /// Draws a model's mesh, and its fields at these parameter values at the end of the load history.
 ///
 /// A model made from snapshots alone has one picture, of its field, or none if the snapshots came without a mesh.
 pub fn mesh_and_fields(model: &Model, parameters: &[f64]) -> Result<Vec<Figure>> {
     let bulk = model.inner.bulk()?;
+    if bulk.image.is_some() {
+        let state = model.inner.image_state(parameters, model.inner.problem()?.end_time())?;
+        return state.as_ref().map_or(Ok(Vec::new()), section_figures);
+    }
     let Some(mesh) = &bulk.mesh else { return Ok(Vec::new()) };
     if let Some(interpolated) = model.inner.interpolated() {
         let field = bulk.snapshot_modes.combination(&interpolated.coefficients(parameters)?);
@@ -39,9 +47,37 @@ pub fn mesh_and_fields(model: &Model, parameters: &[f64]) -> Result<Vec<Figure>>
     Ok(figures)
 }
 
+/// Draws the materials and the stress in a 2D image, or in the middle layer of a 3D one.
+fn section_figures(state: &ImageState) -> Result<Vec<Figure>> {
+    let image = &state.cell.image;
+    let section = image.section(MOST_DRAWN_PIXELS);
+    if section.pixels.is_empty() {
+        return Ok(Vec::new());
+    }
+    let size: Vec<String> = image.counts.iter().map(usize::to_string).collect();
+    let place = if image.dimension() == 3 { ", in the middle layer" } else { "" };
+    let material_of = &state.cell.phases.equations.material_of;
+    let class_of: Vec<u32> =
+        section.pixels.iter().map(|&pixel| material_of[usize::from(image.phases[pixel])]).collect();
+    let colouring = Colouring::Classes { class_of: &class_of, names: &material_names(&state.cell.phases) };
+    let mut figures =
+        vec![field_figure(&section.mesh, &colouring, &format!("{} pixels, by material{place}", size.join(" by ")))];
+    for array in state.pixel_arrays(&section.pixels)?.iter().filter(|array| array.name == "von_mises") {
+        figures.push(field_figure(
+            &section.mesh,
+            &Colouring::ByElement(&array.values),
+            &format!("{}{place}", array.name),
+        ));
+    }
+    Ok(figures)
+}
+
+fn material_names(discretization: &Discretization) -> Vec<String> {
+    discretization.problem.materials.iter().map(|assignment| assignment.base.name.clone()).collect()
+}
+
 fn materials_figure(mesh: &Mesh, discretization: &Discretization) -> Figure {
-    let names: Vec<String> =
-        discretization.problem.materials.iter().map(|assignment| assignment.base.name.clone()).collect();
+    let names = material_names(discretization);
     let colouring = Colouring::Classes { class_of: &discretization.equations.material_of, names: &names };
     field_figure(mesh, &colouring, &format!("{} elements, by material", mesh.element_count()))
 }

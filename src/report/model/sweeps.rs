@@ -97,7 +97,7 @@ impl<'a> Sweep<'a> {
         let mut curves = names.map(|name| Series::new(name, Style::Dashed, []));
         for sample in &self.samples {
             let ClassicalEstimates { voigt, reuss, stiff_medium, soft_medium } =
-                model.inner.discretization()?.classical_estimates(property, &sample.point)?;
+                model.inner.full_order()?.outline().classical_estimates(property, &sample.point)?;
             for (curve, estimate) in curves.iter_mut().zip([voigt, reuss, stiff_medium, soft_medium]) {
                 if let Some(estimate) = estimate {
                     curve.points.push((sample.swept_value, estimate));

@@ -2,14 +2,13 @@
 
 use std::array::from_fn;
 use std::collections::BTreeMap;
-use std::fmt::{self, Display};
 
 use rom_algebra::Matrix;
 
-use crate::kinematics::Kinematics;
+use crate::discrete::RigidMotion;
 use crate::mesh::{BoundingBox, Mesh, Partition};
 use crate::physics::{Field, Physics};
-use crate::tensor::{AXIS_NAMES, Vector, cross};
+use crate::tensor::Vector;
 use crate::{Result, refuse};
 
 /// Lever arms are measured against the extent of the supports, but against no less than this share of the mesh's size.
@@ -85,48 +84,6 @@ fn convection_marks(mesh: &Mesh, field: &Field) -> Vec<bool> {
         }
     }
     has_convection
-}
-
-/// A motion without strain, along or about one of the axes x, y and z.
-#[derive(Clone, Copy)]
-enum RigidMotion {
-    Translation(usize),
-    Rotation(usize),
-}
-
-impl RigidMotion {
-    /// The rigid motions that a body with these kinematics has.
-    fn all(kinematics: Kinematics) -> &'static [Self] {
-        use RigidMotion::{Rotation, Translation};
-        const X: usize = 0;
-        const Y: usize = 1;
-        const Z: usize = 2;
-        match kinematics {
-            Kinematics::Spatial => {
-                &[Translation(X), Translation(Y), Translation(Z), Rotation(X), Rotation(Y), Rotation(Z)]
-            }
-            Kinematics::Axisymmetric => &[Translation(Y)],
-            _ => &[Translation(X), Translation(Y), Rotation(Z)],
-        }
-    }
-
-    /// The displacement under a unit of this motion, at a point with this lever arm from the centre of rotation.
-    fn displacement(self, lever_arm: Vector) -> Vector {
-        let unit_vector = |axis: usize| from_fn(|i| if i == axis { 1.0 } else { 0.0 });
-        match self {
-            Self::Translation(axis) => unit_vector(axis),
-            Self::Rotation(axis) => cross(unit_vector(axis), lever_arm),
-        }
-    }
-}
-
-impl Display for RigidMotion {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match *self {
-            Self::Translation(axis) => write!(formatter, "move along {}", AXIS_NAMES[axis]),
-            Self::Rotation(axis) => write!(formatter, "turn about {}", AXIS_NAMES[axis]),
-        }
-    }
 }
 
 /// One fixed component of a node's displacement.

@@ -1,11 +1,13 @@
 //! The conditions on a cell's fluctuation: the periodic pairing of opposite faces, or clamped faces.
 
+use std::collections::HashMap;
+
 use crate::discrete::{Constraints, Dependency, Operator, WeightedUnknown};
 use crate::error::brief_point;
 use crate::mesh::{BoundingBox, Mesh, Partition, PointSearch, marks};
 use crate::physics::Physics;
 use crate::problem::CellBoundary;
-use crate::tensor::AXIS_NAMES;
+use crate::tensor::{AXIS_NAMES, Vector};
 use crate::{Result, refuse};
 
 /// Nodes this close, as a share of the cell's diagonal, are on a face or opposite each other. It allows for coordinates
@@ -88,9 +90,28 @@ impl CellFace {
     }
 }
 
+/// The leaders in a mesh that was made from an image. There a node may lie opposite a pore, and still have an image across an edge
+/// or a corner. So nodes are paired by their positions, with each upper face taken as the lower one.
+fn wrapped_leaders(mesh: &Mesh, extent: Vector) -> Vec<u32> {
+    let mut first_at = HashMap::new();
+    let leader = |(position, node): (&Vector, u32)| {
+        let wrapped: Vector =
+            std::array::from_fn(|axis| if position[axis] == extent[axis] { 0.0 } else { position[axis] });
+        if wrapped[..mesh.dimension].contains(&0.0) {
+            *first_at.entry(wrapped.map(f64::to_bits)).or_insert(node)
+        } else {
+            node
+        }
+    };
+    mesh.nodes.iter().zip(0..).map(leader).collect()
+}
+
 /// Pairs each node on a face with the one opposite, and gives one leader to all that are so joined. A node on an edge
 /// or at a corner has several images.
 fn periodic_leaders(mesh: &Mesh) -> Result<Vec<u32>> {
+    if let Some(extent) = mesh.image_extent {
+        return Ok(wrapped_leaders(mesh, extent));
+    }
     let mut images = Partition::new(mesh.nodes.len());
     for face in CellFace::all(mesh) {
         let opposite_nodes = face.opposite().nodes(mesh).into_iter().map(|node| (node, mesh.nodes[node as usize]));
@@ -100,8 +121,7 @@ fn periodic_leaders(mesh: &Mesh) -> Result<Vec<u32>> {
             image[face.axis] = face.opposite_level;
             match search.nearest(image) {
                 Some(partner) => images.join(node, partner),
-                // In a mesh that was made from a picture, material on one face may lie opposite a pore.
-                None if mesh.image_extent.is_some() => {}
+
                 None => refuse!(
                     "the {} faces of the periodic cell do not pair: {} has no partner at {}; \
                      mesh opposite faces alike (Gmsh: Periodic), or use boundary = \"kinematic\"",

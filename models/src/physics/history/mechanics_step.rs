@@ -12,6 +12,9 @@ use crate::physics::{Equations, Equilibrium, Field, Instant, Physics, State};
 /// may vanish in free expansion. Little may count, since jumps at prescribed nodes inflate that residual.
 const PREDICTOR_RESIDUAL_SHARE: f64 = 1e-3;
 
+/// An iteration may leave this share of the predictor, which Newton's method corrects anyway.
+const PREDICTOR_ACCURACY: f64 = 1e-4;
+
 /// The change of the displacement in one step, in two parts.
 struct Increment {
     /// What the elastic predictor gave.
@@ -123,7 +126,11 @@ impl<'a, 's> MechanicsStepper<'a, 's> {
     fn predict_elastically(&mut self, balance: &mut Equilibrium, displacement: &mut [f64]) -> Result<f64> {
         balance.frozen = true;
         let residual = balance.residual(displacement)?;
-        add_scaled(displacement, 1.0, &self.space.correction(balance, &residual, Stiffness::Initial)?);
+        add_scaled(
+            displacement,
+            1.0,
+            &self.space.correction(balance, &residual, Stiffness::Initial, PREDICTOR_ACCURACY)?,
+        );
         balance.frozen = false;
         Ok(norm(&residual))
     }

@@ -3,9 +3,10 @@
 //! A key is XXH3, with its default seed and secret, of the bytes of its parts one after another. Nothing here uses
 //! `std::hash::Hash`, whose bytes depend on the machine and may change with the version of Rust.
 
+use rom_models::Result;
 use rom_models::element::Kind;
 use rom_models::mesh::{Face, Group, Mesh};
-use rom_models::physics::Discretization;
+use rom_models::physics::{Discretization, FullOrder};
 use rom_models::problem::Attachment;
 use xxhash_rust::xxh3::Xxh3;
 
@@ -64,6 +65,13 @@ impl Key {
             .with(&source.attachments)
             .with(materials)
             .with_mesh(&discretization.mesh)
+    }
+
+    /// The same, and where an image is solved on its pixels, its sizes, its regions and its phases stand for the mesh.
+    pub fn of_full_order(full_order: &FullOrder) -> Result<Self> {
+        let Some(cell) = full_order.on_pixels() else { return full_order.meshed().map(Self::of_problem) };
+        let image = &cell.image;
+        Ok(Self::of_problem(&cell.phases).with(&image.counts).with_numbers(&image.spacing).with(&image.phases))
     }
 
     /// Adds the three coordinates of each node, then each element, then each group. The counts of the elements and of

@@ -1,11 +1,16 @@
 //! The stored types of format 2. The order and the types of their fields and variants are the bytes of users' files, so
 //! nothing here may change. Each has the meaning of the working type that it is converted to.
 //!
-//! Format 2 adds the kinds of model that answer by sampled equations. Its bulk and its smaller types are those of format 1.
+//! Format 2 adds the kinds of model that answer by sampled equations. Its smaller types are those of format 1, and so is their
+//! bulk. It also adds certified models of images, which have an [`ImageBulk`].
+
+use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use crate::format::v1::frozen::{Calibration, Cms, Expr, Matrix, Parameter, Physics, Record, Rule, Sites, Source};
+use crate::format::v1::frozen::{
+    Calibration, Certified, Cms, Expr, Matrix, Parameter, Physics, Record, Rule, Sites, Source,
+};
 
 #[derive(Serialize, Deserialize)]
 pub struct Head {
@@ -19,6 +24,17 @@ pub struct Head {
 pub enum Reduced {
     Hyper(HyperModel),
     Cms { on_mesh: Cms, mesh_free: Box<MeshFree> },
+    CertifiedImage(Certified),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct ImageBulk<'a> {
+    pub counts: Vec<usize>,
+    pub spacing: [f64; 3],
+    pub regions: Vec<String>,
+    pub phases: Cow<'a, [u8]>,
+    pub periodic_directions: usize,
+    pub bases: [Matrix<'a>; 3],
 }
 
 #[derive(Serialize, Deserialize)]

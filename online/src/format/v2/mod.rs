@@ -2,11 +2,12 @@
 //! version 1 do. Wherever it is asked for, `parameters` is the count of the model's parameters.
 
 mod frozen;
+mod image;
 mod sampled;
 #[cfg(test)]
 mod tests;
 
-pub use frozen::Head;
+pub use frozen::{Head, ImageBulk};
 
 use super::v1::{frozen as v1, load_all};
 use crate::cms::{Cms, MeshFree};
@@ -16,7 +17,7 @@ use crate::hyper::Calibration;
 use crate::hyper::local::{Cell, HyperModel, LocalModel, OutputTrust};
 
 impl frozen::Head {
-    /// Nothing for a kind of model that format 1 holds.
+    /// Nothing for a kind of model that format 1 holds. A certified one must be of an image.
     pub fn store(head: &head::Head) -> Option<Self> {
         let reduced = match &head.reduced {
             Reduced::Hyper(data) => frozen::Reduced::Hyper(frozen::HyperModel::store(data)),
@@ -24,7 +25,8 @@ impl frozen::Head {
                 mesh_free: Box::new(frozen::MeshFree::store(data.mesh_free.as_ref()?)),
                 on_mesh: v1::Cms::store(data),
             },
-            Reduced::Certified(_) | Reduced::Interpolated(_) | Reduced::Elements(_) => return None,
+            Reduced::Certified(data) => frozen::Reduced::CertifiedImage(v1::Certified::store(data)),
+            Reduced::Interpolated(_) | Reduced::Elements(_) => return None,
         };
         Some(Self {
             source: head.source.as_ref().map(v1::Source::store),
@@ -38,6 +40,7 @@ impl frozen::Head {
         let parameters = self.parameters.len();
         let reduced = match self.reduced {
             frozen::Reduced::Hyper(data) => Reduced::Hyper(data.load(parameters)?),
+            frozen::Reduced::CertifiedImage(data) => Reduced::Certified(data.load(parameters)?),
             frozen::Reduced::Cms { on_mesh, mesh_free } => {
                 Reduced::Cms(Cms { mesh_free: Some(Box::new(mesh_free.load(parameters)?)), ..on_mesh.load() })
             }

@@ -4,6 +4,7 @@ use rom_algebra::{Matrix, add_scaled, norm};
 use rom_models::expression::Scope;
 use rom_models::newton::{Space, Stiffness};
 use rom_models::physics::{Equations, Field};
+use rom_models::solver::FULL_ACCURACY;
 use rom_models::split::{Case, Split, Term, add_evaluated};
 use rom_models::{Result, refuse};
 
@@ -85,7 +86,11 @@ impl CaseSolver<'_> {
         let lifting_stress = elasticity.stress(&lifting, &initial_strain);
         let residual = elasticity.residual(&loads, &lifting_stress);
         let mut displacement = lifting;
-        add_scaled(&mut displacement, 1.0, &space.correction(&elasticity.tangent, &residual, Stiffness::Initial)?);
+        add_scaled(
+            &mut displacement,
+            1.0,
+            &space.correction(&elasticity.tangent, &residual, Stiffness::Initial, FULL_ACCURACY)?,
+        );
         let stress = elasticity.stress(&displacement, &initial_strain);
 
         let equilibrated = self.equilibrated_stress(carried, &loads, &stress)?;

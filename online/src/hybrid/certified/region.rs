@@ -4,7 +4,7 @@ use rom_models::Result;
 use rom_models::discrete::{Dofs, Restriction};
 use rom_models::mesh::marks;
 use rom_models::physics::Field;
-use rom_models::solver::{LinearSolver, singular};
+use rom_models::solver::{FULL_ACCURACY, LinearSolver, singular};
 use rom_models::split::Domain;
 
 use super::elasticity::Elasticity;
@@ -38,10 +38,12 @@ impl RegionSolver {
 
         let parts = elasticity.parts;
         let material_matrix = parts.material_matrices(Domain::Volume, &elasticity.moduli);
-        let mut stiffness = dofs.pattern().zeros();
+        let mut stiffness = dofs.zero_matrix();
         dofs.assemble(&operator, &|point| material_matrix(point_origins[point]), &mut stiffness);
-        dofs.pattern().stiffen_diagonal(&mut stiffness, DIAGONAL_SHIFT);
-        let solver = dofs.method().prepare(&stiffness, None).map_err(|_| singular())?;
+        for equation in 0..dofs.count() {
+            stiffness[dofs.method().diagonal_place(equation)] *= 1.0 + DIAGONAL_SHIFT;
+        }
+        let solver = dofs.method().prepare(stiffness, None).map_err(|_| singular())?;
 
         let points: Vec<u32> = point_origins.iter().map(|&point| point as u32).collect();
         let contains_point = marks(field.operator.quadrature.points.len(), &points);
@@ -56,7 +58,7 @@ impl RegionSolver {
         assert_eq!(stress.len(), self.contains_row.len());
         for _ in 0..BALANCING_SOLVES {
             let residual = elasticity.residual(loads, stress);
-            let displacement = self.dofs.solve(&*self.solver, &[residual])?.remove(0);
+            let displacement = self.dofs.solve(&*self.solver, &[residual], FULL_ACCURACY)?.remove(0);
             let correction = elasticity.parts.stress(&elasticity.moduli, &displacement);
             for (row, &is_inside) in self.contains_row.iter().enumerate() {
                 if is_inside {

@@ -1,11 +1,12 @@
 //! The materials of the whole changed mesh along one history of displacements, and the outputs that they give.
 
+use rayon::prelude::*;
 use rom_algebra::Matrix;
 use rom_models::Result;
 use rom_models::expression::Scope;
 use rom_models::physics::{Discretization, Field, Frame, Instant, MAIN_LOADING, Measure, Physics, Reading, StepLoads};
 use rom_models::problem::Quantity;
-use rom_models::tensor::{Tangent, Tensor, contract, scaled};
+use rom_models::tensor::{Tangent, Tensor, scaled};
 
 use crate::hybrid::outputs::{fit_to_supports, reaction};
 use crate::points::{Flow, MaterialPoints, PointLayout, PointResults};
@@ -155,29 +156,10 @@ impl<'a> Body<'a> {
         Ok(())
     }
 
-    /// The elements that have flowed plastically in the accepted steps. One may be listed more than once.
-    pub fn yielded_elements(&self, materials: &MaterialPoints) -> Vec<u32> {
-        let points = &self.field.operator.quadrature.points;
-        let mut plastic_strains = vec![0.0; points.len()];
-        materials.plastic_strains(&self.layout, &mut plastic_strains);
-        points.iter().zip(plastic_strains).filter(|(_, strain)| *strain > 0.0).map(|(point, _)| point.element).collect()
-    }
-
-    /// The work `Σ weight · σ : ε` of the iterate's stress on its strain.
-    pub fn energy(&self, iterate: &Iterate) -> f64 {
-        let at_points = self.field.operator.quadrature.points.iter().zip(&iterate.stress).zip(&iterate.strain);
-        at_points.map(|((point, stress), strain)| point.weight * contract(stress, strain)).sum()
-    }
-
     /// Whether the output of an index reads the displacement or the total strain, which no material state enters.
     pub fn reads_displacement(&self, index: usize) -> bool {
         let Measure::Field(functional, _) = &self.discretization.outputs[index].measure else { return false };
         matches!(functional.quantity, Quantity::Displacement(_) | Quantity::Strain(_))
-    }
-
-    /// The output of an index, which must be a reaction.
-    pub fn reaction(&self, index: usize, iterate: &Iterate) -> f64 {
-        reaction(self.support_motions.column(index), &iterate.residual)
     }
 
     /// The outputs with these indices, as they would be if they were read at this iterate. The materials must have been
@@ -206,10 +188,10 @@ impl<'a> Body<'a> {
             };
             match &output.measure {
                 Measure::Field(functional, sites) => functional.evaluate(sites, &reading),
-                Measure::Reaction(_) => Ok(self.reaction(index, iterate)),
+                Measure::Reaction(_) => Ok(reaction(self.support_motions.column(index), &iterate.residual)),
                 Measure::Cell(_) => unreachable!("a cell has no hyper-reduced model"),
             }
         };
-        indices.iter().map(read).collect()
+        indices.par_iter().map(read).collect()
     }
 }

@@ -20,7 +20,6 @@ const PANEL_POINTS: usize = 128;
 /// Where a mode came from.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Origin {
-    Trained,
     /// It was grown in the present step.
     Residual,
     /// It is the sum of what was grown in an earlier step.
@@ -63,8 +62,22 @@ fn bordered(matrix: &Matrix, border: &[f64]) -> Matrix {
 impl Mode {
     #[inline]
     fn strain(&self, point: usize, components: usize) -> Tensor {
-        let stored = &self.strains[point * components..][..components];
-        std::array::from_fn(|component| stored.get(component).map_or(0.0, |&value| f64::from(value)))
+        // Each length has a branch of its own, in which the conversion is unrolled.
+        match self.strains[point * components..][..components] {
+            [xx, yy, zz, xy] => [xx, yy, zz, xy, 0.0, 0.0].map(f64::from),
+            [xx, yy, zz, xy, yz, zx] => [xx, yy, zz, xy, yz, zx].map(f64::from),
+            _ => unreachable!("a strain has four or six components"),
+        }
+    }
+
+    /// The work on this mode of weighted `stresses` at some `points`.
+    fn work(&self, points: impl Iterator<Item = usize>, stresses: &[Tensor], components: usize) -> f64 {
+        let mut sums = [0.0; 6];
+        for (point, stress) in points.zip(stresses) {
+            let strain = self.strain(point, components);
+            sums = std::array::from_fn(|component| sums[component] + stress[component] * strain[component]);
+        }
+        sums.iter().sum()
     }
 }
 
@@ -90,14 +103,21 @@ impl<'a> Modes<'a> {
         self.soft_points.len()
     }
 
-    /// Adds a field that vanishes at the supports. One with no energy is left out.
-    pub fn add(&mut self, origin: Origin, mut field: Vec<f64>) {
+    /// The indices of those points, in rising order.
+    pub fn soft_points(&self) -> Vec<usize> {
+        self.soft_points.iter().map(|soft| soft.point).collect()
+    }
+
+    /// Adds a field that was grown from a residual, and vanishes at the supports. One with no energy is left out.
+    pub fn add(&mut self, mut field: Vec<f64>) {
         let points = &self.operator.quadrature.points;
         let strains = self.operator.apply(&field);
-        let mut forces = vec![0.0; field.len()];
-        let stress = |point: usize| scaled(points[point].weight, &apply(&self.elastic_moduli[point], &strains[point]));
-        self.operator.add_transposed(&stress, &mut forces);
-        let scale = dot(&forces, &field).sqrt().recip();
+        // A mode's strains are stored for unit energy, so the energy comes first.
+        let stress_at =
+            |point: usize| scaled(points[point].weight, &apply(&self.elastic_moduli[point], &strains[point]));
+        let stresses: Vec<Tensor> =
+            (0..points.len()).into_par_iter().with_min_len(PANEL_POINTS).map(stress_at).collect();
+        let scale = dot(stresses.as_flattened(), strains.as_flattened()).sqrt().recip();
         if !scale.is_normal() {
             return;
         }
@@ -111,28 +131,18 @@ impl<'a> Modes<'a> {
                 *stored = (scale * value) as f32;
             }
         }
-        self.modes.push(Mode { origin, field, strains: stored });
+        let mode = Mode { origin: Origin::Residual, field, strains: stored };
+        let softened: Vec<Tensor> =
+            self.soft_points.iter().map(|soft| apply(&soft.softening, &mode.strain(soft.point, components))).collect();
+        self.modes.push(mode);
 
-        let elastic_border: Vec<f64> = self.project(&forces).into_iter().map(|work| scale * work).collect();
-        self.elastic = bordered(&self.elastic, &elastic_border);
-        self.softening = bordered(&self.softening, &self.softening_of_last());
-    }
-
-    /// The last mode's column of the softening.
-    fn softening_of_last(&self) -> Vec<f64> {
-        let components = self.operator.result_components();
-        let last = &self.modes[self.count() - 1];
-        let stresses: Vec<Tensor> =
-            self.soft_points.iter().map(|soft| apply(&soft.softening, &last.strain(soft.point, components))).collect();
-        let work = |mode: &Mode| {
-            let mut sums = [0.0; 6];
-            for (soft, stress) in self.soft_points.iter().zip(&stresses) {
-                let strain = mode.strain(soft.point, components);
-                sums = std::array::from_fn(|component| sums[component] + stress[component] * strain[component]);
-            }
-            sums.iter().sum()
+        let soft_points = || self.soft_points.iter().map(|soft| soft.point);
+        let works_of = |mode: &Mode| {
+            (scale * mode.work(0..points.len(), &stresses, components), mode.work(soft_points(), &softened, components))
         };
-        self.modes.par_iter().map(work).collect()
+        let (elastic_border, softening_border): (Vec<f64>, Vec<f64>) = self.modes.par_iter().map(works_of).unzip();
+        self.elastic = bordered(&self.elastic, &elastic_border);
+        self.softening = bordered(&self.softening, &softening_border);
     }
 
     /// Replaces the modes of one `origin` by their sum with these `coefficients`, which are for all modes.
@@ -243,22 +253,10 @@ impl<'a> Modes<'a> {
 
     /// The coefficients that balance these `works` of the residual, under the tangent that was formed last.
     pub fn solve(&self, works: &[f64]) -> Result<Vec<f64>> {
-        self.solve_in(&(0..self.count()).collect::<Vec<_>>(), works)
-    }
-
-    /// The same in the modes with these indices alone. The other coefficients are zero.
-    pub fn solve_in(&self, indices: &[usize], works: &[f64]) -> Result<Vec<f64>> {
         let entry = |row: usize, column: usize| {
-            let place = (indices[row], indices[column]);
-            self.elastic[place] - self.softening[place] + if row == column { RIDGE } else { 0.0 }
+            self.elastic[(row, column)] - self.softening[(row, column)] + if row == column { RIDGE } else { 0.0 }
         };
-        let factor = Matrix::from_fn(indices.len(), indices.len(), entry).cholesky_factor();
-        let factor = factor.ok_or_else(|| Error::computation("the modes' tangent is not positive"))?;
-        let solution = factor.solve_with_factor(&indices.iter().map(|&index| works[index]).collect::<Vec<_>>());
-        let mut coefficients = vec![0.0; self.count()];
-        for (&index, coefficient) in indices.iter().zip(solution) {
-            coefficients[index] = coefficient;
-        }
-        Ok(coefficients)
+        let factor = Matrix::from_fn(self.count(), self.count(), entry).cholesky_factor();
+        Ok(factor.ok_or_else(|| Error::computation("the modes' tangent is not positive"))?.solve_with_factor(works))
     }
 }

@@ -1,19 +1,17 @@
 //! Passes through the load history, each more strict than the last, until the estimates meet the tolerance.
 
-use std::ops::Range;
-
 use rom_algebra::add_scaled;
 use rom_models::Result;
-use rom_models::physics::{Measure, Physics};
+use rom_models::physics::Physics;
 
 use super::body::{Body, Step};
 use super::guide::Guide;
-use super::modes::Origin;
+
 use super::shadows::Shadows;
 use super::stepper::{Goal, Stepper};
 use super::work::WorkForecast;
 use super::{COSTS_MORE, Outcome};
-use crate::hybrid::{Conducted, Hybrid, Solved};
+use crate::hybrid::{Conducted, Hybrid, Region, Solved};
 use crate::{Accuracy, Answer, Value};
 
 /// The last correction of a step may change the displacement by this share of the tolerance, in the energy norm.
@@ -22,9 +20,6 @@ const CORRECTION_SHARE: f64 = 0.25;
 /// later ones do not make up for local flow that took another path.
 const REMAINDER_SHARE: f64 = 0.4;
 
-/// The diagonal of the elastic matrix is too stiff for smooth motions and for plastic flow, each by about an order of
-/// magnitude. So the energy of the error outside a region is about this many times what the diagonal shows.
-const OUTER_ENERGY_FACTOR: f64 = 100.0;
 /// Each further pass is this much stricter, and there are at most so many.
 const TIGHTENING: f64 = 0.2;
 const MOST_PASSES: usize = 3;
@@ -35,13 +30,9 @@ pub(super) struct Query<'a> {
     pub parameters: &'a [f64],
     pub body: &'a Body<'a>,
     pub conducted: &'a Conducted,
-    pub guide: Guide<'a>,
+    pub guide: Guide,
     /// Each output's largest magnitude in training.
     pub scales: &'a [f64],
-    /// The model's estimates on the trained mesh. They are zero where it has none, and the region is then the whole mesh.
-    pub model_estimates: Vec<f64>,
-    /// The size that each output is expected to have.
-    pub expected: Vec<f64>,
 }
 
 impl Query<'_> {
@@ -53,9 +44,9 @@ impl Query<'_> {
             if self.hybrid.is_enough(&solved.answer, self.scales) {
                 return Ok(Outcome::Solved(solved));
             }
-            self.expected = solved.answer.outputs.iter().map(|output| output.value.abs()).collect();
+            self.guide.expected = solved.answer.outputs.iter().map(|output| output.value.abs()).collect();
             strictness *= TIGHTENING;
-            stepper.restart()?;
+            stepper.restart();
         }
         Ok(Outcome::GaveUp("the hybrid did not reach the tolerance"))
     }
@@ -63,17 +54,15 @@ impl Query<'_> {
     /// Solves every step. Returns nothing as soon as finite elements would finish sooner.
     fn pass(&self, stepper: &mut Stepper, strictness: f64) -> Result<Option<Solved>> {
         let mut values = vec![0.0; self.scales.len()];
-        let mut outer_errors = values.clone();
+
         let mut remainders = values.clone();
         let mut shadows = Shadows::new(self.body);
         let mut history = self.conducted.history.clone();
-        let mut trained_modes = 0..0;
-        self.use_modes_at(history[0].time, &mut trained_modes, stepper)?;
+
         let mut forecast = WorkForecast::new(history.len(), stepper.work);
         let mut start_time = 0.0;
         let mut increment = Vec::new();
         for (index, frame) in self.conducted.history.iter().enumerate() {
-            self.use_modes_at(frame.time, &mut trained_modes, stepper)?;
             let step = self.body.step(self.parameters, start_time, frame, self.guide.typical_increment)?;
             let start = stepper.iterate.displacement.clone();
             let due = self.outputs_at(|time| time == frame.time);
@@ -89,9 +78,7 @@ impl Query<'_> {
             {
                 remainders[index] = trend.remainder();
             }
-            if !due.is_empty() || !self.guide.goes_on_after(index) {
-                self.raise_outer_errors(&step, stepper, &mut outer_errors);
-            }
+
             stepper.materials.accept();
             shadows.follow(self.body, &step, stepper, &due)?;
             history[index].nodal[Physics::Mechanics].clone_from(&stepper.iterate.displacement);
@@ -100,54 +87,22 @@ impl Query<'_> {
             start_time = frame.time;
 
             forecast.count_step(stepper.modes.soft_point_count() > 0);
-            if forecast.favours_finite_elements(stepper.work, stepper.region.work().scaled_to(stepper.sweep_work)) {
+            if forecast.favours_finite_elements(stepper.work, stepper.costs) {
                 return Ok(None);
             }
         }
-        let output = |(index, &value): (usize, &f64)| match self.conducted.outputs[index] {
-            Some(exact) => Value::new(exact, Accuracy::Reference),
-            None => Value::new(
-                value,
-                Accuracy::Estimate(shadows.estimate(index, value).max(remainders[index]) + outer_errors[index]),
-            ),
+        let output = |(index, &value): (usize, &f64)| {
+            if let Some(exact) = self.conducted.outputs[index] {
+                return Value::new(exact, Accuracy::Reference);
+            }
+            // Both measure the same error of a sum. A maximum follows one point, which may lag in the last step by itself.
+            let of_shadows = shadows.estimate(index, value);
+            let is_sum = self.hybrid.discretization.outputs[index].is_smooth();
+            let estimate = if is_sum { of_shadows.max(remainders[index]) } else { of_shadows + remainders[index] };
+            Value::new(value, Accuracy::Estimate(estimate))
         };
         let answer = Answer { outputs: values.iter().enumerate().map(output).collect(), ..Answer::default() };
-        Ok(Some(Solved { answer, history, region: stepper.region.region.summary(&self.hybrid.discretization.mesh) }))
-    }
-
-    /// Outside a region the iterations converge too slowly for the shadows to see the error. There an output is as good as the
-    /// model made it. A reaction is better, since its relative error is the square of the displacement's in the energy norm.
-    fn raise_outer_errors(&self, step: &Step, stepper: &Stepper, errors: &mut [f64]) {
-        if stepper.region.is_whole_mesh() {
-            return;
-        }
-        let outputs = &self.hybrid.discretization.outputs;
-        let squared_error = OUTER_ENERGY_FACTOR * stepper.outer_energy
-            / self.body.energy(&stepper.iterate).max(step.typical_increment.powi(2));
-        for index in self.outputs_at(|time| time >= step.instant.scope.time) {
-            let error = match outputs[index].measure {
-                Measure::Reaction(_) => squared_error * self.body.reaction(index, &stepper.iterate).abs(),
-                _ if outputs[index].time == step.instant.scope.time => self.model_estimates[index],
-                _ => 0.0,
-            };
-            errors[index] = errors[index].max(error);
-        }
-    }
-
-    /// Gives the stepper the trained modes that serve at a time, unless they are the `present` ones.
-    fn use_modes_at(&self, time: f64, present: &mut Range<usize>, stepper: &mut Stepper) -> Result<()> {
-        let wanted = self.guide.modes_at(time);
-        if wanted == *present || stepper.region.is_whole_mesh() {
-            return Ok(());
-        }
-        stepper.modes.retain(|_, origin| origin != Origin::Trained);
-        let mut modes: Vec<Vec<f64>> = self.guide.modes(wanted.clone(), self.body.field).collect();
-        stepper.region.relax(&mut modes)?;
-        for mode in modes {
-            stepper.add_mode(Origin::Trained, mode);
-        }
-        *present = wanted;
-        Ok(())
+        Ok(Some(Solved { answer, history, region: Region { share: 1.0, ..Region::default() } }))
     }
 
     /// The indices of the mechanical outputs whose time `is_picked`.
@@ -170,7 +125,7 @@ impl Query<'_> {
 
         let allowed_change = |index: usize, value: f64| {
             let is_due = hybrid.discretization.outputs[index].time == now;
-            let size = if is_due { value } else { value.abs().max(self.expected[index]) };
+            let size = if is_due { value } else { value.abs().max(self.guide.expected[index]) };
             strictness * REMAINDER_SHARE * hybrid.allowed_error(size, self.scales[index])
         };
         let watched = self.watched_at(now);

@@ -11,7 +11,7 @@ use rom_models::Result;
 use rom_models::newton::SOLVER_NOISE;
 
 use super::body::{Body, Iterate, Step};
-use super::modes::Origin;
+
 use super::stepper::{Correction, Stepper};
 use crate::points::{Flow, MaterialPoints};
 
@@ -33,31 +33,12 @@ pub(super) struct Shadows {
 
 impl Shadow {
     /// Moves the answer's displacement by what this shadow's earlier flow differs by, as a springback would show it.
-    fn add_drift(&mut self, body: &Body, step: &Step, stepper: &Stepper, iterate: &mut Iterate) -> Result<()> {
+    fn add_drift(&mut self, body: &Body, step: &Step, stepper: &mut Stepper, iterate: &mut Iterate) -> Result<()> {
         body.evaluate(step, &mut self.materials, Flow::Free, iterate, &mut [])?;
         add_scaled(&mut iterate.residual, -1.0, &stepper.iterate.residual);
-        let drift = stepper.region.respond(&iterate.residual, stepper.modes.soft_point_count())?;
+        let drift = stepper.responder.respond(&iterate.residual, stepper.modes.soft_point_count())?;
         add_scaled(&mut iterate.displacement, 1.0, &drift.field);
         Ok(())
-    }
-
-    /// Brings the iterate into equilibrium in the trained modes, as the answer is. Its stress must be up to date.
-    fn balance_trained_modes(
-        &mut self,
-        body: &Body,
-        step: &Step,
-        stepper: &Stepper,
-        iterate: &mut Iterate,
-    ) -> Result<()> {
-        body.update_residual(step, iterate);
-        let modes = &stepper.modes;
-        let trained = modes.indices_of(Origin::Trained);
-        if trained.is_empty() {
-            return Ok(());
-        }
-        let coefficients = modes.solve_in(&trained, &modes.project(&iterate.residual))?;
-        add_scaled(&mut iterate.displacement, 1.0, &modes.combine(&coefficients));
-        body.evaluate(step, &mut self.materials, Flow::Free, iterate, &mut [])
     }
 }
 
@@ -80,13 +61,13 @@ impl Shadows {
     }
 
     /// Follows the step that the stepper has just solved, and reads the outputs whose indices are `due`.
-    pub fn follow(&mut self, body: &Body, step: &Step, stepper: &Stepper, due: &[usize]) -> Result<()> {
+    pub fn follow(&mut self, body: &Body, step: &Step, stepper: &mut Stepper, due: &[usize]) -> Result<()> {
         let iterate = &mut self.iterate;
         let error_size = remaining_error(stepper.last_correction.size, stepper.earlier_correction.size);
         let share_of =
             |correction: &Correction| (error_size / correction.size.max(f64::MIN_POSITIVE)).min(MOST_REMAINDER);
-        let response = &stepper.last_response;
-        let earlier = &stepper.earlier_correction;
+        let response = &std::mem::take(&mut stepper.last_response);
+        let earlier = &std::mem::take(&mut stepper.earlier_correction);
         let reads_displacement = due.iter().any(|&index| body.reads_displacement(index));
         for (shadow, (correction, share)) in
             self.shadows.iter_mut().zip([(response, share_of(response).max(1.0)), (earlier, share_of(earlier))])
@@ -99,7 +80,7 @@ impl Shadows {
             add_scaled(&mut iterate.displacement, -share, &correction.field);
             body.update_stress(step, &mut shadow.materials, Flow::Free, iterate, &mut [])?;
             if !due.is_empty() {
-                shadow.balance_trained_modes(body, step, stepper, iterate)?;
+                body.update_residual(step, iterate);
                 for (&index, value) in due.iter().zip(body.outputs(due, step, &shadow.materials, iterate)?) {
                     shadow.outputs[index] = value;
                 }

@@ -1,4 +1,4 @@
-//! One time step: Newton's method in the modes, to which the region's response to the residual is added again and again.
+//! One time step: Newton's method in the modes, to which the response to the residual is added again and again.
 
 use rom_algebra::{add_scaled, dot};
 use rom_models::line_search::line_search;
@@ -7,10 +7,9 @@ use rom_models::{Error, Result};
 
 use super::body::{Body, Iterate, Step};
 use super::modes::{Modes, Origin};
-use super::region::{RegionSolver, Response};
+use super::responder::{Responder, Response};
 use super::trend::Trend;
-use super::work::sweep_work;
-use crate::hybrid::{Hybrid, LayeredRegion};
+use super::work::Work;
 use crate::points::{Flow, MaterialPoints};
 
 /// A step that needs more modes than this is not converging.
@@ -24,12 +23,10 @@ const MODAL_TOLERANCE: f64 = 0.1;
 /// The tangent changes most at a step's first correction. After that it is formed once in so many, or when the line search
 /// has had to shorten a correction.
 const CORRECTIONS_PER_TANGENT: usize = 3;
+/// A correction takes about so many sweeps: for its mode, its residual, and its share of the tangents and the line search.
+const SWEEPS_PER_CORRECTION: f64 = 3.0;
 /// Where nothing flows, a response below this share of the goal is not worth a correction.
 const NEGLIGIBLE_SHARE: f64 = 0.1;
-/// The residual outside a region starts with the model's roughness, which so many corrections remove. Only then may it grow.
-const CORRECTIONS_BEFORE_GROWTH: usize = 2;
-/// A region that grows takes at least this many times its nodes, so that all its factors cost little more than the last.
-const GROWTH: f64 = 1.5;
 
 /// When a step has converged.
 pub(super) struct Goal<'a> {
@@ -52,10 +49,9 @@ pub(super) struct Correction {
 
 /// The state of a solve.
 pub(super) struct Stepper<'a> {
-    hybrid: &'a Hybrid<'a>,
     body: &'a Body<'a>,
     pub modes: Modes<'a>,
-    pub region: RegionSolver<'a>,
+    pub responder: Responder<'a>,
     pub materials: MaterialPoints,
     pub iterate: Iterate,
     /// The response to the last residual of the last step.
@@ -64,70 +60,56 @@ pub(super) struct Stepper<'a> {
     pub last_correction: Correction,
     /// The one before that, or the same if there was only one.
     pub earlier_correction: Correction,
-    elastic_moduli: &'a [Tangent],
     /// At the iterate at which the modes' tangent was formed last.
     tangents: Vec<Tangent>,
-    /// The work of the last residual on the response to it, outside the region.
-    pub outer_energy: f64,
+
     /// For each output that the last step watched.
     pub trends: Vec<Trend>,
     /// The modes' coefficients in the present step's corrections.
     coefficients: Vec<f64>,
-    /// The work of one sweep over the mesh.
-    pub sweep_work: f64,
+    /// The work of each operation.
+    pub costs: Work,
     /// The work of the solve so far.
     pub work: f64,
-    /// The work of the iterations that a newer factor might have saved.
+    /// The work of the iterations that a newer matrix might have saved.
     avoidable_work: f64,
 }
 
 impl<'a> Stepper<'a> {
     /// A stepper at rest.
-    pub fn new(
-        hybrid: &'a Hybrid,
-        body: &'a Body,
-        elastic_moduli: &'a [Tangent],
-        modes: Modes<'a>,
-        region: RegionSolver<'a>,
-    ) -> Self {
+    pub fn new(body: &'a Body, elastic_moduli: &'a [Tangent], responder: Responder<'a>) -> Self {
         let operator = &body.field.operator;
         Self {
-            hybrid,
             body,
-            modes,
-            region,
+            modes: Modes::new(operator, elastic_moduli),
+            costs: responder.work(),
+            responder,
             materials: body.virgin_materials(),
             iterate: Iterate { displacement: vec![0.0; operator.unknowns()], ..Iterate::default() },
             last_response: Correction::default(),
             last_correction: Correction::default(),
             earlier_correction: Correction::default(),
-            elastic_moduli,
             tangents: vec![[[0.0; 6]; 6]; elastic_moduli.len()],
-            outer_energy: 0.0,
+
             trends: Vec::new(),
             coefficients: Vec::new(),
-            sweep_work: sweep_work(operator),
+
             work: 0.0,
             avoidable_work: 0.0,
         }
     }
 
-    /// Returns to rest for a stricter pass, which takes the whole mesh as its region.
-    pub fn restart(&mut self) -> Result<()> {
+    /// Returns to rest for a stricter pass.
+    pub fn restart(&mut self) {
         self.materials.reset();
         self.iterate.displacement.fill(0.0);
-        if !self.region.is_whole_mesh() {
-            let whole_mesh = LayeredRegion::whole(&self.hybrid.discretization.mesh);
-            self.region = RegionSolver::new(self.hybrid, self.body.field, self.elastic_moduli, whole_mesh)?;
-        }
-        Ok(())
     }
 
     /// Adds a mode, and counts the work.
-    pub fn add_mode(&mut self, origin: Origin, field: Vec<f64>) {
-        self.modes.add(origin, field);
+    fn add_mode(&mut self, field: Vec<f64>) {
+        self.modes.add(field);
         self.coefficients.resize(self.modes.count(), 0.0);
-        self.work += self.sweep_work;
+        self.work += self.costs.sweep;
     }
 
     /// Brings the iterate to equilibrium at the end of a step, from a `guess` of its increment. The materials' states are not
@@ -137,7 +119,7 @@ impl<'a> Stepper<'a> {
         self.coefficients = vec![0.0; self.modes.count()];
         add_scaled(&mut self.iterate.displacement, 1.0, guess);
         self.body.field.constraints.impose(&mut self.iterate.displacement, &step.loads.prescribed);
-        self.work += self.sweep_work;
+        self.work += self.costs.sweep;
         self.body.evaluate(step, &mut self.materials, Flow::Free, &mut self.iterate, &mut self.tangents)?;
         self.modes.set_tangent(&self.tangents);
         self.converge_in_modes(step)?;
@@ -148,7 +130,7 @@ impl<'a> Stepper<'a> {
 
     /// Finds the residual of the iterate's displacement.
     fn evaluate(&mut self, step: &Step) -> Result<()> {
-        self.work += self.sweep_work;
+        self.work += self.costs.sweep;
         self.body.evaluate(step, &mut self.materials, Flow::Free, &mut self.iterate, &mut [])
     }
 
@@ -201,34 +183,17 @@ impl<'a> Stepper<'a> {
         let outputs = self.body.outputs(goal.watched, step, &self.materials, &self.iterate)?;
         self.trends = outputs.into_iter().map(Trend::new).collect();
         for grown in 0..MOST_GROWN_MODES {
-            let work_before = self.work;
-
-            let response = self.respond(goal, grown >= CORRECTIONS_BEFORE_GROWTH)?;
-            self.outer_energy = response.outer_energy;
-            let response_size = (response.inner_energy + response.outer_energy).sqrt();
+            let response = self.respond()?;
+            let response_size = response.size;
             self.last_response =
                 Correction { field: response.field.clone(), size: response_size, was_shortened: false };
             if self.modes.soft_point_count() == 0 && response_size <= NEGLIGIBLE_SHARE * goal.correction_size {
                 self.note_correction(self.last_response.clone(), true);
                 return Ok(());
             }
-            self.add_mode(Origin::Residual, response.field);
+            self.add_mode(response.field);
             let correction = self.correct(step, 0.0)?.unwrap_or_else(|| self.last_response.clone());
             let Correction { size, was_shortened, .. } = correction;
-            if std::env::var("TV").is_ok() {
-                eprintln!(
-                    "t {} it {grown} size {:.2} resp {:.2} outer {:.2} soft {} short {was_shortened} rem {:?}",
-                    step.instant.scope.time,
-                    size / goal.correction_size,
-                    response_size / goal.correction_size,
-                    self.outer_energy.sqrt() / goal.correction_size,
-                    self.modes.soft_point_count(),
-                    self.trends
-                        .iter()
-                        .zip(goal.watched)
-                        .map(|(t, &i)| (100.0 * t.remainder() / (goal.allowed_change)(i, t.value)).round() / 100.0)
-                        .collect::<Vec<_>>()
-                );
             self.note_correction(correction, grown == 0);
 
             for (trend, value) in
@@ -244,9 +209,9 @@ impl<'a> Stepper<'a> {
             if was_shortened || grown % CORRECTIONS_PER_TANGENT == 0 {
                 self.linearise(step)?;
             }
-            // Even an exact factor needs a second iteration, to show that the first has converged.
-            if grown > 0 {
-                self.avoidable_work += (self.work - work_before).min(4.0 * self.sweep_work + self.region.work().solve);
+            // Even an exact solve needs a second iteration, to show that the first has converged.
+            if grown > 0 && self.modes.soft_point_count() > 0 {
+                self.avoidable_work += SWEEPS_PER_CORRECTION * self.costs.sweep + response.work;
             }
         }
         Err(Error::computation("the modes did not converge"))
@@ -258,25 +223,19 @@ impl<'a> Stepper<'a> {
         self.last_correction = correction;
     }
 
-    /// The response to the present residual. If it `may_grow`, the region does while the residual outside it matters. Its factor is renewed
-    /// once the iterations that a better one might have saved have cost as much as a new one.
-    fn respond(&mut self, goal: &Goal, may_grow: bool) -> Result<Response> {
+    /// The response to the present residual. The matrix is renewed once the iterations that a better one might have saved have
+    /// cost as much as a new one.
+    fn respond(&mut self) -> Result<Response> {
         let soft_points = self.modes.soft_point_count();
-        loop {
-            let region_work = self.region.work();
-            if !self.region.is_factorised() || self.avoidable_work > region_work.factorisation {
-                self.region.factorise(&self.tangents, soft_points)?;
-                self.work += region_work.factorisation;
-                self.avoidable_work = 0.0;
-            }
-            let response = self.region.respond(&self.iterate.residual, soft_points)?;
-            self.work += region_work.solve;
-            if !may_grow || response.outer_energy <= goal.correction_size.powi(2).max(response.inner_energy) {
-                return Ok(response);
-            }
-            let larger = self.region.grown(self.hybrid, &self.iterate.residual, GROWTH);
-            self.region = RegionSolver::new(self.hybrid, self.body.field, self.elastic_moduli, larger)?;
+        let renewal = self.costs.of_renewal(soft_points as f64 / self.tangents.len() as f64);
+        if soft_points > 0 && self.avoidable_work > renewal {
+            self.responder.renew(&self.tangents, &self.modes.soft_points())?;
+            self.work += renewal;
+            self.avoidable_work = 0.0;
         }
+        let response = self.responder.respond(&self.iterate.residual, soft_points)?;
+        self.work += response.work;
+        Ok(response)
     }
 
     /// Replaces the modes that this step grew by their sum, and forgets an old such sum.
