@@ -3,7 +3,8 @@
     python benches/compare.py [SECTION ...]
 
 It needs `cargo build --release`, and `pip install . -r benches/requirements.txt`. The section `calculix` needs `ccx`,
-and `ranks` needs `--features mpi`. The variable ROM names another binary. With no section, all are run.
+`petsc` needs what petsc_module.py names, and `ranks` needs `--features mpi`. The variable ROM names another binary.
+With no section, all are run.
 
 The sections run in one temporary folder. An effectivity is an estimate divided by the true error, so it is ideally 1.
 """
@@ -14,24 +15,19 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 import timeit
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from measuring import COVERAGE_FACTOR, ROOT, rom_json, run
 from numpy.typing import NDArray
-
-ROOT = Path(__file__).resolve().parent.parent
-ROM = os.environ.get("ROM", str(ROOT / "target/release/rom"))
 
 # A short run is repeated, and its least time counts, because other programs can only add to it.
 REPEATS = 3
 # Values of the beam's parameters that training does not use.
 UNSEEN_BEAM_SETTINGS = "--set yield_stress=283 --set drop=1.17 --set sway=0.13"
-# An estimate covers an error that is at most this many times as large.
-COVERAGE_FACTOR = 3
 
 # The loading half of the beam example, in eight steps, for CalculiX.
 CALCULIX_BEAM_DECK = """\
@@ -55,45 +51,9 @@ RF
 """
 
 
-class Run(NamedTuple):
-    """What a command printed, its wall-clock time, and its peak memory."""
-
-    stdout: str
-    stderr: str
-    seconds: float
-    megabytes: float
-
-
-def run(command: str, threads: int | None = None, may_fall_short: bool = False) -> Run:
-    """Run and measure a command, in which `rom` stands for the binary under test. A failure ends this script.
-
-    With `may_fall_short`, the exit code 1 is no failure. `rom` gives it when it misses a tolerance.
-    """
-    environment = dict(os.environ)
-    if threads:
-        environment["RAYON_NUM_THREADS"] = environment["OMP_NUM_THREADS"] = str(threads)
-    words = [ROM if word == "rom" else word for word in command.split()]
-
-    # GNU time measures the memory, because a direct child of this process would count this process's memory too.
-    started = time.perf_counter()
-    process = subprocess.run(["time", "-f", "%M", *words], capture_output=True, text=True, env=environment)
-    seconds = time.perf_counter() - started
-
-    highest_accepted_code = 1 if may_fall_short else 0
-    if process.returncode > highest_accepted_code:
-        sys.exit(f"{command}: {process.stderr}")
-    stderr, _, kilobytes = process.stderr.strip().rpartition("\n")
-    return Run(process.stdout, stderr, seconds, int(kilobytes) / 1e3)
-
-
-def rom_json(arguments: str) -> Any:
-    """Run `rom` with `--json`, and return what it printed."""
-    return json.loads(run(f"rom {arguments} --json").stdout)
-
-
-def least_reported_time(arguments: str, key: str) -> float:
-    """Run `rom` several times, and return the least of the times that its JSON gives under `key`."""
-    return min(float(rom_json(arguments)[key]) for _ in range(REPEATS))
+def least_time(command: str) -> float:
+    """Run a command several times, and return the least of its times."""
+    return min(run(command).seconds for _ in range(REPEATS))
 
 
 def copy_example(name: str, folder: str | None = None) -> str:
@@ -126,7 +86,7 @@ def measure_against_pymor() -> None:
 
     copy_example("composite")
     peer = json.loads(run(f"{sys.executable} {ROOT}/benches/pymor_cte.py composite/cell.msh 1e-6").stdout)
-    train_seconds = min(run("rom train composite/cte.toml --tol 1e-6 -o cell.rom").seconds for _ in range(REPEATS))
+    train_seconds = least_time("rom train composite/cte.toml --tol 1e-6 -o cell.rom")
     query_seconds = rom_json("verify cell.rom --samples 30")["reduced_seconds"]
     model = rom.load("cell.rom")
     call_count = 2000
@@ -142,24 +102,63 @@ def measure_against_pymor() -> None:
     print(f"a million queries: {million.seconds:.1f} s, {million.megabytes:.0f} MB; a tenth: {tenth.megabytes:.0f} MB")
 
 
-def measure_scaling() -> None:
-    """Measure a solve, training and a query of the power module, on its own mesh and on a much finer one."""
+def print_module_training(problem: str) -> None:
+    """Measure a solve, training and a query of the power module on one mesh."""
     query_count = 50_000
-    for problem in [copy_example("module"), copy_remeshed_example("module", 0.39) + "/problem.toml"]:
-        full = run(f"rom solve {problem}")
-        training = run(f"rom train {problem} -o module.rom")
-        info = rom_json("info module.rom")
+    full = run(f"rom solve {problem}")
+    training = run(f"rom train {problem} -o module.rom")
+    info = rom_json("info module.rom")
 
-        # Every row of the table asks for the first parameter's default.
-        name, parameter = next(iter(info["parameters"].items()))
-        Path("many.csv").write_text(f"{name}\n" + f"{parameter['default']}\n" * query_count)
-        query_seconds = run("rom solve module.rom --params many.csv", threads=1).seconds / query_count
+    # Every row of the table asks for the first parameter's default.
+    name, parameter = next(iter(info["parameters"].items()))
+    Path("many.csv").write_text(f"{name}\n" + f"{parameter['default']}\n" * query_count)
+    query_seconds = run("rom solve module.rom --params many.csv", threads=1).seconds / query_count
 
-        cost_note = training.stderr.splitlines()[-1]
-        mode_count = sum(info["bases"].values())
-        print(f"{info['unknowns']} unknowns: a solve takes {full.seconds:.1f} s and {full.megabytes:.0f} MB")
-        print(f"  training {training.seconds:.1f} s, {training.megabytes:.0f} MB; {cost_note}")
-        print(f"  {mode_count} modes in all; a query, with its CSV row, {query_seconds * 1e6:.0f} us")
+    cost_note = training.stderr.splitlines()[-1]
+    mode_count = sum(info["bases"].values())
+    print(f"{info['unknowns']} unknowns: a solve takes {full.seconds:.1f} s and {full.megabytes:.0f} MB")
+    print(f"  training {training.seconds:.1f} s, {training.megabytes:.0f} MB; {cost_note}")
+    print(f"  {mode_count} modes in all; a query, with its CSV row, {query_seconds * 1e6:.0f} us")
+
+
+def measure_scaling() -> None:
+    """Measure the power module on its own mesh, and on one with ten times the unknowns."""
+    print_module_training(copy_example("module"))
+    print_module_training(copy_remeshed_example("module", 0.39) + "/problem.toml")
+
+
+def measure_largest_training() -> None:
+    """Measure the power module with two million unknowns of displacement."""
+    print_module_training(copy_remeshed_example("module", 0.172) + "/problem.toml")
+
+
+def measure_against_petsc() -> None:
+    """Compare the whole command of an elastic solve with PETSc's set-up and solve alone, each on one thread."""
+    folder = copy_remeshed_example("module", 0.25)
+    shutil.copy(ROOT / "benches/problems/even.toml", folder)
+    peer = run(f"/usr/bin/python3 {ROOT}/benches/petsc_module.py {folder}/module.msh", threads=1)
+    print(f"PETSc: {peer.stdout.strip()}, {peer.megabytes:.0f} MB")
+    for threads in [1, 2]:
+        solve = run(f"rom solve {folder}/even.toml --json", threads=threads)
+        lift = json.loads(solve.stdout)["outputs"]["top_lift"]["value"]
+        print(f"{threads} threads: {solve.seconds:.1f} s, {solve.megabytes:.0f} MB, top_lift {lift}")
+
+
+def measure_images() -> None:
+    """Measure the cell of a sphere at several resolutions, and compare one of them with muGrid on one thread."""
+    shutil.copy(ROOT / "benches/problems/sphere.toml", ".")
+    for side in [32, 64, 128, 256]:
+        run(f"{sys.executable} {ROOT}/benches/make_images.py sphere sphere.npy {side}")
+        solve = run("rom solve sphere.toml")
+        print(f"{side} voxels per side: a solve takes {solve.seconds:.2f} s and {solve.megabytes:.0f} MB")
+        if side <= 128:
+            training = run("rom train sphere.toml -o sphere.rom")
+            print(f"  training {training.seconds:.1f} s, {training.megabytes:.0f} MB; {training.stdout.strip()}")
+        if side == 64:
+            peer = run(f"{sys.executable} {ROOT}/benches/mugrid_cell.py sphere.npy 10", threads=1)
+            solve = run("rom solve sphere.toml --json", threads=1)
+            print(f"  muGrid: {peer.stdout.strip()}, {peer.megabytes:.0f} MB")
+            print(f"  one thread: {solve.seconds:.2f} s, {json.loads(solve.stdout)['outputs']}")
 
 
 def bump(centre: float, length: int) -> NDArray[np.float64]:
@@ -217,22 +216,6 @@ def measure_against_calculix() -> None:
     print(f"{solve.seconds:.1f} s; CalculiX {peer.seconds:.1f} s; {speedup:.1f} times; {(force, peer_force_y)}")
 
 
-def compare_reduced_beam(folder: str, with_audit: bool) -> None:
-    """Train a beam, and compare it with finite elements on its sound mesh and, by a hybrid solve, with a pore."""
-    model = f"{folder}.rom"
-    training = run(f"rom train {folder}/problem.toml --tol 5e-3 -o {model}")
-    print(training.stdout.strip(), rom_json(f"info {model}")["unknowns"], "unknowns")
-    for label, mesh_flag in [("hyper-reduced", ""), ("hybrid", f"--mesh {folder}/beam_pore.inp")]:
-        flags = f"{UNSEEN_BEAM_SETTINGS} {mesh_flag}"
-        full = rom_json(f"solve {folder}/problem.toml {flags}")
-        reduced = rom_json(f"solve {model} {flags}")
-        speedup = full["seconds"] / reduced["seconds"]
-        times = f"{reduced['seconds']:.4f} s against {full['seconds']:.1f} s, {speedup:.1f} times"
-        print(f"  {label}: {times}; {relative_errors(reduced, full)}")
-        if with_audit:
-            print_audit(rom_json(f"solve {model} {flags} --audit"), full)
-
-
 def print_audit(audited: Any, full: Any) -> None:
     """Print the time of an answer's audit, and its effectivity for each output that it estimates."""
     effectivities = {}
@@ -243,15 +226,15 @@ def print_audit(audited: Any, full: Any) -> None:
     print(f"    audit: {audited['audit_seconds']:.1f} s, effectivities {effectivities}")
 
 
-def measure_beam() -> None:
-    """Measure hyper-reduction, the hybrid solve and the audit on the plastic beam."""
-    copy_example("beam")
-    compare_reduced_beam("beam", with_audit=True)
-
-
-def measure_finer_beam() -> None:
-    """Measure hyper-reduction and the hybrid solve on a finer mesh of the beam."""
-    compare_reduced_beam(copy_remeshed_example("beam", 0.8), with_audit=False)
+def measure_audit() -> None:
+    """Audit the plastic beam's model on its sound mesh, and its hybrid solve with a pore."""
+    problem = copy_example("beam")
+    run(f"rom train {problem} --tol 5e-3 -o beam.rom")
+    for label, mesh_flag in [("sound", ""), ("with the pore", "--mesh beam/beam_pore.inp")]:
+        flags = f"{UNSEEN_BEAM_SETTINGS} {mesh_flag}"
+        full = rom_json(f"solve {problem} {flags}")
+        print(f"{label}: finite elements take {full['seconds']:.1f} s")
+        print_audit(rom_json(f"solve beam.rom {flags} --audit"), full)
 
 
 def print_coverage(model: str, samples: int) -> None:
@@ -265,10 +248,7 @@ def print_coverage(model: str, samples: int) -> None:
 
 
 def measure_estimates() -> None:
-    """Check the error estimates of hyper-reduced models: the beam, and the bar with each rule for its points."""
-    if not Path("beam.rom").exists():
-        run(f"rom train {copy_example('beam')} --tol 5e-3 -o beam.rom")
-    print_coverage("beam.rom", samples=20)
+    """Check the error estimates of the bar's hyper-reduced model, with each rule for its points."""
     for rule in ["cubature", "deim"]:
         training = run(f"rom train {copy_example('bar')} --rule {rule} -o bar.rom", may_fall_short=True)
         print(training.stdout.strip(), rule)
@@ -304,12 +284,10 @@ def measure_model_error() -> None:
     """Measure the seal's model-form estimates: their effectivities, and their cost beside solving both models."""
     copy_example("seal")
     for name in ["problem", "viscoelastic"]:
-        base_seconds = least_reported_time(f"solve seal/{name}.toml", "seconds")
-        fine_seconds = least_reported_time(f"solve seal/{name}.toml --fine", "seconds")
-        both_seconds = base_seconds + fine_seconds
+        both_seconds = least_time(f"rom solve seal/{name}.toml") + least_time(f"rom solve seal/{name}.toml --fine")
         for sweeps in [1, 2]:
             arguments = f"model-error seal/{name}.toml --sweeps {sweeps}"
-            cost = least_reported_time(arguments, "estimate_seconds") / both_seconds
+            cost = least_time(f"rom {arguments}") / both_seconds
             outputs = rom_json(f"{arguments} --exact")["outputs"]
             effectivities = {output_name: round(output["effectivity"], 5) for output_name, output in outputs.items()}
             print(f"{name}, {sweeps} sweeps: {effectivities}, at {cost:.0%} of the {both_seconds:.2f} s of both models")
@@ -358,11 +336,13 @@ def measure_ranks() -> None:
 SECTIONS: dict[str, Callable[[], None]] = {
     "pymor": measure_against_pymor,
     "scale": measure_scaling,
+    "largest": measure_largest_training,
+    "petsc": measure_against_petsc,
+    "images": measure_images,
     "pod": measure_pod,
     "calculix": measure_against_calculix,
-    "beam": measure_beam,
+    "audit": measure_audit,
     "estimates": measure_estimates,
-    "finer_beam": measure_finer_beam,
     "pores": measure_pores,
     "cms": measure_component_modes,
     "seal": measure_model_error,

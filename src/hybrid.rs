@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::subject::Subject;
 use crate::{HybridOptions, Mesh, Model, Result, Solve};
 
-/// A solver that uses finite elements where the mesh has changed, and a model's modes elsewhere.
+/// A solver that uses a model's modes, and finite elements where those fall short.
 ///
 /// [`Solve`] answers its queries. The answers have bounds if the model is certified, and estimates if it is
 /// hyper-reduced.
@@ -33,7 +33,8 @@ impl Model {
 
 impl Hybrid<'_> {
     /// Returns the size of the finite-element region at the last query: the number of layers of elements round the
-    /// change, and the share of the mesh's nodes that lay in the region.
+    /// change, and the share of the mesh's nodes that lay in the region. Where modes were grown, the region is all of
+    /// the mesh.
     pub fn region(&self) -> (usize, f64) {
         let region = self.inner.last_region();
         (region.layers, region.share)

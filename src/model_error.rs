@@ -137,8 +137,12 @@ pub(crate) fn estimate(
         refuse!("take from 1 to {MAX_SWEEPS} sweeps");
     }
 
-    let (mut history, answer) =
-        BaseHistory::record(base_problem, |observe| subject.solve_observed(&point, Steps::All, observe))?;
+    let (mut history, answer) = if let Subject::Full(_) = subject {
+        BaseHistory::solve(base_problem, &point)
+            .map(|(history, values)| (history, rom_online::Answer::reference(&values)))?
+    } else {
+        BaseHistory::record(base_problem, |observe| subject.solve_observed(&point, Steps::All, observe))?
+    };
     let base = subject.named_answer(&point, &answer, solve_started.elapsed());
 
     let estimate_started = Instant::now();

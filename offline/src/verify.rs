@@ -22,8 +22,8 @@ const UNSEEN_SEED_BITS: u64 = 0x5EED_0000_0000;
 /// the caches after the finite-element solve.
 const MIN_TIMING_SECONDS: f64 = 5e-4;
 
-/// An iterative solve is taken to miss an output or a field by at most this share of it.
-const ITERATION_LEEWAY: f64 = 10.0 * FULL_ACCURACY;
+/// An iterative solve is taken to miss a field by at most this share of it, in the energy norm.
+const ITERATION_LEEWAY: f64 = FULL_ACCURACY;
 
 /// An estimate is the expected size of an error. It covers errors of up to so many times itself.
 pub const COVERED_ESTIMATES: f64 = 3.0;
@@ -92,7 +92,7 @@ impl Comparison {
         Some(if self.scale > 0.0 { largest / self.scale } else { largest })
     }
 
-    /// Adds one point of an output: the model's answer, and the finite-element value, of which an iteration may have left the share
+    /// Adds one point of an output: the model's answer, and the finite-element value, which an iteration may have missed by
     /// `leeway`.
     fn add_output(&mut self, answer: &Value, truth: f64, leeway: f64) {
         let error = (answer.value - truth).abs();
@@ -100,8 +100,7 @@ impl Comparison {
         self.errors.push(error);
         let claim = match answer.accuracy {
             Accuracy::Bound { lower, upper } => {
-                self.violations +=
-                    usize::from(!(lower - leeway * truth.abs()..=upper + leeway * truth.abs()).contains(&truth));
+                self.violations += usize::from(!(lower - leeway..=upper + leeway).contains(&truth));
                 0.5 * (upper - lower)
             }
             Accuracy::Estimate(estimate) => {
@@ -167,7 +166,7 @@ pub fn verify_at(model: &Model, points: &[Vec<f64>], watch: Watcher) -> Result<V
         let at_point = |error: Error| error.at(format!("at {}", describe_point(&model.head.parameters, point)));
         let truth = verifier.solve_in_full(point).map_err(at_point)?;
         verifier.query(point).map_err(at_point)?;
-        verifier.compare_outputs(&truth.outputs);
+        verifier.compare_outputs(point, &truth.outputs)?;
         verifier.compare_fields(point, &truth.nodal)?;
     }
     Ok(verifier.result)
@@ -187,7 +186,7 @@ struct Verifier<'a> {
     discretization: &'a Discretization,
     /// The image, if both the model and finite elements work on its pixels.
     cell: Option<&'a ImageCell>,
-    /// The share of the finite-element values that may be wrong.
+    /// The share of the finite-element fields that may be wrong.
     leeway: f64,
     /// Holds the model's answer at the present point.
     workspace: Workspace,
@@ -253,11 +252,13 @@ impl<'a> Verifier<'a> {
         Ok(())
     }
 
-    fn compare_outputs(&mut self, truths: &[f64]) {
+    fn compare_outputs(&mut self, point: &[f64], truths: &[f64]) -> Result<()> {
         let answers = &self.workspace.answer.outputs;
-        for ((comparison, answer), &truth) in self.result.outputs.iter_mut().zip(answers).zip(truths) {
-            comparison.add_output(answer, truth, self.leeway);
+        let reaches = self.model.output_reaches(point)?;
+        for (index, comparison) in self.result.outputs.iter_mut().enumerate() {
+            comparison.add_output(&answers[index], truths[index], self.leeway * reaches[index]);
         }
+        Ok(())
     }
 
     /// Compares the energy norm of each field's true error with its bound, at the end of the history.

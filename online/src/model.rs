@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 use rom_models::physics::{Discretization, FullOrder, Observer, State};
-use rom_models::problem::Problem;
+use rom_models::problem::{OutputRequest, Problem};
 use rom_models::solver::SolverChoice;
 use rom_models::voxels::{Grid, ImageCell, ImageState, suits_pixels};
 use rom_models::{Error, Result};
@@ -286,6 +286,18 @@ impl Model {
         }
         engine.wait().equip(discretization, workspace)?;
         Ok(discretization)
+    }
+
+    /// For a certified model, [`certified::Engine::output_reach`] of each output. For any other it is zero.
+    pub fn output_reaches(&self, parameters: &[f64]) -> Result<Vec<f64>> {
+        let outputs = &self.problem()?.outputs;
+        let Engine::Certified(engine) = &self.engine else { return Ok(vec![0.0; outputs.len()]) };
+        let mut workspace = engine.workspace();
+        let reach_of = |(index, output): (usize, &OutputRequest)| {
+            engine.solve(parameters, output.time, &mut workspace)?;
+            Ok(engine.output_reach(index, &workspace))
+        };
+        outputs.iter().enumerate().map(reach_of).collect()
     }
 
     /// The reduced solution at one time, if the model was trained on an image's pixels.

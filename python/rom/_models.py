@@ -90,7 +90,9 @@ def _none_if_absent(numbers: Array) -> Array | None:
 class Problem(_Solver):
     """A problem on its mesh. It answers the same queries as a model, but by finite elements."""
 
-    def __init__(self, path: File, *, mesh: File | None = None, fine: bool = False, solver: SolverName = "auto") -> None:
+    def __init__(
+        self, path: File, *, mesh: File | None = None, fine: bool = False, solver: SolverName = "auto"
+    ) -> None:
         """Read a problem file and its mesh.
 
         Args:

@@ -5,7 +5,7 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use rom::{Accuracy, Model, Problem, Solve, TrainOptions, unwatched};
+use rom::{Accuracy, Model, Problem, Solve, SolverChoice, TrainOptions, unwatched};
 use rom_models::element::Kind;
 use rom_models::mesh::Mesh;
 use rom_offline::verify::verify_at;
@@ -125,7 +125,7 @@ fn random_heating(random: &mut ChaCha8Rng, Units { length, conductivity, .. }: U
 }
 
 /// A heated body with every kind of load, and every kind of output that gets a bound.
-fn random_body(random: &mut ChaCha8Rng) -> Problem {
+pub fn random_body(random: &mut ChaCha8Rng) -> Problem {
     let units = pick(random, &UNITS);
     let length = units.length;
     let mesh = random_mesh(random, length, Distortion { shift: 0.5, taper: 0.3 });
@@ -199,7 +199,7 @@ pub fn random_points(random: &mut ChaCha8Rng, subject: &dyn Solve, count: usize)
 
 /// Asserts that every output and field has a bound at every point, and that finite elements lie within it.
 #[track_caller]
-fn assert_bounds_hold(model: &Model, points: &[Vec<f64>], context: &str) {
+pub fn assert_bounds_hold(model: &Model, points: &[Vec<f64>], context: &str) {
     let result = verify_at(&model.inner, points, &unwatched).unwrap();
     for comparison in result.outputs.iter().chain(&result.fields) {
         assert!(comparison.violations == 0 && comparison.claims.len() == points.len(), "{context}: {comparison:?}");
@@ -238,6 +238,39 @@ fn bounds_hold_for_random_bodies() {
 #[test]
 fn bounds_hold_for_random_cells() {
     assert_bounds_hold_for_random_problems(random_cell);
+}
+
+/// Stops each solve of a training after a few iterations, and holds the model against the direct solver. The fewer the iterations,
+/// the wider the bounds must be.
+pub fn assert_bounds_survive_early_stops(problem: &Problem, random: &mut ChaCha8Rng, context: &str) {
+    let problem = problem.clone().with_solver(SolverChoice::Iterative);
+    let points = random_points(random, &problem, 4);
+    let mut field_bounds = Vec::new();
+    for iterations in [Some(1), Some(3), Some(8), None] {
+        let mut options = TrainOptions::with_tolerance(1e-9);
+        options.max_modes = Some(6);
+        options.iterations = iterations;
+        let model = problem.train(&options).unwrap().with_solver(SolverChoice::Direct);
+        let result = verify_at(&model.inner, &points, &unwatched).unwrap();
+        for comparison in result.outputs.iter().chain(&result.fields) {
+            // A Young's modulus has no bound where the interval of its compliance holds zero.
+            let is_bounded = comparison.claims.len() == points.len()
+                || (comparison.name.starts_with("young") && iterations.is_some());
+            assert!(comparison.violations == 0 && is_bounded, "{context}, {iterations:?} iterations: {comparison:?}");
+        }
+        // The first modes are from the middle of the ranges, so there a bound is only what the iterations left.
+        field_bounds.push(model.solve(&[]).unwrap().fields.iter().map(|field| field.relative).fold(0.0, f64::max));
+    }
+    assert!(field_bounds[0] > 100.0 * field_bounds[3] && field_bounds[3] < 1e-6, "{context}: {field_bounds:?}");
+}
+
+#[test]
+fn bounds_hold_for_random_problems_whose_solves_are_stopped_early() {
+    for seed in 0..seeds() {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let problem = if seed % 4 == 3 { random_cell(&mut random) } else { random_body(&mut random) };
+        assert_bounds_survive_early_stops(&problem, &mut random, &format!("seed {seed}"));
+    }
 }
 
 /// A bound that was expanded into products of modes would stall near 1e-8.

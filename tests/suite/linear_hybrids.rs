@@ -86,6 +86,14 @@ fn bounds_hold_over_random_pores_and_inclusions() {
 }
 
 #[test]
+fn a_model_that_was_trained_by_iteration_keeps_its_bounds() {
+    let sound = problem(&square(Kind::Quadrilateral8, &[]).finish().unwrap(), &strip_text());
+    let model = sound.with_solver(rom::SolverChoice::Iterative).train(&TrainOptions::with_tolerance(1e-2)).unwrap();
+    let changed = square(Kind::Quadrilateral8, &[Defect { cell: [5, 6], is_pore: true }]).finish().unwrap();
+    assert_bounds_hold(&model, &changed, &strip_text(), Some(1), 0);
+}
+
+#[test]
 fn bounds_hold_where_a_change_touches_a_periodic_face() {
     let model = trained_on_square(Kind::Quadrilateral4, &cell_text());
     let inclusion = |cell| Defect { cell, is_pore: false };

@@ -2,6 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
+use rayon::prelude::*;
+
 use super::binding::{bind_outputs, check_supports};
 use super::{
     Equations, Field, Frame, FullSpace, MAIN_LOADING, Measure, Observer, Output, Physics, Reading, Solver, Spaces,
@@ -26,6 +28,9 @@ const BYTES_PER_INTERNAL_VARIABLE: usize = 3 * size_of::<f64>();
 /// Newton's method keeps a factor for several iterations, each of which would be an iterative solve. Plastic flow also
 /// doubles their length. So in a history with a memory, one factorisation saves about so many elastic solves.
 const SOLVES_PER_TANGENT: usize = 6;
+
+/// Each thread that takes some steps of a linear history prepares its own matrices, which fewer steps would not repay.
+const LEAST_STEPS_PER_THREAD: usize = 8;
 
 /// An approximate solution, from which finite elements converge sooner.
 pub struct GuidingSolution {
@@ -270,6 +275,51 @@ impl Discretization {
         every_step: bool,
         observe: Observer,
     ) -> Result<Vec<f64>> {
+        self.solve_through(&self.times_to_solve(every_step), parameters, guide, observe)
+    }
+
+    /// Solves every step, and returns the outputs with what `keep` makes of each state under the main loading. Where no step depends
+    /// on the one before, threads share them.
+    pub fn solve_every_step<T: Send>(
+        &self,
+        parameters: &[f64],
+        keep: impl Fn(&State) -> T + Sync,
+    ) -> Result<(Vec<f64>, Vec<T>)> {
+        let times = &self.problem.times;
+        let is_linear = !self.equations.has_memory()
+            && !Physics::CONDUCTION.into_iter().any(|physics| self.equations.depends_on_temperature(physics));
+        let threads = if is_linear { self.solves_at_once(None)? } else { 1 };
+        let solve_run = |run: &[f64]| {
+            let mut kept = Vec::new();
+            let values = self.solve_through(run, parameters, None, &mut |state| {
+                kept.push(keep(state));
+                Ok(())
+            })?;
+            Ok((values, kept))
+        };
+        let run_length = times.len().div_ceil(threads).max(LEAST_STEPS_PER_THREAD);
+        let runs: Vec<Result<(Vec<f64>, Vec<T>)>> = times.par_chunks(run_length).map(solve_run).collect();
+
+        let mut all_values = vec![0.0; self.outputs.len()];
+        let mut all_kept = Vec::new();
+        for (run, solved) in times.chunks(run_length).zip(runs) {
+            let (values, kept) = solved?;
+            for (index, _) in self.outputs.iter().enumerate().filter(|(_, output)| run.contains(&output.time)) {
+                all_values[index] = values[index];
+            }
+            all_kept.extend(kept);
+        }
+        Ok((all_values, all_kept))
+    }
+
+    /// Takes a step to each of the `times`. An output of any other time is left at zero.
+    fn solve_through(
+        &self,
+        times: &[f64],
+        parameters: &[f64],
+        guide: Option<&GuidingSolution>,
+        observe: Observer,
+    ) -> Result<Vec<f64>> {
         // A cell's loadings share the spaces, and so one factorisation.
         let mut spaces = [None, None, None];
         for physics in self.physics() {
@@ -282,7 +332,7 @@ impl Discretization {
         let mut values = vec![0.0; self.outputs.len()];
         for loading in sorted(self.outputs.iter().map(Output::loading).chain([MAIN_LOADING]).collect()) {
             let solver = Solver::new(&self.equations, self.spaces_under(loading, &mut spaces), parameters, loading);
-            self.follow(solver.guided_by(guide), every_step, &mut |state| {
+            solver.guided_by(guide).follow(times, &mut |state| {
                 self.read_outputs(parameters, state, loading, &mut values)?;
                 if loading == MAIN_LOADING { observe(state) } else { Ok(()) }
             })?;
@@ -304,11 +354,11 @@ impl Discretization {
     /// Runs a solver through the problem's times. Unless `every_step` is set or the materials have memory, it visits
     /// only the times of outputs and the end.
     pub fn follow(&self, solver: Solver, every_step: bool, observe: Observer) -> Result<()> {
-        if every_step || self.equations.has_memory() {
-            solver.follow(&self.problem.times, observe)
-        } else {
-            solver.follow(&self.problem.output_times(), observe)
-        }
+        solver.follow(&self.times_to_solve(every_step), observe)
+    }
+
+    fn times_to_solve(&self, every_step: bool) -> Vec<f64> {
+        if every_step || self.equations.has_memory() { self.problem.times.clone() } else { self.problem.output_times() }
     }
 
     /// Evaluates the outputs that are read at this state's time and under this loading. `values` has an entry for each

@@ -166,16 +166,21 @@ impl VoxelSystem {
         self.balance(&mut forces);
         let mut responses = vec![0.0; forces.len()];
         self.precondition(1, &forces, &mut responses);
-        (dot(&forces, &responses).abs() / self.extreme_ratios()[0]).sqrt()
+        let work = dot(&forces, &responses);
+        if work < 0.0 { f64::INFINITY } else { (work / self.extreme_ratios()[0]).sqrt() }
     }
 
     /// About the most by which that bound magnifies the rounding of forces, relative to their stress. A wave as long as the cell
-    /// is softer than one pixel by the square of the ratio of their lengths.
+    /// is softer than one pixel by the square of the ratio of their lengths, and the medium's softest strain is softer than its
+    /// stiffest.
     pub fn magnification_without_pores(&self) -> f64 {
         let image = &self.grid().image;
         let shortest = image.spacing[..image.dimension()].iter().copied().fold(f64::INFINITY, f64::min);
         let [least, greatest] = self.extreme_ratios();
-        image.extent().into_iter().fold(0.0, f64::max) / shortest * (greatest / least).sqrt()
+        let moduli =
+            self.stiffness.restricted(&self.reference).symmetric_eigen().map_or(vec![f64::NAN], |eigen| eigen.values);
+        let condition = greatest / least * moduli[moduli.len() - 1] / moduli[0];
+        image.extent().into_iter().fold(0.0, f64::max) / shortest * condition.sqrt()
     }
 
     /// The least and the greatest eigenvalue of `Wᵀ D W` over the phases, where `Wᵀ D₀ W = I`.

@@ -24,7 +24,7 @@ const LARGEST_ITERATED_DEFECT: f64 = 1e-3;
 /// Each digit of an iteration takes time, so it leaves this share of the relative error `η` that the tolerance allows a field. An
 /// output's bound is a product of two of those, and may be far smaller than the product of the fields' norms.
 const ITERATED_SHARE_OF_ERROR: f64 = 1e-4;
-/// The same where the user sets a tolerance for the fields, which is `η` itself.
+/// The tolerance may be one for the fields, which is `η` itself. So no more than this share of it is left either.
 const ITERATED_SHARE_OF_FIELD_TOLERANCE: f64 = 1e-2;
 
 /// An iteration aims this far below what is allowed, so that a second one is seldom needed.
@@ -113,6 +113,21 @@ impl FullOrderField<'_> {
             add_scaled(&mut column.radii, 1.0, &balanced.radii);
         }
         Ok(columns)
+    }
+
+    /// Removes what iterations have left of the stresses' defects, for a use that has no radii. The first of them balance the `loads`,
+    /// and the others zero load.
+    pub fn polish(&mut self, stresses: &mut [Vec<f64>], loads: &[Vec<f64>]) -> Result<()> {
+        if self.residual_bound.is_none() {
+            return Ok(());
+        }
+        let mut residuals: Vec<Vec<f64>> = stresses.par_iter().map(|stress| self.body.forces(stress)).collect();
+        residuals.iter_mut().zip(loads).for_each(|(residual, load)| add_scaled(residual, -1.0, load));
+        let accuracy = (SMALLEST_DEFECT / self.allowed_defect(1.0)).clamp(FULL_ACCURACY, AIM);
+        for (stress, defect) in stresses.iter_mut().zip(self.defects(&residuals, accuracy)?) {
+            add_scaled(stress, -1.0, &defect);
+        }
+        Ok(())
     }
 
     /// Subtracts its defect from each stress, again and again, until that defect is allowed or stops falling.

@@ -35,7 +35,8 @@ impl Builder<'_> {
             (self.job.watch)(Progress::Warning(warning))?;
         }
         // The pixels have no region that could change alone.
-        let elastic_cases = self.split.cases_of(Physics::Mechanics).filter(|_| self.problem.cell.is_none());
+        let is_on_pixels = self.problem.cell.is_some();
+        let elastic_cases = self.split.cases_of(Physics::Mechanics).filter(|_| !is_on_pixels);
         let hybrid_cases = elastic_cases.map(|case| self.hybrid_case(case)).collect::<Result<_>>()?;
         let cost = self.cost();
         // The frames and the solvers give their memory back before the bases are copied.
@@ -86,14 +87,16 @@ impl Builder<'_> {
     }
 
     /// What a hybrid solve needs of one elastic case, as vectors on the mesh.
-    fn hybrid_case(&self, index: usize) -> Result<HybridCase> {
+    fn hybrid_case(&mut self, index: usize) -> Result<HybridCase> {
         let case = &self.data.cases[index];
-        let field = self.field(Physics::Mechanics);
+        let field = self.fields[Physics::Mechanics].as_mut().expect("an elastic case has a field");
         let bytes_per_mode = self.split.cases_of(Physics::Mechanics).count() * field.strain_length() * size_of::<f64>();
         let stress_modes = case.stress_modes.iter().take(HYBRID_STRESS_MODES.min(HYBRID_STRESS_BYTES / bytes_per_mode));
         let load_stresses = case.load_stresses.iter().map(|known| &known.column);
         let mut stresses: Vec<Column> = load_stresses.chain(stress_modes).cloned().collect();
-        let stresses = Matrix::from_columns(field.strain_length(), field.expand(&mut stresses)?);
+        let mut stresses = field.expand(&mut stresses)?;
+        field.polish(&mut stresses, &self.nodal[index].loads)?;
+        let stresses = Matrix::from_columns(field.strain_length(), stresses);
         Ok(HybridCase {
             displacements: Matrix::from_columns(field.body.unknowns(), &self.nodal[index].fields),
             stresses,

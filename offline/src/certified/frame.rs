@@ -68,7 +68,7 @@ impl Frame for RowFrame<'_> {
 
     fn absorb(&mut self, vectors: &[&[f64]]) -> Result<Vec<Coordinates>> {
         let lengths: Vec<f64> = vectors.iter().map(|vector| norm(vector)).collect();
-        let nonzero: Vec<usize> = (0..vectors.len()).filter(|&index| lengths[index] > 0.0).collect();
+        let nonzero: Vec<usize> = (0..vectors.len()).filter(|&index| lengths[index] != 0.0).collect();
         let mut remainders = Matrix::from_columns(self.basis.rows(), nonzero.iter().map(|&index| vectors[index]));
 
         // Two passes for all the vectors together read the frame far less often than two for each.

@@ -40,6 +40,20 @@ impl Engine {
         Some(budget)
     }
 
+    /// The most by which a linear output changes if the fields change by their own size in the energy norm, to first order. That is
+    /// the product of the sizes of its primal and its dual case. It is zero for any other output.
+    pub fn output_reach(&self, index: usize, workspace: &Workspace) -> f64 {
+        let PackedOutput::Bounded(output) = &self.packed.outputs[index] else { return 0.0 };
+        let size = |case: usize| {
+            let norms = &workspace.cases[case].norms;
+            norms.strain.max(norms.field)
+        };
+        let pairings = output.elastic.iter().chain(&output.thermal);
+        let reach = output.scale.abs()
+            * pairings.map(|pairing| size(pairing.cases.primal) * size(pairing.cases.dual)).sum::<f64>();
+        if output.reciprocal { reach / workspace.budgets[index].value.powi(2) } else { reach }
+    }
+
     /// Whether a case's `η` stands above its rounding, so that more modes could shrink it.
     pub fn can_improve(&self, case: usize, workspace: &Workspace) -> bool {
         let norms = &workspace.cases[case].norms;

@@ -56,6 +56,12 @@ impl BaseHistory {
         Ok((Self { steps }, result))
     }
 
+    /// Solves the `base` model by finite elements, and returns the history with the outputs.
+    pub fn solve(base: &Discretization, parameters: &[f64]) -> Result<(Self, Vec<f64>)> {
+        let (values, steps) = base.solve_every_step(parameters, |state| BaseStep::new(base, state))?;
+        Ok((Self { steps }, values))
+    }
+
     /// Solves the `fine` model's potential and temperature by finite elements, and puts them in place of the recorded
     /// ones. That is needed if the fine materials conduct differently, or if a reduced model supplied the history.
     pub fn conduct_as(&mut self, fine: &Discretization, parameters: &[f64]) -> Result<()> {

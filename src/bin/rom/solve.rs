@@ -34,6 +34,7 @@ pub struct Options {
     /// Write the fields on the whole mesh to this file.
     ///
     /// A load history also gets a file for each step, and a .pvd file that ParaView plays.
+    /// The fields of an image may go to a .vti file instead.
     #[arg(long, value_name = "OUT.vtu", verbatim_doc_comment)]
     fields: Option<PathBuf>,
 
@@ -141,7 +142,7 @@ fn solve_model(options: &Options) -> Result<()> {
     answer_queries(&model, options)
 }
 
-/// Solves with finite elements in a region and the model's modes elsewhere, and notes how large the region became.
+/// Solves with the model's modes and finite elements. If those have only a region of the mesh, it notes how large that became.
 fn solve_hybrid(model: &Model, options: &Options) -> Result<()> {
     let mut hybrid_options = HybridOptions::default();
     if let Some(tolerance) = options.tol {
@@ -155,7 +156,7 @@ fn solve_hybrid(model: &Model, options: &Options) -> Result<()> {
 
     let (layers, node_fraction) = hybrid.region();
     let percentage = 100.0 * node_fraction;
-    if node_fraction > 0.0 {
+    if 0.0 < node_fraction && node_fraction < 1.0 {
         console::note(format!("finite elements at {percentage:.1}% of the nodes, {layers} layers round the region"));
     }
     Ok(())

@@ -118,7 +118,7 @@ impl<'a> Responder<'a> {
             }
             None => {
                 let taken = matrix.solver.solve_within(&mut column, MEASURED_ACCURACY)?;
-                let needed = taken as f64 * RESPONSE_ACCURACY.ln() / rom_algebra::tmpt::k("MA", MEASURED_ACCURACY).ln();
+                let needed = taken as f64 * RESPONSE_ACCURACY.ln() / MEASURED_ACCURACY.ln();
                 // A residual of zero shows nothing.
                 matrix.iterations = (taken > 0).then_some(needed.ceil() as usize);
                 taken
