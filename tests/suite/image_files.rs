@@ -94,6 +94,13 @@ fn every_format_gives_the_same_image() {
 }
 
 #[test]
+fn an_image_is_described_as_its_mesh_would_be() {
+    let scratch = in_every_format();
+    scratch.write_mesh("m.inp", &rom_models::mesh::Mesh::read(&scratch.path("i.mhd")).unwrap());
+    assert_eq!(scratch.json("info i.mhd"), scratch.json("info m.inp"));
+}
+
+#[test]
 fn thresholds_cropping_and_coarsening() {
     let scratch = in_every_format();
     let with = |options: ImageOptions| read(&scratch.path("little.tif"), &options).unwrap();

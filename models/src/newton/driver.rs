@@ -50,16 +50,30 @@ pub fn solve_linear(balance: &mut dyn Balance, space: &mut dyn Space, field: &mu
         let correction = space.correction(balance, &residual, Stiffness::Initial, accuracy)?;
         add_scaled(field, 1.0, &correction);
         residual = balance.residual(field)?;
+        require_finite(&correction, &residual)?;
         let size = norm(&correction);
-        if !size.is_finite() || !norm(&residual).is_finite() {
-            return Err(Error::input("the solution overflows; check the sizes and units of the data"));
-        }
         if size <= space.tolerance() * norm(field) || size > STALLED_REFINEMENT * previous_size {
             break;
         }
         previous_size = size;
     }
     Ok(Converged { residual, imbalances: Vec::new() })
+}
+
+/// The same with no refinement, for a caller that takes the residual into account.
+pub fn solve_linear_once(balance: &mut dyn Balance, space: &mut dyn Space, field: &mut [f64]) -> Result<Converged> {
+    let residual = balance.residual(field)?;
+    add_scaled(field, 1.0, &space.correction(balance, &residual, Stiffness::Initial, FULL_ACCURACY)?);
+    let residual = balance.residual(field)?;
+    require_finite(field, &residual)?;
+    Ok(Converged { residual, imbalances: Vec::new() })
+}
+
+fn require_finite(field: &[f64], residual: &[f64]) -> Result<()> {
+    if !norm(field).is_finite() || !norm(residual).is_finite() {
+        return Err(Error::input("the solution overflows; check the sizes and units of the data"));
+    }
+    Ok(())
 }
 
 /// Newton's method with a line search, starting from a `field` that has its prescribed values.

@@ -9,5 +9,5 @@ mod driver;
 mod space;
 
 pub use balance::{Balance, Linearized, TangentTerm};
-pub use driver::{Converged, solve, solve_linear};
+pub use driver::{Converged, solve, solve_linear, solve_linear_once};
 pub use space::{DEFAULT_TOLERANCE, SOLVER_NOISE, Space, Stiffness};

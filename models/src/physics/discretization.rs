@@ -40,6 +40,15 @@ pub struct GuidingSolution {
     pub tolerance: f64,
 }
 
+/// How the steps of a solve are taken.
+#[derive(Clone, Copy)]
+enum Care<'a> {
+    Usual,
+    Guided(&'a GuidingSolution),
+    /// Linear steps are refined only where outputs are read.
+    ForOutputs,
+}
+
 /// The full-order model: a problem with its mesh, its equations and its outputs.
 #[derive(Clone)]
 pub struct Discretization {
@@ -275,11 +284,16 @@ impl Discretization {
         every_step: bool,
         observe: Observer,
     ) -> Result<Vec<f64>> {
-        self.solve_through(&self.times_to_solve(every_step), parameters, guide, observe)
+        self.solve_through(
+            &self.times_to_solve(every_step),
+            parameters,
+            guide.map_or(Care::Usual, Care::Guided),
+            observe,
+        )
     }
 
     /// Solves every step, and returns the outputs with what `keep` makes of each state under the main loading. Where no step depends
-    /// on the one before, threads share them.
+    /// on the one before, threads share them. A step at which no output is read may keep the rounding of its factor in its residual.
     pub fn solve_every_step<T: Send>(
         &self,
         parameters: &[f64],
@@ -291,7 +305,7 @@ impl Discretization {
         let threads = if is_linear { self.solves_at_once(None)? } else { 1 };
         let solve_run = |run: &[f64]| {
             let mut kept = Vec::new();
-            let values = self.solve_through(run, parameters, None, &mut |state| {
+            let values = self.solve_through(run, parameters, Care::ForOutputs, &mut |state| {
                 kept.push(keep(state));
                 Ok(())
             })?;
@@ -313,26 +327,25 @@ impl Discretization {
     }
 
     /// Takes a step to each of the `times`. An output of any other time is left at zero.
-    fn solve_through(
-        &self,
-        times: &[f64],
-        parameters: &[f64],
-        guide: Option<&GuidingSolution>,
-        observe: Observer,
-    ) -> Result<Vec<f64>> {
+    fn solve_through(&self, times: &[f64], parameters: &[f64], care: Care, observe: Observer) -> Result<Vec<f64>> {
         // A cell's loadings share the spaces, and so one factorisation.
         let mut spaces = [None, None, None];
         for physics in self.physics() {
             spaces[physics] = Some(FullSpace::new(self.dofs(physics)?));
         }
-        if let (Some(guide), Some(space)) = (guide, &mut spaces[Physics::Mechanics]) {
+        if let (Care::Guided(guide), Some(space)) = (care, &mut spaces[Physics::Mechanics]) {
             space.tolerance = guide.tolerance.max(space.tolerance);
         }
-        let guide = guide.map_or(&[][..], |guide| &guide.history);
+
         let mut values = vec![0.0; self.outputs.len()];
         for loading in sorted(self.outputs.iter().map(Output::loading).chain([MAIN_LOADING]).collect()) {
             let solver = Solver::new(&self.equations, self.spaces_under(loading, &mut spaces), parameters, loading);
-            solver.guided_by(guide).follow(times, &mut |state| {
+            let solver = match care {
+                Care::Usual => solver,
+                Care::Guided(guide) => solver.guided_by(&guide.history),
+                Care::ForOutputs => solver.refining_only_at(self.problem.output_times()),
+            };
+            solver.follow(times, &mut |state| {
                 self.read_outputs(parameters, state, loading, &mut values)?;
                 if loading == MAIN_LOADING { observe(state) } else { Ok(()) }
             })?;

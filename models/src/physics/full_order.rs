@@ -83,7 +83,7 @@ impl FullOrder {
     pub fn node_and_element_counts(&self) -> [usize; 2] {
         match self {
             Self::Mesh(discretization) => [discretization.mesh.nodes.len(), discretization.mesh.element_count()],
-            Self::Pixels(cell) => [cell.image.node_count(), cell.image.element_count()],
+            Self::Pixels(cell) => [cell.image.nodes().count(), cell.image.element_count()],
         }
     }
 

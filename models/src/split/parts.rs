@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rom_algebra::{add_scaled, dot};
 
-use crate::discrete::{Dofs, MatrixTerm, Operator};
+use crate::discrete::{Dofs, MatrixTerm, Operator, Patch};
 use crate::expression::{Expr, Scope};
 use crate::tensor::{Tangent, Tensor, add_outer, contract, plus};
 
@@ -255,7 +255,30 @@ impl Parts {
         self.domains().map(term).collect()
     }
 
-    /// The values of that matrix, in the pattern of `dofs`.
+    /// The values of one part's matrix at a modulus of 1, in the pattern of `dofs`.
+    pub fn part_matrix(&self, dofs: &Dofs, part: usize) -> Vec<f64> {
+        let Part { domain, points, .. } = &self.parts[part];
+        let operator = self.operator(*domain);
+        let has_point = |patch: &Patch| {
+            let first = points.partition_point(|point| (point.index as usize) < patch.points.start);
+            points.get(first).is_some_and(|point| patch.points.contains(&(point.index as usize)))
+        };
+        let patches: Vec<u32> = (0..)
+            .zip(&operator.quadrature.patches)
+            .filter(|(_, patch)| has_point(patch))
+            .map(|(index, _)| index)
+            .collect();
+        let mut values = dofs.zero_matrix();
+        dofs.assemble_some(
+            operator,
+            &patches,
+            &self.material_matrices(*domain, &self.only_in_part(part, 1.0)),
+            &mut values,
+        );
+        values
+    }
+
+    /// The values of the stiffness matrix, in the pattern of `dofs`.
     pub fn stiffness_matrix(&self, dofs: &Dofs, moduli: &[f64]) -> Vec<f64> {
         let mut values = dofs.zero_matrix();
         for term in self.matrix_terms(moduli) {

@@ -36,8 +36,7 @@ impl<'a> MeshBody<'a> {
         let count = parts.parts.len();
         let mut part_matrices = Vec::new();
         if count <= MOST_STORED_PARTS && count * dofs.method().entries() <= MOST_STORED_ENTRIES {
-            let matrix_of = |part: usize| parts.stiffness_matrix(&dofs, &parts.only_in_part(part, 1.0));
-            part_matrices = (0..count).into_par_iter().map(matrix_of).collect();
+            part_matrices = (0..count).into_par_iter().map(|part| parts.part_matrix(&dofs, part)).collect();
         }
         Self { mesh, parts, dofs, part_matrices }
     }

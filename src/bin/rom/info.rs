@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use rom::report::text::{BASIS_COLUMNS, SENSOR_COLUMNS, basis_row, sensor_row, tolerance_verdict};
 use rom::{Model, Parameter, Problem, Result, Sensor, Solve, SolverChoice};
 use rom_models::error::{brief, brief_point};
-use rom_models::mesh::{BoundingBox, Group, Mesh};
+use rom_models::mesh::{BoundingBox, Group, Image, ImageOptions, Mesh, is_image};
+use rom_models::tensor::AXIS_NAMES;
 use rom_online::Round;
 use serde_json::{Map, Value, json};
 
@@ -36,10 +37,15 @@ struct Description {
 /// Runs `rom info`.
 pub fn run(options: &Options) -> Result<()> {
     let description = match FileKind::of(&options.file) {
+        FileKind::Mesh if is_image(&options.file) => {
+            let image = Image::read(&options.file, &ImageOptions::default(), &|_| 0)?;
+            console::warn(&image.warnings);
+            describe_mesh(&MeshSize::of_image(&image))
+        }
         FileKind::Mesh => {
             let mesh = Mesh::read(&options.file)?;
             console::warn(&mesh.warnings);
-            describe_mesh(&mesh)
+            describe_mesh(&MeshSize::of(&mesh))
         }
         FileKind::Problem => describe_problem(&open_problem(&options.file, SolverChoice::Auto)?),
         FileKind::Model => {
@@ -53,19 +59,20 @@ pub fn run(options: &Options) -> Result<()> {
 }
 
 /// How many elements, faces and nodes a named group of a mesh has.
-struct GroupSize<'a> {
-    name: &'a str,
+#[derive(Default)]
+struct GroupSize {
+    name: String,
     elements: usize,
     faces: usize,
     nodes: usize,
 }
 
-impl<'a> GroupSize<'a> {
-    fn of(group: &'a Group, mesh: &Mesh) -> Self {
+impl GroupSize {
+    fn of(group: &Group, mesh: &Mesh) -> Self {
         // An interior face may be listed from both of its sides, and counts once.
         let listed_from_both_sides = mesh.doubled(&group.faces).into_iter().filter(|&is_doubled| is_doubled).count();
         Self {
-            name: &group.name,
+            name: group.name.clone(),
             elements: group.elements.len(),
             faces: group.faces.len() - listed_from_both_sides / 2,
             nodes: group.nodes.len(),
@@ -83,24 +90,67 @@ fn nonzero_counts(groups: &[GroupSize], count: impl Fn(&GroupSize) -> usize) -> 
     groups.iter().filter(|group| count(group) > 0).map(|group| (group.name.to_owned(), json!(count(group)))).collect()
 }
 
-fn describe_mesh(mesh: &Mesh) -> Description {
-    let mut type_counts: BTreeMap<&str, usize> = BTreeMap::new();
-    for kind in &mesh.kinds {
-        *type_counts.entry(kind.name()).or_default() += 1;
+/// What a mesh consists of.
+struct MeshSize {
+    dimension: usize,
+    nodes: usize,
+    /// The count of the elements of each type.
+    type_counts: BTreeMap<&'static str, usize>,
+    bounds: BoundingBox,
+    groups: Vec<GroupSize>,
+}
+
+impl MeshSize {
+    fn of(mesh: &Mesh) -> Self {
+        let mut type_counts = BTreeMap::new();
+        for kind in &mesh.kinds {
+            *type_counts.entry(kind.name()).or_default() += 1;
+        }
+        let groups = mesh.groups.iter().map(|group| GroupSize::of(group, mesh)).collect();
+        Self { dimension: mesh.dimension, nodes: mesh.nodes.len(), type_counts, bounds: mesh.bounding_box(), groups }
     }
-    let groups: Vec<GroupSize> = mesh.groups.iter().map(|group| GroupSize::of(group, mesh)).collect();
-    let BoundingBox { low: low_corner, high: high_corner } = mesh.bounding_box();
+
+    /// That of the mesh of an image with no pores, which may be far too large to make.
+    fn of_image(image: &Image) -> Self {
+        let regions = image.regions.iter().zip(image.pixel_counts());
+        let mut groups: Vec<GroupSize> = regions
+            .map(|(name, elements)| GroupSize { name: name.clone(), elements, ..GroupSize::default() })
+            .collect();
+        let nodes: usize = image.counts.iter().map(|count| count + 1).product();
+        for end in 0..2 {
+            for (axis, count) in AXIS_NAMES.iter().zip(&image.counts) {
+                groups.push(GroupSize {
+                    name: format!("{axis}{end}"),
+                    nodes: nodes / (count + 1),
+                    ..GroupSize::default()
+                });
+            }
+        }
+        let type_counts = BTreeMap::from([(image.kind().name(), image.element_count())]);
+        Self {
+            dimension: image.dimension(),
+            nodes,
+            type_counts,
+            bounds: BoundingBox { low: [0.0; 3], high: image.extent() },
+            groups,
+        }
+    }
+}
+
+fn describe_mesh(mesh: &MeshSize) -> Description {
+    let MeshSize { type_counts, groups, .. } = mesh;
+    let BoundingBox { low: low_corner, high: high_corner } = mesh.bounds;
 
     let json = json!({
         "kind": "mesh",
         "dimension": mesh.dimension,
-        "nodes": mesh.nodes.len(),
-        "elements": mesh.element_count(),
+                "nodes": mesh.nodes,
+        "elements": type_counts.values().sum::<usize>(),
         "element_types": type_counts,
         "bounding_box": [low_corner, high_corner],
-        "regions": nonzero_counts(&groups, |group| group.elements),
-        "boundaries": nonzero_counts(&groups, |group| group.faces),
-        "node_sets": nonzero_counts(&groups, |group| group.nodes),
+        "regions": nonzero_counts(groups, |group| group.elements),
+        "boundaries": nonzero_counts(groups, |group| group.faces),
+        "node_sets": nonzero_counts(groups, |group| group.nodes),
     });
     let element_types: Vec<String> = type_counts.iter().map(|(name, count)| format!("{count} × {name}")).collect();
     let text = format!(
@@ -108,7 +158,7 @@ fn describe_mesh(mesh: &Mesh) -> Description {
         mesh.dimension,
         brief_point(low_corner),
         brief_point(high_corner),
-        mesh.nodes.len(),
+        mesh.nodes,
         element_types.join(", "),
         table(&["group", "elements", "faces", "nodes"], groups.iter().map(GroupSize::row))
     );

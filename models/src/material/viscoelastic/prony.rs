@@ -26,7 +26,7 @@ pub(super) struct Decay {
 
 impl PronyTerm {
     /// Evaluates the term for a step of this reduced time `Δξ`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn decay(&self, reduced_time: f64, scope: &Scope) -> Result<Decay> {
         let time = self.time.value(scope)?;
         Ok(Decay { weight: self.weight.value(scope)?, retained: time / (time + reduced_time) })

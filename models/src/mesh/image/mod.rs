@@ -42,7 +42,7 @@ pub(crate) const SMALLER_IMAGE: &str = "give [mesh] `crop` or `coarsen`";
 /// How an image's values become phases.
 #[derive(Clone, Debug)]
 pub struct ImageOptions {
-    /// The side length of a pixel in the file. By default it is what the file says, or else 1.
+    /// The side along x of a pixel in the file, whose other sides stay in proportion. By default it is what the file says, or else 1.
     pub pixel_size: Option<f64>,
     /// The labels that stand for empty space, each as its number or as the name of its region.
     pub pores: Vec<String>,
@@ -114,7 +114,8 @@ impl Image {
         }
 
         let segmented = window.segment(&mut stack, &options.thresholds).map_err(|error| with_path(error, path))?;
-        let file_spacing = options.pixel_size.map(|size| [size; 3]).or(stack.spacing).unwrap_or([1.0; 3]);
+        let sides = stack.spacing.unwrap_or([1.0; 3]);
+        let file_spacing = options.pixel_size.map_or(sides, |size| sides.map(|side| size * (side / sides[0])));
         let spacing = file_spacing.map(|side| side * options.coarsen as f64);
         let mut image = Self::from_labels(window.counts, spacing, segmented, options).map_err(at_path)?;
         let warnings = stack.warnings.into_iter().chain(window.warnings).chain(std::mem::take(&mut image.warnings));
@@ -224,8 +225,8 @@ impl Image {
         Section { mesh, pixels }
     }
 
-    /// The count of the corners that solid pixels have. These are the nodes of the image's mesh.
-    pub fn node_count(&self) -> usize {
+    /// The column, the row and the layer of each corner that a solid pixel has. These are the nodes of the image's mesh.
+    pub fn nodes(&self) -> impl Iterator<Item = [usize; 3]> {
         let [width, height, depth] = from_fn(|axis| self.counts.get(axis).map_or(1, |count| count + 1));
         let mut is_node = vec![false; width * height * depth];
         for pixel in (0..self.phases.len()).filter(|&pixel| self.phases[pixel] != PORE) {
@@ -234,7 +235,8 @@ impl Image {
                 is_node[i + (corner & 1) + width * (j + (corner >> 1 & 1) + height * (k + (corner >> 2)))] = true;
             }
         }
-        is_node.into_iter().filter(|&is_node| is_node).count()
+        let nodes = is_node.into_iter().enumerate().filter(|(_, is_node)| *is_node);
+        nodes.map(move |(node, _)| [node % width, node / width % height, node / (width * height)])
     }
 
     /// The count of the solid pixels, which are the elements of the image's mesh.

@@ -8,10 +8,12 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use tiff::ColorType;
+use tiff::decoder::ifd::Value;
 use tiff::decoder::{Decoder, DecodingResult};
 use tiff::tags::Tag;
 
 use super::stack::{Label, Stack, colour_label};
+use crate::tensor::Vector;
 use crate::{Error, Result, file, refuse};
 
 /// The values of the tag `PhotometricInterpretation` for an inverted grey scale, a plain one and a palette.
@@ -27,13 +29,19 @@ pub(super) fn open(path: &Path) -> Result<Stack> {
     let unreadable = move |cause: tiff::TiffError| Error::file("read", &owned_path, cause);
     let mut decoder = Decoder::new(AsPlainGrey { file, places: pages.display_places }).map_err(&unreadable)?;
     let size = decoder.dimensions().map_err(&unreadable)?;
-    check_imagej_description(&decoder.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default(), pages.count)
-        .map_err(|error| error.at(path.display()))?;
+    let description = decoder.get_tag_ascii_string(Tag::ImageDescription).unwrap_or_default();
+    check_imagej_description(&description, pages.count).map_err(|error| error.at(path.display()))?;
+    let sides = [Tag::XResolution, Tag::YResolution].map(|tag| match decoder.get_tag(tag) {
+        Ok(Value::Rational(pixels, units)) => f64::from(units) / f64::from(pixels),
+        _ => 1.0,
+    });
+    let spacing =
+        described_spacing(&description, sides).filter(|sides| sides.iter().all(|side| side.is_normal() && *side > 0.0));
 
     let (width, height) = (size.0 as usize, size.1 as usize);
     let counts = if pages.count > 1 { vec![width, height, pages.count] } else { vec![width, height] };
     let name = path.display().to_string();
-    Ok(Stack::new(counts, move |layer| {
+    let stack = Stack::new(counts, move |layer| {
         decoder.seek_to_image(layer).map_err(&unreadable)?;
         let page = format!("{name}, page {}", layer + 1);
         if decoder.dimensions().map_err(&unreadable)? != size {
@@ -49,7 +57,25 @@ pub(super) fn open(path: &Path) -> Result<Stack> {
             }
             _ => refuse!("{page}: its pixels are {colour_type:?}; save it as grey in 8 or 16 bits"),
         }
-    }))
+    });
+    Ok(Stack { spacing, ..stack })
+}
+
+/// The sides of a pixel, if the file is a calibrated one of ImageJ or of OME. Any other file's resolution is that of a screen or a
+/// printer. `sides` are the reciprocals of the resolutions along x and y.
+fn described_spacing(description: &str, sides: [f64; 2]) -> Option<Vector> {
+    let number_after = |key: &str| description.split_once(key)?.1.split(['"', '\n']).next()?.trim().parse::<f64>().ok();
+    if description.starts_with("ImageJ=") {
+        let depth = number_after("\nspacing=");
+        // ImageJ leaves out a depth of one unit.
+        return (depth.is_some() || description.contains("\nunit=")).then_some([
+            sides[0],
+            sides[1],
+            depth.unwrap_or(1.0),
+        ]);
+    }
+    let [width, height, depth] = ["X", "Y", "Z"].map(|axis| number_after(&format!(" PhysicalSize{axis}=\"")));
+    Some([width?, height.or(width)?, depth.or(width)?])
 }
 
 fn as_numbers(samples: DecodingResult) -> Vec<f64> {
@@ -180,5 +206,22 @@ impl Read for AsPlainGrey {
 impl Seek for AsPlainGrey {
     fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
         self.file.seek(position)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_calibrated_file_has_a_spacing() {
+        let spacing = |description: &str| described_spacing(description, [0.5, 0.25]);
+        assert_eq!(spacing("ImageJ=1.54f\nimages=5\nunit=micron\nspacing=2.0\n"), Some([0.5, 0.25, 2.0]));
+        assert_eq!(spacing("ImageJ=1.54f\nunit=micron\n"), Some([0.5, 0.25, 1.0]));
+        assert_eq!(
+            spacing(r#"<Pixels PhysicalSizeX="3" PhysicalSizeXUnit="nm" PhysicalSizeZ="10">"#),
+            Some([3.0, 3.0, 10.0])
+        );
+        assert_eq!(spacing("ImageJ=1.54f\nimages=5\n").or(spacing("a scan")), None);
     }
 }

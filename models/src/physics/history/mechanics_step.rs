@@ -33,13 +33,23 @@ pub(super) struct MechanicsStepper<'a, 's> {
     force_scale: f64,
     /// The increment of the last step. There is none after Newton's method failed.
     last_increment: Option<Increment>,
+    /// If there are any, a linear step is refined only at these times.
+    pub refined_times: Option<Vec<f64>>,
 }
 
 impl<'a, 's> MechanicsStepper<'a, 's> {
     /// There is a stepper if the equations have a displacement and a space is given for it.
     pub fn new(equations: &'a Equations, loading: usize, space: Option<&'s mut dyn Space>) -> Option<Self> {
         let field = equations.fields[Physics::Mechanics].as_ref()?;
-        Some(Self { equations, field, loading, space: space?, force_scale: 0.0, last_increment: None })
+        Some(Self {
+            equations,
+            field,
+            loading,
+            space: space?,
+            force_scale: 0.0,
+            last_increment: None,
+            refined_times: None,
+        })
     }
 
     /// Fills in the mechanics of the `new` state, which holds the step's temperature and a first displacement already.
@@ -58,6 +68,8 @@ impl<'a, 's> MechanicsStepper<'a, 's> {
                 Some(converged) => converged,
                 None => self.solve_inelastic(&mut balance, old_displacement, &mut displacement)?,
             }
+        } else if self.refined_times.as_ref().is_some_and(|times| !times.contains(&instant.scope.time)) {
+            newton::solve_linear_once(&mut balance, self.space, &mut displacement)?
         } else {
             newton::solve_linear(&mut balance, self.space, &mut displacement)?
         };

@@ -57,6 +57,14 @@ impl<'a, 's> Solver<'a, 's> {
         Self { guide, ..self }
     }
 
+    /// Spares a linear displacement its refinement at all but the given times. What that would have removed stays in the residual.
+    pub fn refining_only_at(mut self, times: Vec<f64>) -> Self {
+        if let Some(mechanics) = &mut self.mechanics {
+            mechanics.refined_times = Some(times);
+        }
+        self
+    }
+
     /// The guide's increment from the last converged state to an instant, if it has both.
     fn guessed_increment(&self, instant: &Instant) -> Option<Vec<f64>> {
         let displacement_at =

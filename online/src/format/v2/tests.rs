@@ -10,7 +10,7 @@ use crate::format::{ModelFile, write};
 /// Between them, the sample files hold every frozen struct, and every variant of `Reduced` and of `SampledOutput`.
 #[test]
 fn sample_files_are_written_again_byte_for_byte() {
-    for name in ["hyper", "deim", "cms"] {
+    for name in ["hyper", "deim", "cms", "image"] {
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../tests/data/format-2/{name}.rom"));
         let file = ModelFile::open(&path).unwrap();
         let head = file.head().unwrap();
