@@ -8,10 +8,12 @@ use rom_online::hyper::Rule;
 use rom_online::hyper::local::{nearest_cell, reduced_run};
 use rom_online::{Record, Round};
 
+use super::calibration::AMPLE_RUNS;
 use super::candidate::{Level, Reducer};
 use super::refinement::{LocalFit, relative_error};
 use super::runs::{Library, Run};
 use super::supply;
+use crate::design::Design;
 use crate::sampled::{Sampler, StressRule};
 use crate::{Job, Progress, design};
 
@@ -19,6 +21,8 @@ use crate::{Job, Progress, design};
 pub const CONFIRMING_RUNS: usize = 24;
 /// They must meet this share of the tolerance, since the worst of so few is not the worst of the ranges.
 const CONFIRMED_SHARE: f64 = 0.6;
+/// More runs make the estimates sharper. A model is calibrated on one for so many training runs, if that is more.
+const TRAINING_RUNS_PER_CALIBRATING_RUN: usize = 2;
 /// The worst of them is about this many times their mean.
 const WORST_OVER_MEAN: f64 = 3.0;
 /// The first model is this many times coarser than the tolerance, since outputs are often more accurate than fields.
@@ -160,14 +164,19 @@ impl<'a> Trainer<'a> {
     }
 
     /// Solves a batch at the next points of a scrambled Sobol sequence, and returns the count that converged. Each point is
-    /// uniform over the ranges, and lies in a gap between those before it. A good model's solution starts each step.
+    /// uniform over the ranges, and lies in a gap between those before it.
     fn solve_fresh(&mut self, fits: &[LocalFit]) -> Result<usize> {
+        let count = BATCH.next_multiple_of(self.job.cluster.size());
+        let parameters = &self.discretization.problem.parameters;
+        let points: Vec<Vec<f64>> = design::sobol(parameters, self.drawn + count, SEED).skip(self.drawn).collect();
+        self.drawn += count;
+        self.solve_at(&points, fits)
+    }
+
+    /// Adds fresh runs at some points, and returns the count that converged. A good model's solution starts each step.
+    fn solve_at(&mut self, points: &[Vec<f64>], fits: &[LocalFit]) -> Result<usize> {
         let discretization = self.discretization;
         let problem = &discretization.problem;
-        let count = BATCH.next_multiple_of(self.job.cluster.size());
-        let points: Vec<Vec<f64>> =
-            design::sobol(&problem.parameters, self.drawn + count, SEED).skip(self.drawn).collect();
-        self.drawn += count;
         let tolerance = (GUIDED_IMBALANCE * self.job.settings.tolerance).min(MOST_GUIDED_IMBALANCE);
         let can_guide = self.last_mean_error < GUIDING_ERROR && discretization.equations.has_memory();
         let guide = |point: &[f64]| {
@@ -177,7 +186,7 @@ impl<'a> Trainer<'a> {
             Some(GuidingSolution { history, tolerance })
         };
         let before = self.fresh.len();
-        for (point, run) in points.iter().zip(supply::solve(discretization, self.job, &points, &guide)?) {
+        for (point, run) in points.iter().zip(supply::solve(discretization, self.job, points, &guide)?) {
             if !run.frames.is_empty() {
                 self.fresh.push(self.library.add_run(point, run)?);
             }
@@ -204,6 +213,27 @@ impl<'a> Trainer<'a> {
             )))?;
             self.solve_fresh(fits)?;
         }
+    }
+
+    /// Adds fresh runs for the calibration of a confirmed model, as far as they are cheap beside its training. They are drawn at
+    /// random, as queries are, since the gaps that a Sobol sequence seeks have larger errors.
+    fn add_calibrating_runs(&mut self, fits: &[LocalFit]) -> Result<()> {
+        let wanted = (self.training.len() / TRAINING_RUNS_PER_CALIBRATING_RUN).min(AMPLE_RUNS);
+        if !self.can_solve || wanted <= self.fresh.len() {
+            return Ok(());
+        }
+        let parameters = &self.discretization.problem.parameters;
+        let seed = SEED + self.drawn as u64;
+        let points: Vec<Vec<f64>> =
+            design::points(Design::Random, parameters, wanted - self.fresh.len(), seed)?.collect();
+        for batch in points.chunks(BATCH.next_multiple_of(self.job.cluster.size())) {
+            (self.job.watch)(Progress::Stage(format!(
+                "calibrating on fresh run {} of {wanted}",
+                self.fresh.len() + 1
+            )))?;
+            self.solve_at(batch, fits)?;
+        }
+        Ok(())
     }
 
     /// Solves more runs after a model has failed, until the next one should pass. Building a model is costly, so its error is
@@ -250,6 +280,13 @@ impl<'a> Trainer<'a> {
                 confirmation = self.confirm(&fits, is_last)?;
             }
 
+            let mut is_confirmed = confirmation.largest_error <= CONFIRMED_SHARE * tolerance;
+            if is_confirmed {
+                self.add_calibrating_runs(&fits)?;
+                confirmation = self.judge(&fits);
+                is_confirmed = confirmation.largest_error <= tolerance;
+            }
+
             record.error = confirmation.largest_error.max(reproduction);
             let modes = fits.iter().map(|fit| fit.main.modes()).max().unwrap_or(0);
             record.rounds.push(Round {
@@ -259,7 +296,7 @@ impl<'a> Trainer<'a> {
                 signed_estimate: None,
             });
             (self.job.watch)(Progress::Round { number: record.rounds.len(), modes, error: record.error })?;
-            if is_last || confirmation.largest_error <= CONFIRMED_SHARE * tolerance {
+            if is_last || is_confirmed {
                 return Ok(fits);
             }
             self.add_runs(&fits, &confirmation)?;
