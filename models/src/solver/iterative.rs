@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
+use rayon::prelude::*;
 use rom_algebra::conjugate_gradients::{Goal, Stall, solve_columns};
 use rom_algebra::{
     BlockAnalysis, BlockCholesky, BorderedPattern, Coarsening, Elements, Matrix, Multigrid, NotPositive, rough_values,
@@ -111,11 +112,9 @@ impl SolverMethod for IterativeMethod {
         spent: Option<Box<dyn LinearSolver>>,
     ) -> Result<Box<dyn LinearSolver>, NotPositive> {
         drop(spent);
-        for &equation in &self.used_equations {
-            let is_positive = values[self.diagonal_place(equation as usize)] > 0.0;
-            if !is_positive {
-                return Err(NotPositive { equation: equation as usize });
-            }
+        let is_positive = |equation: u32| values[self.diagonal_place(equation as usize)] > 0.0;
+        if let Some(&equation) = self.used_equations.par_iter().find_first(|&&equation| !is_positive(equation)) {
+            return Err(NotPositive { equation: equation as usize });
         }
         let matrix = self.fallback.pattern.matrix(values);
         if let Some(analysis) = self.fallback.taken_over() {

@@ -10,6 +10,7 @@
 mod aggregation;
 mod level;
 
+use std::borrow::Cow;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use self::aggregation::RigidModes;
@@ -87,17 +88,17 @@ impl Multigrid {
         let finest = &matrix.blocks;
         let scale = finest.diagonal().into_iter().fold(f64::MIN_POSITIVE, f64::max);
         let affordable_operations = FACTOR_OPERATIONS_PER_ENTRY * finest.pattern.entries() as f64;
-        let mut levels = Vec::new();
-        let mut coarse = None;
+        let mut transfers: Vec<Cow<Transfer>> = Vec::new();
+        let mut coarse_matrices = Vec::new();
         if let Some(transfer) = &coarsening.from_corners {
-            levels.push(Level::new(finest, transfer, scale)?);
-            coarse = Some(transfer.restriction.times(&[finest, &transfer.prolongation]));
+            coarse_matrices.push(transfer.restriction.times(&[finest, &transfer.prolongation]));
+            transfers.push(Cow::Borrowed(transfer));
         }
         let mut rigid_modes = None;
         loop {
-            let fine = coarse.as_ref().unwrap_or(finest);
+            let fine = coarse_matrices.last().unwrap_or(finest);
             let cost = FactorCost::forecast(&fine.pattern, coarsening.dimension);
-            if !levels.is_empty() && cost.operations <= affordable_operations {
+            if !transfers.is_empty() && cost.operations <= affordable_operations {
                 break;
             }
             let aggregated = aggregation::coarsen(fine, rigid_modes.as_ref().unwrap_or(&coarsening.rigid_modes))?;
@@ -105,11 +106,18 @@ impl Multigrid {
             if transfer.restriction.pattern.row_count() as f64 > LEAST_COARSENING * fine.pattern.row_count() as f64 {
                 break;
             }
-            levels.push(Level::new(fine, &transfer, scale)?);
-            coarse = Some(transfer.restriction.times(&[fine, &transfer.prolongation]));
+            coarse_matrices.push(transfer.restriction.times(&[fine, &transfer.prolongation]));
+            transfers.push(Cow::Owned(transfer));
             rigid_modes = Some(aggregated.rigid_modes);
         }
-        let coarsest = coarsening.factorise(coarse.as_ref().unwrap_or(finest))?;
+        let make_levels = || -> Result<Vec<Level>, NotPositive> {
+            let matrices = [finest].into_iter().chain(&coarse_matrices);
+            matrices.zip(&transfers).map(|(matrix, transfer)| Level::new(matrix, transfer, scale)).collect()
+        };
+        // Each of these keeps about one thread busy.
+        let (levels, coarsest) =
+            rayon::join(make_levels, || coarsening.factorise(coarse_matrices.last().unwrap_or(finest)));
+        let (levels, coarsest) = (levels?, coarsest?);
 
         let interior = matrix.interior_size();
         let corner = &matrix.border_rows[interior * matrix.border..];
