@@ -27,6 +27,10 @@ const ITERATED_SHARE_OF_ERROR: f64 = 1e-4;
 /// The tolerance may be one for the fields, which is `η` itself. So no more than this share of it is left either.
 const ITERATED_SHARE_OF_FIELD_TOLERANCE: f64 = 1e-2;
 
+/// A query takes each stress mode to do no work on the field. So a mode's defect falsifies its coefficient, however little the mode
+/// matters, and may be at most this share of `η`.
+const LARGEST_SHARE_OF_ERROR: f64 = 0.1;
+
 /// An iteration aims this far below what is allowed, so that a second one is seldom needed.
 const AIM: f64 = 0.05;
 
@@ -73,7 +77,8 @@ impl FullOrderField<'_> {
         let settings = &self.job.settings;
         let for_fields = ITERATED_SHARE_OF_FIELD_TOLERANCE * settings.field_tolerance.unwrap_or(settings.tolerance);
         let allowed = (ITERATED_SHARE_OF_ERROR * settings.tolerance.sqrt()).min(for_fields);
-        (allowed / importance.min(1.0)).clamp(SMALLEST_DEFECT, LARGEST_ITERATED_DEFECT)
+        let largest = LARGEST_ITERATED_DEFECT.min(LARGEST_SHARE_OF_ERROR * self.wanted_error);
+        (allowed / importance.min(1.0)).min(largest).max(SMALLEST_DEFECT)
     }
 
     /// The accuracy of a solve from which a stress of this importance is to come, so that it will need no correction.

@@ -25,6 +25,8 @@ pub struct FullOrderField<'a> {
     pub moduli: Vec<f64>,
     /// Where solves are iterations, this bounds what they leave, with the reference moduli.
     pub residual_bound: Option<ResidualBound<'a>>,
+    /// The relative error `η` that the tolerances allow a field.
+    pub wanted_error: f64,
     /// The time spent so far in preparing solvers, in solves and in proofs.
     pub solver_seconds: f64,
     /// Each part's place in a strain vector.
@@ -47,7 +49,13 @@ pub fn compliances(moduli: &[f64]) -> Vec<f64> {
 
 impl<'a> FullOrderField<'a> {
     /// A field with empty frames. It solves with the reference moduli until it is given others.
-    pub fn new(body: &'a dyn Body, shelf: &'a Shelf, job: &'a Job<'a>, reference_moduli: Vec<f64>) -> Result<Self> {
+    pub fn new(
+        body: &'a dyn Body,
+        shelf: &'a Shelf,
+        job: &'a Job<'a>,
+        reference_moduli: Vec<f64>,
+        wanted_error: f64,
+    ) -> Result<Self> {
         let ranges = body.ranges();
         assert_eq!(reference_moduli.len(), ranges.len());
         let started = Instant::now();
@@ -58,6 +66,7 @@ impl<'a> FullOrderField<'a> {
             moduli: reference_moduli.clone(),
             reference_moduli,
             residual_bound,
+            wanted_error,
             solver_seconds: started.elapsed().as_secs_f64(),
             frames: (0..ranges.len()).map(|part| body.frame(part, shelf)).collect(),
             ranges,

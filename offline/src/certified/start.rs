@@ -78,7 +78,10 @@ impl<'a> Builder<'a> {
                 reference,
             });
         }
-        self.fields[physics] = Some(FullOrderField::new(body, &self.problem.shelf, self.job, reference_moduli)?);
+        // An output's bound is a product of two fields' errors.
+        let wanted_error = super::survey::field_tolerance(self).unwrap_or(1.0).min(self.job.settings.tolerance.sqrt());
+        self.fields[physics] =
+            Some(FullOrderField::new(body, &self.problem.shelf, self.job, reference_moduli, wanted_error)?);
         Ok(())
     }
 

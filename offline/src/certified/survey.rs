@@ -116,10 +116,17 @@ impl Goal {
     }
 }
 
+/// The fields' tolerance. They have one if the settings give it, or if the outputs do not cover them: one that is not linear is
+/// only as good as the fields, and a problem may have no outputs.
+pub fn field_tolerance(builder: &Builder) -> Option<f64> {
+    let settings = &builder.job.settings;
+    let outputs = &builder.split.outputs;
+    let needs_fields = outputs.is_empty() || outputs.iter().any(Option::is_none);
+    settings.field_tolerance.or(needs_fields.then_some(settings.tolerance))
+}
+
 impl Surveyor {
-    /// Sets a goal for each linear output. The fields get goals if the settings give them a tolerance, or if the
-    /// outputs do not cover them: one that is not linear is only as good as the fields, and a problem may have no
-    /// outputs.
+    /// Sets a goal for each linear output, and for the fields if they have a tolerance.
     pub fn new(builder: &Builder) -> Self {
         let settings = &builder.job.settings;
         let outputs = &builder.split.outputs;
@@ -129,9 +136,7 @@ impl Surveyor {
                 goals.push(Goal::new(Target::Output(index), settings.tolerance));
             }
         }
-        let needs_fields = outputs.is_empty() || outputs.iter().any(Option::is_none);
-        if needs_fields || settings.field_tolerance.is_some() {
-            let tolerance = settings.field_tolerance.unwrap_or(settings.tolerance);
+        if let Some(tolerance) = field_tolerance(builder) {
             for physics in Physics::ALL {
                 if builder.split.primal[physics].is_some() {
                     goals.push(Goal::new(Target::Field(physics), tolerance));
