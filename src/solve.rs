@@ -34,6 +34,9 @@ pub trait Solve: Sync {
     /// Answers one query.
     fn solve(&self, settings: &[(&str, f64)]) -> Result<Answer> {
         let point = point(self.parameters(), settings)?;
+        if self.subject().estimates_large_displacements() {
+            return self.subject().answer_observed(&point, Steps::AtLeastLast, Instant::now(), &mut |_| Ok(()));
+        }
         let mut solver = self.solver();
         let started = Instant::now();
         solver.solve(&point)?;
@@ -61,8 +64,7 @@ pub trait Solve: Sync {
         let is_history = discretization.problem.times.len() > 1;
         let mut writer = FieldWriter::new(path, is_history)?;
         let mut write_state = |state: &State| writer.write_state(discretization, &point, state);
-        let answer = subject.solve_observed(&point, Steps::All, &mut write_state)?;
-        let mut answer = subject.named_answer(&point, &answer, started.elapsed());
+        let mut answer = subject.answer_observed(&point, Steps::All, started, &mut write_state)?;
         answer.warnings.extend(subject.untrained_steps_warning());
         Ok(answer)
     }

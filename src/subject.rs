@@ -1,9 +1,9 @@
 //! One interface to the three things that answer queries: finite elements, a reduced model and a hybrid of the two.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rom_models::error::brief;
-use rom_models::physics::{Discretization, FullOrder, Observer};
+use rom_models::physics::{Discretization, FullOrder, LargeDisplacements, Observer};
 use rom_models::voxels::ImageState;
 use rom_online::Bulk;
 use rom_online::interpolated::Interpolated;
@@ -108,6 +108,37 @@ impl<'a> Subject<'a> {
         }
     }
 
+    /// Whether the subject is finite elements, on a problem that asks what large displacements would change.
+    pub fn estimates_large_displacements(self) -> bool {
+        matches!(self, Self::Full(full_order) if full_order.outline().problem.estimates_large_displacements())
+    }
+
+    /// As [`solve_observed`](Self::solve_observed), with the answer's names and warnings, and its estimates of what large
+    /// displacements would change. The query began at `started`.
+    pub(crate) fn answer_observed(
+        self,
+        point: &[f64],
+        steps: Steps,
+        started: Instant,
+        observe: Observer,
+    ) -> Result<Answer> {
+        let mut estimates = match self {
+            Self::Full(full_order) if self.estimates_large_displacements() => {
+                LargeDisplacements::new(full_order.meshed()?, point)?
+            }
+            _ => None,
+        };
+        let answer = self.solve_observed(point, steps, &mut |state| {
+            observe(state)?;
+            estimates.as_mut().map_or(Ok(()), |estimates| estimates.observe(state))
+        })?;
+        let mut answer = self.named_answer(point, &answer, started.elapsed());
+        if let Some(estimates) = estimates {
+            answer.add_large_displacement_changes(&estimates.changes);
+        }
+        Ok(answer)
+    }
+
     /// Answers a query with its fields on an image's pixels. The result is `None` if the subject works on a mesh, or has several
     /// steps.
     pub(crate) fn solve_on_pixels(self, point: &'a [f64]) -> Result<Option<(rom_online::Answer, ImageState<'a>)>> {
@@ -173,6 +204,7 @@ impl<'a> Subject<'a> {
             outputs: self.output_names().into_iter().zip(answer.outputs.iter().copied()).collect(),
             fields: answer.fields.clone(),
             field_estimate: answer.field_estimate.clone(),
+            large_displacement_changes: Vec::new(),
             seconds: elapsed.as_secs_f64(),
             warnings,
         }

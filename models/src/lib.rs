@@ -3,6 +3,7 @@
 //! Internal to `rom`: only what that crate re-exports is a stable interface.
 
 pub mod aitken;
+pub mod axes;
 pub mod discrete;
 pub mod element;
 pub mod error;

@@ -1,6 +1,7 @@
 //! How much memory there is, so that a job that is too large is refused instead of swapping.
 
 use std::fs;
+use std::sync::Once;
 
 use crate::{Result, refuse};
 
@@ -16,6 +17,15 @@ pub fn available() -> usize {
     let system = system_available().unwrap_or(usize::MAX);
     let container = container_limit().unwrap_or(usize::MAX);
     system.min(container)
+}
+
+/// Makes the allocator keep freed blocks of the size of a field for reuse. Iterations free and allocate such blocks all the time,
+/// and glibc would return each to the system, to fault its pages in again. It raises its thresholds for that to the largest
+/// block that was freed, up to 32 MiB. The block is never touched, so it costs nothing.
+pub(crate) fn keep_freed_blocks() {
+    const BLOCK_BYTES: usize = 31 << 20;
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| drop(std::hint::black_box(Vec::<u8>::with_capacity(BLOCK_BYTES))));
 }
 
 /// Refuses a job that needs more `bytes` than are [`available`]. `job` names it at the start of the message.

@@ -26,7 +26,8 @@ pub const COMPONENT_AXES: [(usize, usize); 6] = [(0, 0), (1, 1), (2, 2), (0, 1),
 /// The factor that turns each Mandel component into the ordinary component of the tensor.
 pub const FROM_MANDEL: Tensor = [1.0, 1.0, 1.0, FRAC_1_SQRT_2, FRAC_1_SQRT_2, FRAC_1_SQRT_2];
 
-const IDENTITY_MATRIX: Matrix3 = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+/// The identity matrix, whose rows are the unit vectors along x, y and z.
+pub const IDENTITY_MATRIX: Matrix3 = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
 
 /// Returns the index in a [`Tensor`] of a component's name. The order of the axes is free: `yx` is `xy`.
 pub fn component_named(name: &str) -> Option<usize> {
@@ -45,10 +46,34 @@ pub fn cross(a: Vector, b: Vector) -> Vector {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 
+/// Returns `a − b`.
+#[inline]
+pub fn difference(a: Vector, b: Vector) -> Vector {
+    from_fn(|i| a[i] - b[i])
+}
+
 /// Returns the Euclidean distance `|a − b|`.
 pub fn distance(a: Vector, b: Vector) -> f64 {
-    let difference = from_fn(|i| a[i] - b[i]);
-    dot3(difference, difference).sqrt()
+    let offset = difference(a, b);
+    dot3(offset, offset).sqrt()
+}
+
+/// Returns the unit vector of the same direction, unless the vector is zero or not finite.
+pub fn normalised(vector: Vector) -> Option<Vector> {
+    let length = dot3(vector, vector).sqrt();
+    (length > 0.0 && length.is_finite()).then(|| vector.map(|component| component / length))
+}
+
+/// Returns the part `v − (v · n) n` of a vector `v` that is perpendicular to the unit vector `n`.
+pub fn perpendicular_part(vector: Vector, normal: Vector) -> Vector {
+    let along = dot3(vector, normal);
+    from_fn(|i| vector[i] - along * normal[i])
+}
+
+/// Returns a vector padded with zeros, as conduction stores a gradient in the place of a strain.
+#[inline]
+pub fn padded([x, y, z]: Vector) -> Tensor {
+    [x, y, z, 0.0, 0.0, 0.0]
 }
 
 /// Returns the matrix of cofactors, `det(M) M⁻ᵀ`, which exists for a singular `M` too.

@@ -28,6 +28,8 @@ pub struct Reference<'a> {
     pub space: FullSpace,
     /// Fields in equilibrium, whose combinations take all the values that the conditions prescribe over the ranges.
     pub liftings: Matrix,
+    /// A column for each lifting, with the value that it gives to each unknown of each support in turn.
+    pub prescribed_patterns: Matrix,
 }
 
 impl<'a> Reference<'a> {
@@ -40,10 +42,14 @@ impl<'a> Reference<'a> {
             let (Some(field), Some(tangent)) = (&equations.fields[physics], tangent) else { continue };
             let mut space = FullSpace::new(discretization.dofs(physics)?);
             space.prepare(&tangent, Stiffness::Initial)?;
+            let unknowns: Vec<u32> = supported_unknowns(field).collect();
+            let patterns = prescribed_patterns(discretization, field, &nodal[Physics::Heat])?;
+            let liftings = Matrix::zeros(field.operator.unknowns(), 0);
             let mut reference =
-                Self { physics, field, tangent, space, liftings: Matrix::zeros(field.operator.unknowns(), 0) };
-            for pattern in prescribed_patterns(discretization, field, &nodal[Physics::Heat])? {
-                let lifting = reference.extended(&pattern)?;
+                Self { physics, field, tangent, space, liftings, prescribed_patterns: patterns.clone() };
+            for pattern in patterns.iter_columns() {
+                let values = unknowns.iter().zip(pattern).map(|(&unknown, &value)| PrescribedValue { unknown, value });
+                let lifting = reference.extended(&values.collect::<Vec<_>>())?;
                 reference.liftings.push_column(&lifting);
             }
             references.push(reference);
@@ -59,24 +65,21 @@ impl<'a> Reference<'a> {
         add_scaled(&mut field, -1.0, &relaxation);
         Ok(field)
     }
+}
 
-    /// The field in equilibrium that is 1 at these supported unknowns. The work of the residual on it is their reaction.
-    pub fn support_motion(&self, unknowns: &[u32]) -> Result<Vec<f64>> {
-        self.extended(&unknowns.iter().map(|&unknown| PrescribedValue { unknown, value: 1.0 }).collect::<Vec<_>>())
-    }
+fn supported_unknowns(field: &Field) -> impl Iterator<Item = u32> {
+    field.loadings[MAIN_LOADING].prescribed.iter().flat_map(|support| &support.unknowns).map(|held| held.unknown)
 }
 
 /// An orthonormal basis of the values that a field's conditions prescribe over the ranges and over time.
-fn prescribed_patterns(
-    discretization: &Discretization,
-    field: &Field,
-    temperature: &[f64],
-) -> Result<Vec<Vec<PrescribedValue>>> {
+fn prescribed_patterns(discretization: &Discretization, field: &Field, temperature: &[f64]) -> Result<Matrix> {
     let problem = &discretization.problem;
     let loading = &field.loadings[MAIN_LOADING];
-    let unknowns: Vec<u32> =
-        loading.prescribed.iter().flat_map(|support| &support.unknowns).map(|held| held.unknown).collect();
-    let mut stream = Stream::new(unknowns.len(), InnerProduct::Euclidean, Truncation::Tolerance(LIFTING_TOLERANCE))?;
+    let mut stream = Stream::new(
+        supported_unknowns(field).count(),
+        InnerProduct::Euclidean,
+        Truncation::Tolerance(LIFTING_TOLERANCE),
+    )?;
     let points = design::search_points(&problem.parameters, SAMPLED_POINTS, 0);
     let stride = problem.times.len().div_ceil(TIMES_PER_POINT).min(points.len());
     for (index, point) in points.iter().enumerate() {
@@ -84,11 +87,9 @@ fn prescribed_patterns(
             let scope_at = |position, nodal| {
                 discretization.equations.temperatures.scope_at(Scope::new(point, time), position, nodal)
             };
-            let values = loading.prescribed_values(field.operator.components(), temperature, scope_at)?;
+            let values = loading.prescribed_values(temperature, scope_at)?;
             stream.push(&values.iter().map(|support| support.value).collect::<Vec<_>>())?;
         }
     }
-    let pattern =
-        |mode: &[f64]| unknowns.iter().zip(mode).map(|(&unknown, &value)| PrescribedValue { unknown, value }).collect();
-    Ok(stream.finish()?.modes.iter_columns().map(pattern).collect())
+    Ok(stream.finish()?.modes)
 }

@@ -56,9 +56,7 @@ impl PointLayout {
     ) -> Self {
         let mut formulas = temperatures.given.iter().chain(&temperatures.stress_free);
         let temperature_is_uniform = !has_nodal_temperature && !formulas.any(|datum| datum.expr.uses_position());
-        let is_uniform = |material: &Material| {
-            temperature_is_uniform && !material.data().iter().any(|datum| datum.expr.uses_position())
-        };
+        let is_uniform = |material: &Material| temperature_is_uniform && !material.varies_in_space();
         let is_uniform: Vec<bool> = materials.iter().map(is_uniform).collect();
         let offsets: Vec<_> = materials.iter().map(|material| material.state_range(CUMULATED_PLASTIC_STRAIN)).collect();
 

@@ -40,6 +40,8 @@ class Output(TypedDict, total=False):
         upper: The upper end of that bound.
         estimate: The expected size of the error. It is no proof.
         shares: The "thermal" and the "elastic" share of the signed estimate, where the method gives them.
+                large_displacement_change: The estimated value with large displacements minus `value`, where the problem
+            has `estimate_large_displacements`.
         difference: From `model_error`, the estimated fine value minus `value`. It is None for an output with no
             derivative, such as a maximum.
         difference_error: "estimate" if there is a difference, and else "unknown".
@@ -54,6 +56,7 @@ class Output(TypedDict, total=False):
     upper: float
     estimate: float
     shares: dict[str, float]
+    large_displacement_change: float
     difference: float | None
     difference_error: str
     last_change: float | None

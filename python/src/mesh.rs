@@ -11,16 +11,20 @@ use crate::convert::choose;
 use crate::errors::InputError;
 
 /// The kinds of element by meshio's names for cell types. meshio has no names for reduced integration.
-const CELL_TYPES: [(&str, ElementKind); 14] = [
+const CELL_TYPES: [(&str, ElementKind); 18] = [
     ("triangle", ElementKind::Triangle3),
     ("triangle6", ElementKind::Triangle6),
     ("quad", ElementKind::Quadrilateral4),
+    ("quad_reduced", ElementKind::Quadrilateral4Reduced),
+    ("quad_incompatible", ElementKind::Quadrilateral4Incompatible),
     ("quad8", ElementKind::Quadrilateral8),
     ("quad8_reduced", ElementKind::Quadrilateral8Reduced),
     ("quad9", ElementKind::Quadrilateral9),
     ("tetra", ElementKind::Tetrahedron4),
     ("tetra10", ElementKind::Tetrahedron10),
     ("hexahedron", ElementKind::Hexahedron8),
+    ("hexahedron_reduced", ElementKind::Hexahedron8Reduced),
+    ("hexahedron_incompatible", ElementKind::Hexahedron8Incompatible),
     ("hexahedron20", ElementKind::Hexahedron20),
     ("hexahedron20_reduced", ElementKind::Hexahedron20Reduced),
     ("hexahedron27", ElementKind::Hexahedron27),

@@ -42,6 +42,14 @@ struct Chunking {
     min_queries_per_task: usize,
 }
 
+/// What a batch does at a query whose values are wrong.
+#[derive(Clone, Copy, PartialEq)]
+pub enum OnBadInput {
+    Stop,
+    /// It treats the query as one that failed, and returns an input error at the end.
+    GoOn,
+}
+
 /// The result of a query whose computation succeeded.
 struct Answered {
     outputs: Vec<Value>,
@@ -78,45 +86,62 @@ impl<'a> Batch<'a> {
 
     /// Answers all queries and passes each result to `sink`, in order. Returns the number of queries that failed.
     ///
-    /// Bad input stops the batch. A query whose computation fails gets empty cells and a warning, and the batch goes
-    /// on.
-    pub fn run(&self, mut queries: impl Iterator<Item = Result<Query>>, sink: Sink, watch: Watcher) -> Result<usize> {
+    /// A query whose computation fails gets empty cells and a warning, and the batch goes on.
+    pub fn run(
+        &self,
+        mut queries: impl Iterator<Item = Query>,
+        on_bad_input: OnBadInput,
+        sink: Sink,
+        watch: Watcher,
+    ) -> Result<usize> {
         let chunking = self.chunking()?;
         let mut failure_count = 0;
-        let mut has_warned_of_range = false;
-        let mut has_warned_of_kind = self.json;
+        let mut bad_input_count = 0;
+        let mut has_warned = [false; 3];
         loop {
-            let chunk: Vec<Result<Query>> = queries.by_ref().take(chunking.queries_per_chunk).collect();
+            let chunk: Vec<Query> = queries.by_ref().take(chunking.queries_per_chunk).collect();
             if chunk.is_empty() {
-                return Ok(failure_count);
+                break;
             }
-            let answers = self.answer_in_parallel(&chunk, chunking.min_queries_per_task);
-            for (query, answer) in chunk.into_iter().zip(answers) {
-                let query = query?;
-                if !has_warned_of_range && let Some(warning) = self.subject.range_warning(&query.point) {
-                    has_warned_of_range = true;
-                    watch(Progress::Warning(format!("{}: {warning}; later rows are not reported", query.place)))?;
-                }
+            for (query, answer) in chunk.iter().zip(self.answer_in_parallel(&chunk, chunking.min_queries_per_task)) {
                 match answer {
                     Ok(Answered { outputs, line }) => {
-                        if !has_warned_of_kind && let Some(warning) = self.empty_cells_warning(&outputs) {
-                            has_warned_of_kind = true;
-                            watch(Progress::Warning(format!(
-                                "{}: {warning}; later rows are not reported",
-                                query.place
-                            )))?;
-                        }
-                        sink(&query, Some(&outputs), &line)?;
+                        self.warn_once(query, &outputs, &mut has_warned, watch)?;
+                        sink(query, Some(&outputs), &line)?;
                     }
-                    Err(error) if error.kind() == ErrorKind::Input => return Err(error),
+                    Err(error) if error.kind() == ErrorKind::Input && on_bad_input == OnBadInput::Stop => {
+                        return Err(error);
+                    }
                     Err(error) => {
                         failure_count += 1;
-                        sink(&query, None, &self.failure_line(&query))?;
+                        bad_input_count += usize::from(error.kind() == ErrorKind::Input);
+                        sink(query, None, &self.failure_line(query))?;
                         watch(Progress::Warning(error.to_string()))?;
                     }
                 }
             }
         }
+        if bad_input_count > 0 {
+            return Err(Error::input(format!("{bad_input_count} of the rows had bad values; their outputs are empty")));
+        }
+        Ok(failure_count)
+    }
+
+    /// Gives each kind of warning for the first row that deserves it.
+    fn warn_once(&self, query: &Query, outputs: &[Value], has_warned: &mut [bool; 3], watch: Watcher) -> Result<()> {
+        let garbled = "the text is no UTF-8 and was read as Windows-1252, so other alphabets come out garbled; save the table as UTF-8";
+        let warnings: [&dyn Fn() -> Option<String>; 3] = [
+            &|| self.subject.range_warning(&query.point),
+            &|| self.empty_cells_warning(outputs).filter(|_| !self.json),
+            &|| (query.is_encoding_guessed && !self.json).then(|| garbled.to_owned()),
+        ];
+        for (has_warned, warning) in has_warned.iter_mut().zip(warnings) {
+            if !*has_warned && let Some(warning) = warning() {
+                *has_warned = true;
+                watch(Progress::Warning(format!("{}: {warning}; later rows are not reported", query.place)))?;
+            }
+        }
+        Ok(())
     }
 
     /// Says why an output's cells for its error are empty in this row, if any are.
@@ -148,10 +173,12 @@ impl<'a> Batch<'a> {
     }
 
     /// Returns a result for each entry of the chunk. An entry that could not be read keeps its error.
-    fn answer_in_parallel(&self, chunk: &[Result<Query>], min_queries_per_task: usize) -> Vec<Result<Answered>> {
+    fn answer_in_parallel(&self, chunk: &[Query], min_queries_per_task: usize) -> Vec<Result<Answered>> {
         let tasks = chunk.par_iter().with_min_len(min_queries_per_task);
         let new_solver = || Solver::new(self.subject);
-        tasks.map_init(new_solver, |solver, query| self.answer(solver, query.as_ref().map_err(Error::clone)?)).collect()
+        tasks
+            .map_init(new_solver, |solver, query| query.fault.clone().map_or_else(|| self.answer(solver, query), Err))
+            .collect()
     }
 
     fn answer(&self, solver: &mut Solver, query: &Query) -> Result<Answered> {
@@ -171,7 +198,7 @@ impl<'a> Batch<'a> {
 
     /// Returns the row under [`Self::header`]. Without `outputs`, their cells are empty.
     fn csv_line(&self, query: &Query, outputs: Option<&[Value]>) -> String {
-        let parameter_cells = query.point.iter().copied().map(Some);
+        let parameter_cells = query.point.iter().map(|&value| Some(value).filter(|value| !value.is_nan()));
         let kinds = self.output_kinds.iter().enumerate();
         let output_cells = kinds.flat_map(|(index, &kind)| cells_of(kind, outputs.map(|outputs| outputs[index])));
         let mut line = number_line(parameter_cells.chain(output_cells));

@@ -6,9 +6,10 @@ use rom_models::refuse;
 use rom_models::table::{Row, Table};
 
 use crate::point::point;
-use crate::{Parameter, Result};
+use crate::{Error, Parameter, Result};
 
 /// One query of a batch.
+#[derive(Default)]
 pub struct Query {
     /// Where the query comes from, such as a file and a line. Messages about the query start with it.
     pub place: String,
@@ -16,6 +17,10 @@ pub struct Query {
     pub point: Vec<f64>,
     /// The cells of the input that are not parameters. They are copied to the output.
     pub extras: Vec<String>,
+    /// Whether those cells are no UTF-8, so that their code page had to be guessed.
+    pub is_encoding_guessed: bool,
+    /// Why the row could not be read, if it could not. The values that it lacks are NaN.
+    pub fault: Option<Error>,
 }
 
 /// An iterator over the rows of a table of parameter values, which yields a [`Query`] for each row.
@@ -53,24 +58,52 @@ impl Queries {
         self.extra_columns.iter().map(|&column| self.table.header.names[column].clone()).collect()
     }
 
-    fn query_of(&self, row: &Row) -> Result<Query> {
+    /// What the user should know of how the table is read.
+    pub fn notes(&self) -> Vec<String> {
+        let extras = self.extra_names();
+        let of_extras = (!extras.is_empty())
+            .then(|| format!("these columns are no parameters, and are only carried through: {}", extras.join(", ")));
+        let of_units = self.table.units_line.map(|line| {
+            format!("{}:{line} is taken for a row of units; no value is converted", self.table.header.source)
+        });
+        of_extras.into_iter().chain(of_units).collect()
+    }
+
+    fn query_of(&self, row: &Row) -> Query {
         let header = &self.table.header;
-        let mut point = self.defaults.clone();
-        for (value, column) in point.iter_mut().zip(&self.parameter_columns) {
-            if let Some(column) = *column {
-                *value = header.number(row, column)?;
-            }
+        let mut query = Query {
+            place: header.place(row),
+            point: self.defaults.clone(),
+            extras: self.extra_columns.iter().map(|&column| row.cells[column].clone()).collect(),
+            is_encoding_guessed: row.is_encoding_guessed || self.table.is_encoding_guessed,
+            fault: None,
+        };
+        for (value, column) in query.point.iter_mut().zip(&self.parameter_columns) {
+            let Some(column) = *column else { continue };
+            *value = header.number(row, column).unwrap_or_else(|fault| {
+                query.fault.get_or_insert(fault);
+                f64::NAN
+            });
         }
-        let extras = self.extra_columns.iter().map(|&column| row.cells[column].clone()).collect();
-        Ok(Query { place: header.place(row), point, extras })
+        query
+    }
+
+    /// The query of a row whose cells cannot be told apart.
+    fn unreadable(&self, fault: Error) -> Query {
+        Query {
+            point: vec![f64::NAN; self.defaults.len()],
+            extras: vec![String::new(); self.extra_columns.len()],
+            fault: Some(fault),
+            ..Query::default()
+        }
     }
 }
 
 impl Iterator for Queries {
-    type Item = Result<Query>;
+    type Item = Query;
 
     fn next(&mut self) -> Option<Self::Item> {
         let row = self.table.next_row().transpose()?;
-        Some(row.and_then(|row| self.query_of(&row)))
+        Some(row.map_or_else(|fault| self.unreadable(fault), |row| self.query_of(&row)))
     }
 }

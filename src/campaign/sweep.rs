@@ -11,7 +11,7 @@ use rom_models::file;
 use rom_offline::cluster::Cluster;
 use rom_offline::design::Points;
 
-use crate::batch::{Batch, Query};
+use crate::batch::{Batch, OnBadInput, Query};
 use crate::{Error, Model, Progress, Result, Solve, Watcher};
 
 /// The rows per piece for a certified model, whose queries take microseconds. An interruption loses at most one piece
@@ -65,10 +65,11 @@ fn answer_piece(
 ) -> Result<String> {
     let numbered_points = points.zip(first_row..);
     let queries =
-        numbered_points.map(|(point, row)| Ok(Query { place: format!("point {row}"), point, extras: Vec::new() }));
+        numbered_points.map(|(point, row)| Query { place: format!("point {row}"), point, ..Query::default() });
     let mut lines = String::new();
     batch.run(
         queries,
+        OnBadInput::Stop,
         &mut |_, _, line| {
             lines.push_str(line);
             Ok(())

@@ -37,6 +37,14 @@ pub enum ElementKind {
     Wedge6,
     /// A quadratic wedge, whose corners are those of the linear one.
     Wedge15,
+    /// A bilinear quadrilateral of uniform strain, with a slight stiffness against hourglass modes.
+    Quadrilateral4Reduced,
+    /// A trilinear hexahedron of uniform strain, with a slight stiffness against hourglass modes.
+    Hexahedron8Reduced,
+    /// A bilinear quadrilateral with incompatible modes, which bends well.
+    Quadrilateral4Incompatible,
+    /// A trilinear hexahedron with incompatible modes, which bends well.
+    Hexahedron8Incompatible,
 }
 
 impl ElementKind {
@@ -57,6 +65,10 @@ impl ElementKind {
             Self::Hexahedron27 => Kind::Hexahedron27,
             Self::Wedge6 => Kind::Wedge6,
             Self::Wedge15 => Kind::Wedge15,
+            Self::Quadrilateral4Reduced => Kind::Quadrilateral4Reduced,
+            Self::Hexahedron8Reduced => Kind::Hexahedron8Reduced,
+            Self::Quadrilateral4Incompatible => Kind::Quadrilateral4Incompatible,
+            Self::Hexahedron8Incompatible => Kind::Hexahedron8Incompatible,
         }
     }
 }

@@ -44,9 +44,14 @@ fn pick<T: Copy>(random: &mut ChaCha8Rng, choices: &[T]) -> T {
     choices[random.random_range(0..choices.len())]
 }
 
-/// A small grid of triangles, quadrilaterals, tetrahedra or hexahedra, whose boxes are dealt at random to `a` and `b`.
-fn random_mesh(random: &mut ChaCha8Rng, length: f64, Distortion { shift, taper }: Distortion) -> Mesh {
-    let kind = pick(random, &Kind::ALL[..10]);
+/// The triangles, quadrilaterals, tetrahedra and hexahedra that have no formulation of their own.
+fn plain_kinds() -> &'static [Kind] {
+    &Kind::ALL[..10]
+}
+
+/// A small grid of one of these kinds, whose boxes are dealt at random to `a` and `b`.
+fn random_mesh(random: &mut ChaCha8Rng, kinds: &[Kind], length: f64, Distortion { shift, taper }: Distortion) -> Mesh {
+    let kind = pick(random, kinds);
     let counts = if kind.dimension() == 2 { [random.random_range(3..7), 4, 1] } else { [3, 2, 2] };
     // A bit for each box. The first box is in `a` and the second in `b`, so that neither region is empty.
     let pattern: u64 = random.random::<u64>() & !0b10 | 0b01;
@@ -126,9 +131,13 @@ fn random_heating(random: &mut ChaCha8Rng, Units { length, conductivity, .. }: U
 
 /// A heated body with every kind of load, and every kind of output that gets a bound.
 pub fn random_body(random: &mut ChaCha8Rng) -> Problem {
+    random_body_of(plain_kinds(), random)
+}
+
+fn random_body_of(kinds: &[Kind], random: &mut ChaCha8Rng) -> Problem {
     let units = pick(random, &UNITS);
     let length = units.length;
-    let mesh = random_mesh(random, length, Distortion { shift: 0.5, taper: 0.3 });
+    let mesh = random_mesh(random, kinds, length, Distortion { shift: 0.5, taper: 0.3 });
     let kinematics = random_kinematics(random, &mesh, &["plane-strain", "plane-stress", "axisymmetric"]);
     let Heating { heat_section, given_temperature } = random_heating(random, units);
     let materials = random_materials(random, units);
@@ -165,7 +174,7 @@ pub fn random_body(random: &mut ChaCha8Rng) -> Problem {
 /// A unit cell of two materials, with every kind of effective property and a mean stress as its outputs.
 pub fn random_cell(random: &mut ChaCha8Rng) -> Problem {
     let units = pick(random, &UNITS);
-    let mesh = random_mesh(random, units.length, Distortion { shift: 0.0, taper: 0.0 });
+    let mesh = random_mesh(random, plain_kinds(), units.length, Distortion { shift: 0.0, taper: 0.0 });
     let kinematics = random_kinematics(random, &mesh, &["plane-strain", "plane-stress", "generalized-plane-strain"]);
     let boundary = if random.random() { "periodic" } else { "kinematic" };
     let materials = random_materials(random, units);
@@ -207,7 +216,7 @@ pub fn assert_bounds_hold(model: &Model, points: &[Vec<f64>], context: &str) {
 }
 
 /// Checks the bounds of models of many sizes, for a random problem from each seed.
-fn assert_bounds_hold_for_random_problems(random_problem: fn(&mut ChaCha8Rng) -> Problem) {
+pub fn assert_bounds_hold_for_random_problems(random_problem: fn(&mut ChaCha8Rng) -> Problem) {
     for seed in 0..seeds() {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let problem = random_problem(&mut random);
@@ -236,6 +245,11 @@ fn bounds_hold_for_random_bodies() {
 }
 
 #[test]
+fn bounds_hold_with_one_point_and_with_incompatible_modes() {
+    assert_bounds_hold_for_random_problems(|random| random_body_of(&Kind::ALL[14..], random));
+}
+
+#[test]
 fn bounds_hold_for_random_cells() {
     assert_bounds_hold_for_random_problems(random_cell);
 }
@@ -259,7 +273,9 @@ pub fn assert_bounds_survive_early_stops(problem: &Problem, random: &mut ChaCha8
             assert!(comparison.violations == 0 && is_bounded, "{context}, {iterations:?} iterations: {comparison:?}");
         }
         // The first modes are from the middle of the ranges, so there a bound is only what the iterations left.
-        field_bounds.push(model.solve(&[]).unwrap().fields.iter().map(|field| field.relative).fold(0.0, f64::max));
+        let middle: Vec<_> =
+            problem.parameters().iter().map(|parameter| (parameter.name.as_str(), parameter.at(0.5))).collect();
+        field_bounds.push(model.solve(&middle).unwrap().fields.iter().map(|field| field.relative).fold(0.0, f64::max));
     }
     assert!(field_bounds[0] > 100.0 * field_bounds[3] && field_bounds[3] < 1e-6, "{context}: {field_bounds:?}");
 }

@@ -1,7 +1,7 @@
 //! The effective properties of cells, against exact relations.
 
 use rom_models::element::Kind;
-use rom_models::mesh::{Draft, Mesh};
+use rom_models::mesh::{Draft, Entity, Mesh};
 
 use crate::support::*;
 
@@ -117,4 +117,82 @@ fn pores_count_in_the_cells_volume() {
         &[solid_fraction * SOFT.young, solid_fraction * SOFT.conductivity, SOFT.expansion],
         1e-12,
     );
+}
+
+/// A parallelogram with the sides (1, 0) and (0.4, 1), whose lowest layer of four is stiff.
+fn leaning_layers() -> Mesh {
+    grid(Kind::Triangle6, &[3, 4], |[_, j, _]| j == 0, |[x, y, z]| [x + 0.4 * y, y, z])
+}
+
+/// A regular hexagon of six triangles, with corners at x = ±1.
+fn hexagon() -> Mesh {
+    let mut draft = Draft::default();
+    draft.add_node(1, [0.0; 3]);
+    for corner in 0..6 {
+        let (sine, cosine) = (f64::from(corner) * std::f64::consts::FRAC_PI_3).sin_cos();
+        draft.add_node(u64::from(corner) + 2, [cosine, sine, 0.0]);
+        let nodes = [0, 1 + corner, 1 + (corner + 1) % 6];
+        let element = draft.add_entity(u64::from(corner) + 1, Entity::Element(Kind::Triangle3), nodes);
+        draft.group("b").elements.push(element);
+    }
+    draft.finish().unwrap()
+}
+
+fn cell_text(materials: &str, homogenization: &str) -> String {
+    format!(
+        "kinematics = 'plane-stress'\n{materials}[homogenization]\n{homogenization}\n[outputs]\n\
+         young = {{ effective = 'young.x' }}\nalong = {{ effective = 'conductivity.xx' }}\n\
+         across = {{ effective = 'conductivity.yy' }}\ncte = {{ effective = 'expansion.yy' }}"
+    )
+}
+
+#[test]
+fn a_cell_that_is_no_box_is_solved_with_its_lattice() {
+    let lattice = format!("lattice = [[1.5, {}], [0, {}]]", 0.75f64.sqrt(), 3f64.sqrt());
+    for boundary in ["periodic", "kinematic"] {
+        let text = cell_text(&SOFT.table("b"), &format!("boundary = '{boundary}'\n{lattice}"));
+        let expected = [SOFT.young, SOFT.conductivity, SOFT.conductivity, SOFT.expansion];
+        assert_close(&values(&problem(&hexagon(), &text), &[]), &expected, 1e-10);
+    }
+
+    // Layers have the same properties however a cell is cut from them.
+    let upright = grid(Kind::Triangle6, &[3, 4], |[_, j, _]| j == 0, |point| point);
+    let expected = values(&problem(&upright, &cell_text(&both_phases(), "boundary = 'periodic'")), &[]);
+    let text = cell_text(&both_phases(), "boundary = 'periodic'\nlattice = [[1, 0], [0.4, 1]]");
+    assert_close(&values(&problem(&leaning_layers(), &text), &[]), &expected, 1e-10);
+
+    let varied = text
+        .replace("[materials.a]\nyoung = 300", "[parameters]\nE = { range = [1, 500] }\n[materials.a]\nyoung = 'E'");
+    let model = problem(&leaning_layers(), &varied).train(&rom::TrainOptions::default()).unwrap();
+    crate::bounds::assert_bounds_hold(&model, &[vec![2.0], vec![410.0]], "a lattice");
+}
+
+#[test]
+fn without_its_lattice_such_a_cell_is_refused_or_warned_of() {
+    let refusal = |mesh: &Mesh, homogenization: &str| {
+        let materials = SOFT.table("m") + "regions = 'all'\n";
+        try_problem(mesh, &cell_text(&materials, homogenization)).err().unwrap().to_string()
+    };
+    assert!(refusal(&hexagon(), "boundary = 'periodic'").contains("`lattice`"));
+    assert!(refusal(&leaning_layers(), "boundary = 'kinematic'").contains("`lattice`"));
+    assert!(
+        refusal(&leaning_layers(), "boundary = 'periodic'\nlattice = [[1, 0], [0.4, 1.1]]").contains("does not touch")
+    );
+    assert!(
+        refusal(&leaning_layers(), "boundary = 'periodic'\nlattice = [[0.5, 0], [0.4, 1]]").contains("cannot hold")
+    );
+
+    // A square pore on the corners cuts all four sides, and leaves no doubt. Corners that are cut off flat do.
+    let is_corner = |[i, j, _]: [usize; 3]| i % 2 == 0 && j % 2 == 0;
+    let cross = Draft::grid(&[3, 3], |cell| (!is_corner(cell)).then_some((Kind::Triangle3, "b")), |point| point);
+    let chamfered = |[x, y, z]: [f64; 3]| {
+        let inward = |s: f64| if x * (1.0 - x) + y * (1.0 - y) == 0.0 { s + (0.5 - s) / 3.0 } else { s };
+        [inward(x), inward(y), z]
+    };
+    let octagon = Draft::grid(&[3, 3], |_| Some((Kind::Quadrilateral4, "b")), chamfered);
+    for (draft, is_in_doubt) in [(cross, false), (octagon, true)] {
+        let text = cell_text(&SOFT.table("b"), "boundary = 'periodic'");
+        let run = Scratch::with_problem(&draft.finish().unwrap(), &text).run("solve p.toml");
+        assert!(run.code == 0 && run.err.contains("`lattice`") == is_in_doubt, "{}", run.err);
+    }
 }

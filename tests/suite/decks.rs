@@ -43,7 +43,7 @@ fn split_after_mesh(deck: &str) -> (&str, &str) {
 }
 
 /// Runs `rom import` on a deck, and opens the problem that it writes.
-fn import(deck: &str) -> Problem {
+pub fn import(deck: &str) -> Problem {
     let scratch = Scratch::new();
     scratch.write("job.inp", deck);
     scratch.ok("import job.inp -o out");
@@ -82,11 +82,13 @@ fn difference_from_calculix(deck: &str) -> f64 {
 fn every_element_type_and_keyword_agrees_with_calculix() {
     let paths = std::fs::read_dir(repository("tests/data/decks")).unwrap().map(|entry| entry.unwrap().path());
     let decks: Vec<_> = paths.filter(|path| path.extension().is_some_and(|extension| extension == "inp")).collect();
-    assert!(decks.len() > 60);
+    assert!(decks.len() > 90);
+    let mut disagreements = Vec::new();
     for path in decks {
         let difference = difference_from_calculix(&std::fs::read_to_string(&path).unwrap());
-        assert!(difference < 1e-3, "{}: {difference}", path.display());
+        disagreements.extend((difference.is_nan() || difference >= 1e-3).then_some((path, difference)));
     }
+    assert_eq!(disagreements, []);
 }
 
 #[test]
@@ -175,7 +177,8 @@ fn assert_refused(original: &str, replacement: &str, word: &str) {
 
 #[test]
 fn what_would_change_the_answer_is_refused_by_name_and_line() {
-    assert_refused("*MATERIAL", "*EQUATION\n2\n1, 1, 1, 2, 1, -1\n*MATERIAL", "*EQUATION");
+    assert_refused("*MATERIAL", "*CONTACT PAIR\nTOP, TOP\n*MATERIAL", "contact");
+    assert_refused("*NODE", "*NODE, OFFSET=3", "OFFSET");
     assert_refused("*ELASTIC", "*HYPERELASTIC, NEO HOOKE", "*HYPERELASTIC");
     assert_refused("*STEP", "*STEP, NLGEOM", "NLGEOM");
     assert_refused("*STATIC", "*FREQUENCY", "*FREQUENCY");
@@ -188,7 +191,7 @@ fn what_would_change_the_answer_is_refused_by_name_and_line() {
 #[test]
 fn an_approximated_element_type_is_named_in_a_warning() {
     let scratch = Scratch::new();
-    scratch.write("job.inp", read_deck("c3d8").replace("C3D8", "C3D8I"));
+    scratch.write("job.inp", read_deck("c3d10").replace("C3D10", "C3D10M"));
     let run = scratch.run("import job.inp -o out");
-    assert!(run.code == 0 && run.err.contains("warning") && run.err.contains("C3D8I"), "{}", run.err);
+    assert!(run.code == 0 && run.err.contains("warning") && run.err.contains("C3D10M"), "{}", run.err);
 }

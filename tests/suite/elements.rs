@@ -264,3 +264,36 @@ fn a_bar_under_every_load_over_time() {
     let outputs = values(&problem(&unit_grid(Kind::Quadrilateral8, 2), text), &[]);
     assert_close(&outputs, &[0.15 + 0.05, 0.5 + 0.2, -3.0 - 5.0, 6.0, 0.2, 2.0], 1e-12);
 }
+
+/// The deflection of a slender cantilever under a moment at its end, over the beam's `M L² / (2 E I)`.
+fn deflection_over_exact(kind: Kind, layers: usize) -> f64 {
+    let mesh = grid(kind, &[5 * layers, layers, 1], |_| true, |[x, y, z]| [20.0 * x, y - 0.5, z]);
+    let (kinematics, along_z) = if mesh.dimension == 2 { ("kinematics = 'plane-stress'", "") } else { ("", ", z = 0") };
+    let text = format!(
+        "{kinematics}
+        [materials.a]
+        young = 1200
+        poisson = 0
+        [mechanics]
+        conditions = [
+            {{ on = 'x0', displacement = {{ x = 0, y = 0{along_z} }} }},
+            {{ on = 'x1', traction = {{ x = '-12 * y' }} }},
+        ]
+        [outputs]
+        tip = {{ mean = 'displacement.y', over = 'x1' }}"
+    );
+    values(&problem(&mesh, &text), &[])[0] / 2.0
+}
+
+#[test]
+fn incompatible_modes_and_single_points_do_not_lock_in_bending() {
+    for [plain, one_point, incompatible] in [
+        [Kind::Quadrilateral4, Kind::Quadrilateral4Reduced, Kind::Quadrilateral4Incompatible],
+        [Kind::Hexahedron8, Kind::Hexahedron8Reduced, Kind::Hexahedron8Incompatible],
+    ] {
+        assert!(deflection_over_exact(plain, 1) < 0.2);
+        assert_close(&[deflection_over_exact(incompatible, 1)], &[1.0], 1e-9);
+        // The midpoint rule gives n layers the share 1 − 1/n² of the moment of inertia. The hourglass stiffness adds a little.
+        assert_close(&[deflection_over_exact(one_point, 8)], &[64.0 / 63.0], 0.03);
+    }
+}

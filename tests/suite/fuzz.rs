@@ -65,6 +65,9 @@ fn damaged_meshes_and_results() {
     rom_models::mesh::vtu::write(&scratch.path("m.vtu"), &unit_grid(rom_models::element::Kind::Triangle3, 2), &[], &[])
         .unwrap();
     fuzz(&scratch, "m.vtu", &scratch.bytes("m.vtu"), |path| Mesh::read(path).is_ok());
+    for name in ["voxels-raw-lz4.vtu", "voxels-appended-zlib.vtu", "lagrange-hexahedron.vtu"] {
+        fuzz(&scratch, name, &sample(&format!("vtu/{name}")), |path| Mesh::read(path).is_ok());
+    }
     rom_models::npy::write(&scratch.path("a.npy"), &[2, 2], &[1.0; 4]).unwrap();
     fuzz(&scratch, "a.npy", &scratch.bytes("a.npy"), |path| Results::read(path).is_ok());
 }
@@ -72,10 +75,21 @@ fn damaged_meshes_and_results() {
 #[test]
 fn damaged_decks() {
     let scratch = Scratch::new();
-    for name in ["sets", "orthotropic", "amplitude", "cax8_loads", "film", "steps"] {
+    for name in [
+        "sets",
+        "orthotropic",
+        "amplitude",
+        "cax8_loads",
+        "film",
+        "steps",
+        "tie_c3d8",
+        "distributing",
+        "mpc_plane",
+        "transform_cylindrical",
+    ] {
         let text = String::from_utf8(sample(&format!("decks/{name}.inp"))).unwrap();
         fuzz(&scratch, &format!("{name}.inp"), text.split("**=").next().unwrap().as_bytes(), |path| {
-            let Ok(imported) = rom_models::import::import(path) else { return false };
+            let Ok(imported) = rom_models::import::import(path, Default::default()) else { return false };
             for file in &imported.files {
                 scratch.write(&file.name, &file.contents);
             }

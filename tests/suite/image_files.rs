@@ -147,3 +147,17 @@ fn damaged_stacks() {
         fuzz(&scratch, name, &scratch.bytes(name), is_read);
     }
 }
+
+#[test]
+fn transparent_pixels_are_a_phase_of_their_own() {
+    let scratch = Scratch::new();
+    // All four pixels are black, and the second is transparent.
+    for (colour_type, pixel) in [(png::ColorType::Rgba, &[0, 0, 0][..]), (png::ColorType::GrayscaleAlpha, &[0])] {
+        let mut encoder = png::Encoder::new(std::fs::File::create(scratch.path("i.png")).unwrap(), 2, 2);
+        encoder.set_color(colour_type);
+        let pixels = [255, 0, 255, 255].map(|opacity| [pixel, &[opacity]].concat()).concat();
+        encoder.write_header().unwrap().write_image_data(&pixels).unwrap();
+        let mesh = rom_models::mesh::Mesh::read(&scratch.path("i.png")).unwrap();
+        assert_eq!(["transparent", "label_0"].map(|name| mesh.group(name).unwrap().elements.len()), [1, 3]);
+    }
+}

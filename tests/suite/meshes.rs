@@ -88,7 +88,7 @@ fn a_deck_as_people_write_it() {
         let [_, y, _] = mesh.nodes[node as usize];
         assert_eq!(y, 1.0);
     }
-    assert!(mesh.warnings[0].contains("CPE4R is approximated"));
+    assert_eq!(mesh.kind(0), Kind::Quadrilateral4Reduced);
 }
 
 #[test]
@@ -101,7 +101,7 @@ fn broken_meshes_are_refused_with_the_place() {
         ("CPS3\n1, 1, 2, 4", &["constant z"]),
         ("C3D4\n1, 1, 2, 3, 6", &["m.inp:8", "node 6"]),
         ("C3D5\n1, 1, 2, 3, 4, 5", &["m.inp:7", "C3D5"]),
-        ("S3\n1, 1, 2, 3", &["shells"]),
+        ("S3\n1, 1, 2, 3", &["S3 is a shell"]),
     ] {
         scratch.write("m.inp", format!("{nodes}*ELEMENT, TYPE={elements}\n"));
         scratch.fails("info m.inp", 2, words);

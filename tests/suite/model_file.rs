@@ -71,7 +71,7 @@ pub fn released_models() -> Vec<PathBuf> {
 #[test]
 fn models_of_every_format_still_open_whole() {
     let models = released_models();
-    assert_eq!(models.len(), 7 + 4);
+    assert_eq!(models.len(), 7 + 4 + 2);
     for path in models {
         let answers: serde_json::Value =
             serde_json::from_slice(&std::fs::read(path.with_file_name("answers.json")).unwrap()).unwrap();

@@ -3,6 +3,9 @@
 //! Each unknown is free, prescribed, or dependent. A dependent unknown is a weighted sum of free and prescribed ones:
 //! the weights of the free ones form its row of `T`, and the prescribed ones give its entry of `g`. Supports prescribe
 //! unknowns, and periodicity makes a node depend on its partner. Equilibrium means `Tᵀ r = 0` for the residual `r`.
+//!
+//! A support may also prescribe a combination of unknowns, such as a displacement in a local direction. One of those unknowns then
+//! depends on the others, and the support's value adds to `g`.
 
 use std::collections::BTreeMap;
 
@@ -23,6 +26,7 @@ pub struct Dependency {
 /// A value that a support gives to one unknown.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct PrescribedValue {
+    /// The supports of combinations are numbered on from the count of the field's unknowns.
     pub unknown: u32,
     pub value: f64,
 }
@@ -50,13 +54,20 @@ pub struct Constraints {
     roles: Vec<Role>,
     /// Chains are resolved, so no term of these is itself dependent.
     dependencies: Vec<Dependency>,
+    /// For each support of a combination, what a unit of its value adds to dependent unknowns.
+    support_motions: Vec<Vec<WeightedUnknown>>,
 }
 
 impl Constraints {
     /// Supports alone. `is_prescribed` has an entry for each unknown.
     pub fn of_supports(is_prescribed: &[bool]) -> Self {
         let role = |&is_prescribed: &bool| if is_prescribed { Role::Prescribed } else { Role::Free };
-        Self { roles: is_prescribed.iter().map(role).collect(), dependencies: Vec::new() }
+        Self { roles: is_prescribed.iter().map(role).collect(), dependencies: Vec::new(), support_motions: Vec::new() }
+    }
+
+    /// The same with supports of combinations. Each has what a unit of its value adds to dependent unknowns.
+    pub(super) fn with_support_motions(self, support_motions: Vec<Vec<WeightedUnknown>>) -> Self {
+        Self { support_motions, ..self }
     }
 
     /// Supports and dependencies. The terms of a dependency may be dependent themselves.
@@ -132,6 +143,11 @@ impl Constraints {
         self.roles[unknown] == Role::Free
     }
 
+    /// Whether a support gives the unknown its value.
+    pub fn is_prescribed(&self, unknown: usize) -> bool {
+        self.roles[unknown] == Role::Prescribed
+    }
+
     /// Whether the unknown's row of `T` is empty: it is prescribed, or depends on prescribed unknowns alone.
     pub fn is_fixed(&self, unknown: usize) -> bool {
         self.free_terms(unknown).next().is_none()
@@ -140,6 +156,13 @@ impl Constraints {
     /// [`is_fixed`](Self::is_fixed) for each unknown.
     pub fn fixed_mask(&self) -> Vec<bool> {
         (0..self.unknowns()).map(|unknown| self.is_fixed(unknown)).collect()
+    }
+
+    /// Some unknowns, in rising order, at which `g` tells all of `g`: the fixed ones, and those that supports of combinations move.
+    pub fn supported_unknowns(&self) -> Vec<usize> {
+        let mut is_supported = self.fixed_mask();
+        self.support_motions.iter().flatten().for_each(|term| is_supported[term.unknown as usize] = true);
+        (0..self.unknowns()).filter(|&unknown| is_supported[unknown]).collect()
     }
 
     /// The dependent unknowns, each in terms of free and prescribed ones.
@@ -172,7 +195,7 @@ impl Constraints {
         restricted
     }
 
-    /// Sets the dependent unknowns from the free and prescribed ones, so that the field is `T q + g`.
+    /// Sets the dependent unknowns from the free and prescribed ones, with every support of a combination at zero.
     pub fn complete(&self, field: &mut [f64]) {
         assert_eq!(field.len(), self.unknowns());
         for Dependency { dependent, terms } in &self.dependencies {
@@ -180,12 +203,24 @@ impl Constraints {
         }
     }
 
-    /// Gives a field the prescribed values, and keeps its free unknowns.
+    /// Gives a field the prescribed values, and keeps its free unknowns. A support of a combination that is not listed is at zero.
     pub fn impose(&self, field: &mut [f64], prescribed: &[PrescribedValue]) {
-        for support in prescribed {
+        for support in prescribed.iter().filter(|support| (support.unknown as usize) < self.unknowns()) {
             field[support.unknown as usize] = support.value;
         }
         self.complete(field);
+        for support in prescribed {
+            if let Some(combination) = (support.unknown as usize).checked_sub(self.unknowns()) {
+                for term in &self.support_motions[combination] {
+                    field[term.unknown as usize] += term.weight * support.value;
+                }
+            }
+        }
+    }
+
+    /// `g` for a field `T q + g`: what is left of it without its [homogeneous part](Self::homogeneous_part).
+    pub fn prescribed_part(&self, field: &[f64]) -> Vec<f64> {
+        field.iter().zip(self.homogeneous_part(field)).map(|(value, homogeneous)| value - homogeneous).collect()
     }
 
     /// `T q` for the free unknowns `q` of a field: the nearby field that meets the constraints with `g = 0`.

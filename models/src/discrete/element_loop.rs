@@ -7,7 +7,7 @@ use std::array::from_fn;
 use rayon::prelude::*;
 use rom_algebra::{ELEMENT_TILE, StrainEntry, add_element_row};
 
-use super::{Operator, Patch};
+use super::{Operator, Patch, Relaxation};
 use crate::element::ShapeValue;
 use crate::tensor::{Tangent, Tensor, apply_transposed, contract, plus, scaled, unit};
 
@@ -91,9 +91,7 @@ impl Operator {
                 }
                 *result = plus(&self.result(&interpolated), 1.0, mean);
             }
-            if !MAGNITUDES && let Some(b_bar) = self.b_bar(patch) {
-                b_bar.apply(results, 1);
-            }
+            self.relax::<MAGNITUDES>(patch, results, 1);
         }
     }
 }
@@ -158,9 +156,7 @@ impl Operator {
             let forces = remaining.split_off_mut(..quadrature.nodes(patch).len()).expect("each node has a force");
             stresses.clear();
             stresses.extend(patch.points.clone().map(weighted_stress));
-            if let Some(b_bar) = self.b_bar(patch) {
-                b_bar.apply_transposed(&mut stresses);
-            }
+            self.relax_transposed(patch, &mut stresses);
             for (point, stress) in patch.points.clone().zip(&stresses) {
                 let conjugates = self.result_transposed::<C>(stress);
                 for (force, shape) in forces.iter_mut().zip(quadrature.shapes(patch, point)) {
@@ -239,9 +235,9 @@ impl Operator {
             }
             columns.extend(self.means.iter().map(|&component| unit(component)));
         }
-        if let Some(b_bar) = self.b_bar(patch) {
+        if !matches!(self.relaxation(patch), Relaxation::None) {
             for unknown in 0..size {
-                b_bar.apply(&mut columns[unknown..], size);
+                self.relax::<false>(patch, &mut columns[unknown..], size);
             }
         }
         columns

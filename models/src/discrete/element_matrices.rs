@@ -1,8 +1,9 @@
 //! The element matrices `Tᵀ K_e T` of a field, in the form that assembly takes.
 
-use rom_algebra::Elements;
+use rom_algebra::{Elements, add_scaled};
 
-use super::{Dofs, Operator};
+use super::{Dofs, Operator, WeightedUnknown};
+use crate::mesh::sorted;
 use crate::tensor::Tangent;
 
 /// The matrices of an operator's patches, in terms of the equations.
@@ -15,8 +16,16 @@ pub(super) struct ElementMatrices<'a> {
 /// One entry of `T` in the row of one of a patch's unknowns.
 struct LocalTerm {
     local_unknown: usize,
-    equation: u32,
+    /// The place of its equation among the patch's.
+    place: usize,
     weight: f64,
+}
+
+/// The rows of `T` for the unknowns of one patch.
+struct LocalMap {
+    /// The equations that they reach, in rising order.
+    equations: Vec<u32>,
+    terms: Vec<LocalTerm>,
 }
 
 impl ElementMatrices<'_> {
@@ -35,15 +44,18 @@ impl ElementMatrices<'_> {
             || self.unknowns(patch).all(|unknown| constraints.is_free(unknown) || constraints.is_fixed(unknown))
     }
 
-    fn local_terms(&self, patch: usize) -> Vec<LocalTerm> {
+    fn local_map(&self, patch: usize) -> LocalMap {
+        let rows = || self.unknowns(patch).map(|unknown| self.dofs.constraints().free_terms(unknown));
+        let equation_of = |term: WeightedUnknown| self.dofs.equations[term.unknown as usize];
+        let equations = sorted(rows().flatten().map(equation_of).collect());
         let mut terms = Vec::new();
-        for (local_unknown, unknown) in self.unknowns(patch).enumerate() {
-            for term in self.dofs.constraints().free_terms(unknown) {
-                let equation = self.dofs.equations[term.unknown as usize];
-                terms.push(LocalTerm { local_unknown, equation, weight: term.weight });
+        for (local_unknown, row) in rows().enumerate() {
+            for term in row {
+                let place = equations.partition_point(|&equation| equation < equation_of(term));
+                terms.push(LocalTerm { local_unknown, place, weight: term.weight });
             }
         }
-        terms
+        LocalMap { equations, terms }
     }
 }
 
@@ -56,11 +68,10 @@ impl Elements for ElementMatrices<'_> {
         if self.is_plain(patch) {
             self.unknowns(patch).for_each(|unknown| equations.push(self.dofs.equations[unknown]));
         } else {
-            equations.extend(self.local_terms(patch).iter().map(|term| term.equation));
+            equations.extend(self.local_map(patch).equations);
         }
     }
 
-    /// A patch with dependent unknowns has a row and a column for each entry of `T`; assembly sums those of one equation.
     fn matrix(&self, patch: usize, matrix: &mut [f64]) {
         let points = &self.operator.quadrature.patches[patch];
         if self.is_plain(patch) {
@@ -69,12 +80,17 @@ impl Elements for ElementMatrices<'_> {
         let size = self.unknowns(patch).count();
         let mut unconstrained = vec![0.0; size * size];
         self.operator.patch_matrix(points, self.modulus, &mut unconstrained);
-        let terms = self.local_terms(patch);
-        for (i, row) in terms.iter().enumerate() {
-            for (j, column) in terms[..=i].iter().enumerate() {
-                let entry = unconstrained[row.local_unknown * size + column.local_unknown];
-                matrix[i * terms.len() + j] = row.weight * column.weight * entry;
+        let LocalMap { equations, terms } = self.local_map(patch);
+        let count = equations.len();
+        // `K T`, by rows. Only the lower triangle of `K` is there.
+        let mut product = vec![0.0; size * count];
+        for (i, row) in product.chunks_exact_mut(count).enumerate() {
+            for &LocalTerm { local_unknown: j, place, weight } in &terms {
+                row[place] += unconstrained[i.max(j) * size + i.min(j)] * weight;
             }
+        }
+        for LocalTerm { local_unknown, place, weight } in terms {
+            add_scaled(&mut matrix[place * count..][..=place], weight, &product[local_unknown * count..][..=place]);
         }
     }
 }

@@ -7,7 +7,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Patch, Point, Quadrature};
+use super::{IncompatibleModes, Patch, Point, Quadrature};
 use crate::element::ShapeValue;
 use crate::kinematics::Kinematics;
 use crate::tensor::Tensor;
@@ -23,6 +23,15 @@ pub enum Derivative {
     Strain,
 }
 
+/// What one element does to the strains of its shape functions, against locking.
+#[derive(Debug)]
+pub enum Relaxation {
+    None,
+    /// Its volume change is averaged over it, which is the B-bar method.
+    MeanDilatation,
+    IncompatibleModes(Box<IncompatibleModes>),
+}
+
 /// The matrix `B` of a field on a quadrature. It is never stored, and it is cheap to clone.
 ///
 /// The field's unknowns are the components of each node in turn, and then those of a cell's mean strain or gradient.
@@ -36,9 +45,8 @@ pub struct Operator {
     pub node_count: usize,
     /// For each of a cell's mean unknowns, the component of the result that it adds to. It is empty outside a cell.
     pub means: &'static [usize],
-    /// For each element, whether its volume change is averaged over it against locking (the B-bar method). It may be
-    /// empty if none is.
-    pub averaged: Arc<[bool]>,
+    /// One for each element. The list may be empty if no element has any.
+    pub relaxations: Arc<[Relaxation]>,
 }
 
 /// An operator on some of another operator's patches. It has the same unknowns.
@@ -145,19 +153,41 @@ impl Operator {
         })
     }
 
-    /// The B-bar method on a patch, if its volume change is to be averaged.
+    /// Relaxes the strains at a patch's points, which lie `stride` apart. With `MAGNITUDES` they are the sizes of sums, and so are
+    /// the results.
     #[inline]
-    pub(super) fn b_bar(&self, patch: &Patch) -> Option<BBar<'_>> {
-        if self.derivative != Derivative::Strain || self.averaged.get(patch.element as usize) != Some(&true) {
-            return None;
+    pub(super) fn relax<const MAGNITUDES: bool>(&self, patch: &Patch, strains: &mut [Tensor], stride: usize) {
+        match self.relaxation(patch) {
+            Relaxation::MeanDilatation if !MAGNITUDES => self.b_bar(patch).apply(strains, stride),
+            Relaxation::IncompatibleModes(modes) => modes.apply::<MAGNITUDES>(strains, stride),
+            _ => {}
         }
+    }
+
+    /// The transpose of [`relax`](Self::relax), for stresses that are multiplied by their points' weights already.
+    #[inline]
+    pub(super) fn relax_transposed(&self, patch: &Patch, weighted_stresses: &mut [Tensor]) {
+        match self.relaxation(patch) {
+            Relaxation::MeanDilatation => self.b_bar(patch).apply_transposed(weighted_stresses),
+            Relaxation::IncompatibleModes(modes) => modes.apply_transposed(weighted_stresses),
+            Relaxation::None => {}
+        }
+    }
+
+    #[inline]
+    pub(super) fn relaxation(&self, patch: &Patch) -> &Relaxation {
+        let of_element = self.relaxations.get(patch.element as usize);
+        of_element.filter(|_| self.derivative == Derivative::Strain).unwrap_or(&Relaxation::None)
+    }
+
+    fn b_bar(&self, patch: &Patch) -> BBar<'_> {
         let axes = if matches!(self.kinematics, Kinematics::Spatial | Kinematics::Axisymmetric) { 3 } else { 2 };
-        Some(BBar { points: &self.quadrature.points[patch.points.clone()], axes })
+        BBar { points: &self.quadrature.points[patch.points.clone()], axes }
     }
 }
 
 /// The B-bar method on one element: each point's strain keeps its deviator and takes the element's mean trace.
-pub(super) struct BBar<'a> {
+struct BBar<'a> {
     points: &'a [Point],
     /// The count of normal components in the trace. In plane strain the method stays within the plane.
     axes: usize,

@@ -1,14 +1,20 @@
 //! Quadrature points on elements or faces, with the shape functions evaluated there.
 
+use std::array::from_fn;
 use std::collections::HashMap;
 use std::ops::Range;
 
 use rayon::prelude::*;
 
 use super::geometry::{Geometry, MappedPoint, Point};
-use crate::element::{Kind, RulePoint, ShapeValue};
+use crate::element::{Formulation, Kind, RulePoint, ShapeValue};
+use crate::kinematics::Kinematics;
 use crate::mesh::Face;
 use crate::tensor::Vector;
+
+/// An element of one point keeps this share of its strain's variation, and so the square of it of its stiffness against hourglass
+/// modes. For a cube with a Poisson's ratio of 0.3, that is the stiffness that CalculiX gives it.
+const HOURGLASS_SHARE: f64 = 0.167;
 
 /// The points on one element, or on one of its faces.
 #[derive(Clone, Debug)]
@@ -74,8 +80,31 @@ impl PatchRule<'_> {
             shapes.copy_from_slice(&reference.shapes);
             mapped.push(geometry.map_point(self.element, &coordinates, &reference.rule, shapes));
         }
+        let is_volume = mapped.iter().all(|point| point.normal.is_none());
+        if is_volume && geometry.mesh.kind(self.element).formulation() == Formulation::OnePoint {
+            gather_at_centroid(&mut mapped, shapes, geometry.kinematics == Kinematics::Spatial);
+        }
         mapped
     }
+}
+
+/// Makes all points of an element stand for its mean, as in the uniform-strain element of Flanagan and Belytschko. Only a share of
+/// each gradient's deviation is left, which no linear field feels. A 2D element's last entry is no gradient.
+fn gather_at_centroid(mapped: &mut [MappedPoint], shapes: &mut [ShapeValue], is_solid: bool) {
+    let volume: f64 = mapped.iter().map(|mapped| mapped.point.weight).sum();
+    let shares: Vec<f64> = mapped.iter().map(|mapped| mapped.point.weight / volume).collect();
+    let kept = [0.0, HOURGLASS_SHARE, HOURGLASS_SHARE, if is_solid { HOURGLASS_SHARE } else { 0.0 }];
+    let node_count = shapes.len() / mapped.len();
+    for node in 0..node_count {
+        let at_points = || shapes[node..].iter().step_by(node_count).zip(&shares);
+        let mean: ShapeValue = from_fn(|k| at_points().map(|(shape, share)| share * shape[k]).sum());
+        for shape in shapes[node..].iter_mut().step_by(node_count) {
+            *shape = from_fn(|k| mean[k] + kept[k] * (shape[k] - mean[k]));
+        }
+    }
+    let centroid: Vector =
+        from_fn(|i| mapped.iter().zip(&shares).map(|(mapped, share)| share * mapped.point.position[i]).sum());
+    mapped.iter_mut().for_each(|mapped| mapped.point.position = centroid);
 }
 
 impl Quadrature {

@@ -6,6 +6,17 @@ use crate::tensor::Vector;
 /// The largest number of nodes that an element has.
 pub const MOST_NODES: usize = 27;
 
+/// How a linear quadrilateral or hexahedron finds its strain. Plain ones are far too stiff in bending.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Formulation {
+    /// From the shape functions, at the points of the standard rule. Every other element has this one.
+    Plain,
+    /// The element's mean strain, with a slight stiffness against hourglass modes.
+    OnePoint,
+    /// With modes of bending inside the element.
+    IncompatibleModes,
+}
+
 /// A type of element, named for its shape and its number of nodes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -25,11 +36,19 @@ pub enum Kind {
     Quadrilateral8Reduced,
     /// The 20-node hexahedron with 2 × 2 × 2 quadrature points instead of 3 × 3 × 3.
     Hexahedron20Reduced,
+    /// The 4-node quadrilateral with [`Formulation::OnePoint`].
+    Quadrilateral4Reduced,
+    /// The 8-node hexahedron with [`Formulation::OnePoint`].
+    Hexahedron8Reduced,
+    /// The 4-node quadrilateral with [`Formulation::IncompatibleModes`].
+    Quadrilateral4Incompatible,
+    /// The 8-node hexahedron with [`Formulation::IncompatibleModes`].
+    Hexahedron8Incompatible,
 }
 
 impl Kind {
     /// Every kind, in the order of declaration, so that `kind as usize` indexes an array that is mapped from this one.
-    pub const ALL: [Self; 14] = [
+    pub const ALL: [Self; 18] = [
         Self::Triangle3,
         Self::Triangle6,
         Self::Quadrilateral4,
@@ -44,7 +63,26 @@ impl Kind {
         Self::Wedge15,
         Self::Quadrilateral8Reduced,
         Self::Hexahedron20Reduced,
+        Self::Quadrilateral4Reduced,
+        Self::Hexahedron8Reduced,
+        Self::Quadrilateral4Incompatible,
+        Self::Hexahedron8Incompatible,
     ];
+
+    /// Returns how the element finds its strain.
+    pub fn formulation(self) -> Formulation {
+        match self {
+            Self::Quadrilateral4Reduced | Self::Hexahedron8Reduced => Formulation::OnePoint,
+            Self::Quadrilateral4Incompatible | Self::Hexahedron8Incompatible => Formulation::IncompatibleModes,
+            _ => Formulation::Plain,
+        }
+    }
+
+    /// Returns the kind with the same nodes and this formulation, if there is one.
+    pub fn with_formulation(self, formulation: Formulation) -> Option<Self> {
+        let is_alike = |other: &Self| other.family() == self.family() && other.node_count() == self.node_count();
+        [self].into_iter().chain(Self::ALL).filter(is_alike).find(|other| other.formulation() == formulation)
+    }
 
     /// Returns the element's shape.
     pub fn family(self) -> Family {
@@ -53,7 +91,9 @@ impl Kind {
             Self::Quadrilateral4 | Self::Quadrilateral8 | Self::Quadrilateral8Reduced | Self::Quadrilateral9 => {
                 Family::Quadrilateral
             }
+            Self::Quadrilateral4Reduced | Self::Quadrilateral4Incompatible => Family::Quadrilateral,
             Self::Tetrahedron4 | Self::Tetrahedron10 => Family::Tetrahedron,
+            Self::Hexahedron8Reduced | Self::Hexahedron8Incompatible => Family::Hexahedron,
             Self::Hexahedron8 | Self::Hexahedron20 | Self::Hexahedron20Reduced | Self::Hexahedron27 => {
                 Family::Hexahedron
             }
@@ -65,9 +105,13 @@ impl Kind {
     pub fn node_count(self) -> usize {
         match self {
             Self::Triangle3 => 3,
-            Self::Quadrilateral4 | Self::Tetrahedron4 => 4,
+            Self::Quadrilateral4
+            | Self::Quadrilateral4Reduced
+            | Self::Quadrilateral4Incompatible
+            | Self::Tetrahedron4 => 4,
             Self::Triangle6 | Self::Wedge6 => 6,
-            Self::Quadrilateral8 | Self::Quadrilateral8Reduced | Self::Hexahedron8 => 8,
+            Self::Quadrilateral8 | Self::Quadrilateral8Reduced => 8,
+            Self::Hexahedron8 | Self::Hexahedron8Reduced | Self::Hexahedron8Incompatible => 8,
             Self::Quadrilateral9 => 9,
             Self::Tetrahedron10 => 10,
             Self::Wedge15 => 15,
@@ -93,6 +137,10 @@ impl Kind {
             Self::Wedge15 => "15-node wedge",
             Self::Quadrilateral8Reduced => "8-node quadrilateral, reduced integration",
             Self::Hexahedron20Reduced => "20-node hexahedron, reduced integration",
+            Self::Quadrilateral4Reduced => "4-node quadrilateral, reduced integration",
+            Self::Hexahedron8Reduced => "8-node hexahedron, reduced integration",
+            Self::Quadrilateral4Incompatible => "4-node quadrilateral, incompatible modes",
+            Self::Hexahedron8Incompatible => "8-node hexahedron, incompatible modes",
         }
     }
 

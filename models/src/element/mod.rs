@@ -10,7 +10,7 @@ mod rule;
 mod shape;
 
 pub use family::Family;
-pub use kind::{Kind, MOST_NODES};
+pub use kind::{Formulation, Kind, MOST_NODES};
 pub use mapping::{Mapping, physical_shapes};
 pub use rule::RulePoint;
 pub use shape::ShapeValue;

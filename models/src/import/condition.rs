@@ -3,11 +3,12 @@
 use std::collections::HashMap;
 
 use super::curve::Curve;
+use crate::axes::{Axes, Cylinder};
 use crate::mesh::Face;
 use crate::mesh::abaqus::Card;
 use crate::tensor::Vector;
 
-/// What a condition prescribes. An `axis` is 0, 1 or 2 for x, y or z.
+/// What a condition prescribes. An `axis` is 0, 1 or 2 for x, y or z. At a node, 3 to 5 are the rotations or moments about those.
 ///
 /// The problem file lists its conditions in the order of these variants.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -30,30 +31,29 @@ pub enum Quantity {
     Force { axis: usize },
     /// The pressure on a face.
     Pressure,
+    /// A component of the force on a face, per unit area.
+    Traction { axis: usize },
+    /// The traction along the projection onto a face of the catalogue's direction with this index.
+    Shear { direction: usize },
     /// A component of the force on an element, per unit volume.
     BodyForce { axis: usize },
     /// A component of the acceleration of gravity on an element.
     Gravity { axis: usize },
-    /// The square of an element's angular velocity about the model's spin axis with this index.
+    /// The square of an element's angular velocity about the catalogue's spin axis with this index.
     Centrifugal { spin_axis: usize },
     /// The temperature of a node in a static analysis, where it is given and not solved for.
     TemperatureField,
 }
 
 impl Quantity {
-    /// Returns the keywords that set this quantity. `OP=NEW` on any of them removes it.
-    pub fn keywords(self) -> &'static [&'static str] {
-        match self {
-            Self::FixedTemperature | Self::Displacement { .. } => &["BOUNDARY"],
-            Self::SurfaceFlux | Self::HeatSource => &["DFLUX", "DSFLUX"],
-            Self::NodalFlux => &["CFLUX"],
-            Self::FilmCoefficient | Self::SinkTemperature => &["FILM", "SFILM"],
-            Self::Force { .. } => &["CLOAD"],
-            Self::Pressure | Self::BodyForce { .. } | Self::Gravity { .. } | Self::Centrifugal { .. } => {
-                &["DLOAD", "DSLOAD"]
-            }
-            Self::TemperatureField => &["TEMPERATURE"],
-        }
+    /// Tells whether two quantities are one kind of load that has a direction or an axis. Then a later step's replaces an earlier one's.
+    pub fn is_redirected_by(self, other: Self) -> bool {
+        matches!(
+            (self, other),
+            (Self::Traction { .. }, Self::Traction { .. })
+                | (Self::Shear { .. }, Self::Shear { .. })
+                | (Self::Centrifugal { .. }, Self::Centrifugal { .. })
+        )
     }
 
     /// Tells whether it fixes an unknown, as opposed to loading the body.
@@ -80,9 +80,11 @@ impl Quantity {
     /// Returns the axis, if it is a component of a vector.
     pub fn axis(self) -> Option<usize> {
         match self {
-            Self::Displacement { axis } | Self::Force { axis } | Self::BodyForce { axis } | Self::Gravity { axis } => {
-                Some(axis)
-            }
+            Self::Displacement { axis }
+            | Self::Force { axis }
+            | Self::BodyForce { axis }
+            | Self::Gravity { axis }
+            | Self::Traction { axis } => Some(axis),
             _ => None,
         }
     }
@@ -103,6 +105,10 @@ pub struct ConditionKey {
     pub quantity: Quantity,
     /// Where it is prescribed.
     pub target: Target,
+    /// The index in the catalogue of the axes of its components, if they are not the model's.
+    pub frame: Option<usize>,
+    /// What tells it apart from other loads of its kind on its target, such as the surface that it was put on. Zero for nothing.
+    pub origin: usize,
 }
 
 /// The value of a condition, and where the deck last set it.
@@ -110,19 +116,29 @@ pub struct ConditionKey {
 pub struct Condition<'a> {
     /// The value over the total time of all steps.
     pub curve: Curve,
+
     /// The set, surface or label by which the data line named the target.
     pub target_name: String,
     /// The card of that data line.
     pub card: &'a Card,
 }
 
-/// The axis of a centrifugal load.
-#[derive(Clone, Copy, PartialEq)]
-pub struct SpinAxis {
-    /// A point on the axis.
-    pub point: Vector,
-    /// The unit vector along it.
-    pub direction: Vector,
+/// What the keys of conditions know by a number.
+#[derive(Default)]
+pub struct Catalogue {
+    pub spin_axes: Vec<Cylinder>,
+    pub directions: Vec<Vector>,
+    pub frames: Vec<Axes>,
+    /// The number of each origin, by its description.
+    pub origins: HashMap<String, usize>,
+}
+
+/// The index of an item in a list, to which it is added if it is new.
+pub fn index_in<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
+    list.iter().position(|known| *known == item).unwrap_or_else(|| {
+        list.push(item);
+        list.len() - 1
+    })
 }
 
 /// The temperature of each node before the first step.

@@ -3,9 +3,10 @@
 //! A step states only what changes. A condition that it does not mention keeps its value, unless a card of the same
 //! keyword has `OP=NEW`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::mem::take;
 
+use super::Dialect;
 use super::condition::{Condition, ConditionKey, InitialTemperatures, Quantity, Target};
 use super::curve::Curve;
 use crate::Result;
@@ -55,24 +56,46 @@ pub struct History<'a> {
     pub conditions: BTreeMap<ConditionKey, Condition<'a>>,
     /// What the cards of the open step prescribe. These curves begin after the start of that step.
     changes: BTreeMap<ConditionKey, Condition<'a>>,
-    /// The cards of the open step that have `OP=NEW`.
+    /// The cards of the open step whose `OP=NEW` counts.
     replacing_cards: Vec<&'a Card>,
+    /// The families of the load cards that the open step has had.
+    families: Vec<&'a str>,
+    dialect: Dialect,
 }
 
 impl<'a> History<'a> {
-    /// Notes what a data line of the open `step` prescribes for one target.
-    pub fn prescribe(&mut self, key: ConditionKey, mut condition: Condition<'a>, step: Step) {
-        if key.quantity.adds_up()
-            && let Some(earlier) = self.changes.get(&key)
-        {
-            condition.curve = earlier.curve.plus(&condition.curve, step.start);
-        }
+    pub fn new(dialect: Dialect) -> Self {
+        Self { dialect, ..Self::default() }
+    }
+
+    /// What the open step has prescribed for a key so far.
+    pub fn change(&self, key: &ConditionKey) -> Option<&Condition<'a>> {
+        self.changes.get(key)
+    }
+
+    /// Notes what the open step prescribes for a key, in place of what it did before.
+    pub fn prescribe(&mut self, key: ConditionKey, condition: Condition<'a>) {
         self.changes.insert(key, condition);
     }
 
-    /// Notes a card with `OP=NEW`: of the conditions of its keyword, only those that the open step states are to last.
-    pub fn replace_earlier_conditions(&mut self, card: &'a Card) {
-        self.replacing_cards.push(card);
+    /// The keywords whose loads one `OP=NEW` removes have one family. CalculiX keeps loads on surfaces with those on elements.
+    fn family<'c>(&self, card: &'c Card) -> &'c str {
+        match (self.dialect, card.keyword.as_str()) {
+            (Dialect::Calculix, "DSLOAD") => "DLOAD",
+            (Dialect::Calculix, "DSFLUX") => "DFLUX",
+            (Dialect::Calculix, "SFILM") => "FILM",
+            (_, keyword) => keyword,
+        }
+    }
+
+    /// Notes a card of supports or loads in the open step. With `OP=NEW`, only those conditions of its family are to last that the
+    /// step states. CalculiX heeds that on the family's first card alone.
+    pub fn note_card(&mut self, card: &'a Card) {
+        let is_first = !self.families.contains(&self.family(card));
+        self.families.extend(is_first.then(|| self.family(card)));
+        if card.has_choice("OP", "NEW") && (is_first || self.dialect == Dialect::Abaqus) {
+            self.replacing_cards.push(card);
+        }
     }
 
     /// Opens a step. What the deck prescribed before its first step holds from the start.
@@ -82,6 +105,10 @@ impl<'a> History<'a> {
 
     /// Closes a step, and extends the conditions by what it prescribed.
     pub fn end_step(&mut self, step: Step, initial_temperatures: &InitialTemperatures) -> Result<()> {
+        self.families.clear();
+        if self.dialect == Dialect::Abaqus {
+            self.unload_redirected_loads(step);
+        }
         for card in take(&mut self.replacing_cards) {
             self.remove_unstated_conditions(card, step, initial_temperatures)?;
         }
@@ -93,10 +120,39 @@ impl<'a> History<'a> {
             let curve = earlier_curve.followed_by(&change.curve, step.start);
             self.conditions.insert(key, Condition { curve, ..change });
         }
+        if self.dialect == Dialect::Calculix { self.require_one_spin_per_element(step) } else { Ok(()) }
+    }
+
+    /// CalculiX's manual allows no second centrifugal load, and the program drops one of the two.
+    fn require_one_spin_per_element(&self, step: Step) -> Result<()> {
+        let mut spinning = BTreeSet::new();
+        for (key, condition) in &self.conditions {
+            let spins = matches!(key.quantity, Quantity::Centrifugal { .. }) && condition.curve.at(step.end) != 0.0;
+            if spins && !spinning.insert(key.target) {
+                return Err(condition
+                    .card
+                    .error("CalculiX takes one centrifugal load for each element; remove the other by OP=NEW"));
+            }
+        }
         Ok(())
     }
 
-    /// Carries out a card's `OP=NEW`: each condition of its keyword that the step does not state is unloaded.
+    /// Unloads each load that the step gives another direction or axis.
+    fn unload_redirected_loads(&mut self, step: Step) {
+        let directed = self.changes.keys().filter(|key| key.quantity.is_redirected_by(key.quantity));
+        let mut restated: BTreeMap<(Target, usize), Vec<Quantity>> = BTreeMap::new();
+        directed.for_each(|key| restated.entry((key.target, key.origin)).or_default().push(key.quantity));
+        for (key, condition) in &self.conditions {
+            let mut quantities = restated.get(&(key.target, key.origin)).into_iter().flatten();
+            if quantities.any(|&quantity| key.quantity.is_redirected_by(quantity)) {
+                self.changes
+                    .entry(*key)
+                    .or_insert_with(|| Condition { curve: step.curve_to(0.0), ..condition.clone() });
+            }
+        }
+    }
+
+    /// Carries out a card's `OP=NEW`: each condition of its family that the step does not state is unloaded.
     fn remove_unstated_conditions(
         &mut self,
         card: &Card,
@@ -105,7 +161,7 @@ impl<'a> History<'a> {
     ) -> Result<()> {
         // A film goes when its coefficient falls to zero, so its sink temperature is left alone.
         let is_removed = |key: &ConditionKey| {
-            key.quantity.keywords().contains(&card.keyword.as_str())
+            self.family(self.conditions[key].card) == self.family(card)
                 && key.quantity != Quantity::SinkTemperature
                 && !self.changes.contains_key(key)
         };
@@ -148,7 +204,7 @@ fn curve_before_first_mention(
 /// Returns the value of a condition while the deck does not prescribe it.
 fn unloaded_value(key: ConditionKey, initial_temperatures: &InitialTemperatures) -> f64 {
     match key {
-        ConditionKey { quantity: Quantity::TemperatureField, target: Target::Node(node) } => {
+        ConditionKey { quantity: Quantity::TemperatureField, target: Target::Node(node), .. } => {
             initial_temperatures.at(node)
         }
         _ => 0.0,

@@ -1,14 +1,22 @@
 //! Whether a deck is a solid, a plane or an axisymmetric model. A deck says so by the types of its elements.
 
+use super::blockers::Blockers;
 use crate::Result;
 use crate::kinematics::Kinematics;
-use crate::mesh::abaqus::Assembly;
+use crate::mesh::abaqus::{Assembly, plain_cause};
 
-/// Returns the kinematics that all the elements share, and refuses a deck whose elements share none.
-pub fn kinematics_of(assembly: &Assembly) -> Result<Kinematics> {
-    if let Some(structural) = assembly.structural_cards.first() {
-        return Err(structural.card.error("bars, beams and shells are not supported"));
-    }
+/// Returns the kinematics that all the elements share. Elements that cannot be solved, or share none, add to the `blockers`.
+pub fn kinematics_of(assembly: &Assembly, blockers: &mut Blockers) -> Kinematics {
+    let structural = assembly
+        .structural_cards
+        .iter()
+        .filter(|structural| structural.dimension > 0)
+        .map(|structural| structural.card);
+    blockers.extend(structural.map(|card| card.error(plain_cause(&card.choice("TYPE").unwrap_or_default()))));
+    blockers.note(shared_kinematics(assembly)).unwrap_or(Kinematics::Spatial)
+}
+
+fn shared_kinematics(assembly: &Assembly) -> Result<Kinematics> {
     let has_solids = assembly.continuum_types.iter().any(|element_type| element_type.dimension == 3);
     let mut shared = None;
     for plane_type in assembly.continuum_types.iter().filter(|element_type| element_type.dimension == 2) {

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::axes::{Axes, Cylinder};
+
 /// The magnitudes that are short enough to read without an exponent.
 const PLAIN_MAGNITUDES: Range<f64> = 1e-4..1e9;
 
@@ -43,6 +45,18 @@ pub fn list(items: impl IntoIterator<Item = String>) -> String {
 /// Spells a list of numbers.
 pub fn number_list(numbers: &[f64]) -> String {
     list(numbers.iter().copied().map(number))
+}
+
+/// Spells local axes, as the value of `orientation` or `frame`.
+pub fn axes(Axes { cylinder, rotation }: Axes) -> String {
+    let mut keys = Vec::new();
+    if let Some(Cylinder { origin, direction }) = cylinder {
+        keys.push(format!("origin = {}, axis = {}", number_list(&origin), number_list(&direction)));
+    }
+    if cylinder.is_none() || rotation != Axes::MODEL.rotation {
+        keys.push(format!("x = {}, y = {}", number_list(&rotation[0]), number_list(&rotation[1])));
+    }
+    format!("{{ {} }}", keys.join(", "))
 }
 
 /// Spells the line `key = { name = value, … }` from values that are already spelt.

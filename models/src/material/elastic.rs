@@ -4,11 +4,17 @@ use std::array::from_fn;
 
 use super::{Material, evaluate_all};
 use crate::expression::{Datum, Scope};
-use crate::tensor::{Tangent, change_of_axes, isotropic, positive_inverse, product, scaled, transposed, unit};
+use crate::tensor::{
+    FROM_MANDEL, Matrix3, Tangent, change_of_axes, isotropic, positive_inverse, product, scaled, transposed, unit,
+};
 use crate::{Error, Result};
 
 /// The pairs of axes that span the planes xy, yz and xz.
 const PLANES: [(usize, usize); 3] = [(0, 1), (1, 2), (0, 2)];
+
+/// The pairs of components that an orthotropic stiffness does not couple, and a fully anisotropic one does.
+pub const ANISOTROPIC_ENTRIES: [[usize; 2]; 12] =
+    [[0, 3], [0, 4], [0, 5], [1, 3], [1, 4], [1, 5], [2, 3], [2, 4], [2, 5], [3, 4], [3, 5], [4, 5]];
 
 /// The elastic constants of a material, in one of the forms that a file may give.
 #[derive(Clone, Debug)]
@@ -19,6 +25,8 @@ pub enum Elasticity {
     Engineering(Orthotropic<Datum>),
     /// The components of an orthotropic stiffness tensor.
     Stiffness(Orthotropic<Datum>),
+    /// The same, and the tensor component of each of the [`ANISOTROPIC_ENTRIES`].
+    Anisotropic(Orthotropic<Datum>, Box<[Datum; 12]>),
 }
 
 /// The nine constants of an orthotropic material, in the material's axes.
@@ -69,10 +77,15 @@ impl Elasticity {
     pub fn data(&self) -> Vec<&Datum> {
         match self {
             Self::Isotropic { young, poisson } => vec![young, poisson],
-            Self::Engineering(data) | Self::Stiffness(data) => {
-                data.normal.iter().chain(&data.shear).chain(&data.coupling).collect()
+            Self::Engineering(data) | Self::Stiffness(data) | Self::Anisotropic(data, _) => {
+                data.normal.iter().chain(&data.shear).chain(&data.coupling).chain(self.anisotropic_data()).collect()
             }
         }
+    }
+
+    /// The component of each of the [`ANISOTROPIC_ENTRIES`]. The list is empty unless the material is fully anisotropic.
+    pub fn anisotropic_data(&self) -> &[Datum] {
+        if let Self::Anisotropic(_, entries) = self { &entries[..] } else { &[] }
     }
 }
 
@@ -125,29 +138,40 @@ impl Material {
 
     /// Evaluates the elastic stiffness at a point.
     pub fn stiffness(&self, scope: &Scope) -> Result<Stiffness> {
-        match self.elasticity()? {
+        let (data, anisotropic) = match self.elasticity()? {
             Elasticity::Isotropic { young, poisson } => {
                 let moduli = Moduli::from_young_and_poisson(young, poisson, scope)?;
-                Ok(Stiffness { matrix: moduli.stiffness(), shear: Some(moduli.shear) })
+                return Ok(Stiffness { matrix: moduli.stiffness(), shear: Some(moduli.shear) });
             }
-            Elasticity::Engineering(data) | Elasticity::Stiffness(data) => {
-                Ok(Stiffness { matrix: self.orthotropic_stiffness(&data.evaluate(scope)?)?, shear: None })
-            }
-        }
+            Elasticity::Engineering(data) | Elasticity::Stiffness(data) => (data, [0.0; 12]),
+            Elasticity::Anisotropic(data, entries) => (data, evaluate_all(entries, scope)?),
+        };
+        let axes = self.axes.map(|axes| axes.at(scope.position));
+        Ok(Stiffness { matrix: self.stiffness_of(&data.evaluate(scope)?, &anisotropic, axes)?, shear: None })
     }
 
-    /// Returns the stiffness in the model's axes, from `constants` in the form that this material's file gives.
-    /// It is an error if the stiffness is not positive definite.
-    pub(super) fn orthotropic_stiffness(&self, constants: &Orthotropic<f64>) -> Result<Tangent> {
+    /// Returns the stiffness of `constants` in the form that this material's file gives, with these [`ANISOTROPIC_ENTRIES`], where
+    /// the material has these `axes`. It is an error if the stiffness is not positive definite.
+    pub(super) fn stiffness_of(
+        &self,
+        constants: &Orthotropic<f64>,
+        anisotropic: &[f64],
+        axes: Option<Matrix3>,
+    ) -> Result<Tangent> {
         let in_material_axes = if matches!(self.elasticity, Some(Elasticity::Engineering(_))) {
             positive_inverse(&constants.as_compliance())
         } else {
-            Some(constants.as_stiffness()).filter(|stiffness| positive_inverse(stiffness).is_some())
+            let mut stiffness = constants.as_stiffness();
+            for (&[i, j], component) in ANISOTROPIC_ENTRIES.iter().zip(anisotropic) {
+                stiffness[i][j] = component / (FROM_MANDEL[i] * FROM_MANDEL[j]);
+                stiffness[j][i] = stiffness[i][j];
+            }
+            positive_inverse(&stiffness).map(|_| stiffness)
         };
         let in_material_axes = in_material_axes.ok_or_else(|| {
             Error::input(format!("{}: these elastic constants give no positive stiffness", self.place))
         })?;
-        Ok(match &self.axes {
+        Ok(match &axes {
             Some(axes) => in_model_axes(&in_material_axes, &change_of_axes(axes)),
             None => in_material_axes,
         })
@@ -155,6 +179,6 @@ impl Material {
 }
 
 /// Returns `Rᵀ M R`: a fourth-order tensor `M` given in the material's axes, where `R` takes a tensor to those axes.
-pub(super) fn in_model_axes(in_material_axes: &Tangent, to_material_axes: &Tangent) -> Tangent {
+pub fn in_model_axes(in_material_axes: &Tangent, to_material_axes: &Tangent) -> Tangent {
     product(&transposed(to_material_axes), &product(in_material_axes, to_material_axes))
 }

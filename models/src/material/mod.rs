@@ -22,7 +22,7 @@ pub use adjoint::Linearisation;
 pub use closed_form::{ExactStep, RampControl, RampStep};
 pub use directional::{Conductivity, ExpansionTerm, Principal};
 pub use driver::{Control, DrivenStep, LoadPath};
-pub use elastic::{Elasticity, Orthotropic, Stiffness};
+pub use elastic::{ANISOTROPIC_ENTRIES, Elasticity, Orthotropic, Stiffness, in_model_axes};
 pub use law::{InelasticLaw, Law};
 pub use parts::{IsotropicConstants, ModulusPart, ThicknessStrain};
 pub use plastic::{
@@ -32,8 +32,9 @@ pub use plastic::{
 pub use state::{CUMULATED_PLASTIC_STRAIN, StateReader, StateVariable, StateWriter};
 pub use viscoelastic::{PronyTerm, Viscoelasticity, Wlf};
 
+use crate::axes::{Axes, Cylinder};
 use crate::expression::{Datum, Scope};
-use crate::tensor::{Matrix3, Tangent, Tensor, apply, contract};
+use crate::tensor::{Tangent, Tensor, apply, contract};
 use crate::{Error, Result};
 
 /// The Mandel component across the thickness of a plane body.
@@ -46,8 +47,8 @@ pub struct Material {
     pub name: String,
     /// The file, line and key that define the material, for messages.
     pub place: String,
-    /// The material's axes, as rows, where they are not the model's.
-    pub axes: Option<Matrix3>,
+    /// The material's axes, where they are not the model's.
+    pub axes: Option<Axes>,
     /// The elastic constants. For a viscoelastic material they are the glassy ones.
     pub elasticity: Option<Elasticity>,
     /// The secant coefficient of thermal expansion, measured from the stress-free temperature.
@@ -147,6 +148,16 @@ impl Material {
         let properties = [&self.expansion, &self.conductivity, &self.electric_conductivity];
         data.extend(properties.into_iter().flatten().flat_map(Principal::data));
         data
+    }
+
+    /// Returns the cylinder that the material's axes turn with, if there is one.
+    pub fn cylinder(&self) -> Option<Cylinder> {
+        self.axes?.cylinder
+    }
+
+    /// Whether any of its data, or its axes, depend on the position.
+    pub fn varies_in_space(&self) -> bool {
+        self.cylinder().is_some() || self.data().iter().any(|datum| datum.expr.uses_position())
     }
 
     /// Takes one step of backward Euler from the `old` state to the total `strain`, and writes the `new` state.

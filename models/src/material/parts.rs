@@ -1,5 +1,7 @@
 //! A stiffness or a conductivity as a sum of expressions times fixed tensors. Reduction needs this form, since it
 //! projects each fixed tensor once and leaves only the expressions to a query.
+//!
+//! Where a material's axes turn with a cylinder, the tensors are fixed in that cylinder's directions, and are given in those.
 
 use std::array::from_fn;
 use std::f64::consts::FRAC_1_SQRT_2;
@@ -10,7 +12,7 @@ use super::{Elasticity, Material, Orthotropic, Principal, ZZ, norm};
 use crate::Result;
 use crate::expression::{ConstantMultiple, Datum, Expr};
 use crate::kinematics::Kinematics;
-use crate::tensor::{IDENTITY, Tangent, Tensor, plus, unit};
+use crate::tensor::{IDENTITY, Tangent, Tensor, padded, plus, unit};
 
 /// The identity tensor of the xy plane.
 const PLANE_IDENTITY: Tensor = [1.0, 1.0, 0.0, 0.0, 0.0, 0.0];
@@ -48,22 +50,37 @@ pub struct ThicknessStrain {
 }
 
 impl Material {
-    /// Splits a conductivity into its parts, for gradients with this many `components`.
-    pub fn conduction_parts(&self, property: &Principal, components: usize) -> Vec<ModulusPart> {
+    /// Splits a conductivity into its parts, for gradients with this many `components`. One that is given by its components splits
+    /// only if they share a factor.
+    pub fn conduction_parts(&self, property: &Principal, components: usize) -> Option<Vec<ModulusPart>> {
+        let axes = self.fixed_axes();
         match property {
             Principal::Uniform(datum) => {
-                vec![ModulusPart { modulus: datum.expr.clone(), directions: (0..components).map(unit).collect() }]
+                Some(vec![ModulusPart { modulus: datum.expr.clone(), directions: (0..components).map(unit).collect() }])
             }
             Principal::ByAxis(data) => {
-                let mut parts = Vec::new();
-                for (k, datum) in data.iter().enumerate() {
-                    let axis = self.padded_axis(k);
-                    // An axis that is normal to a plane mesh sees no gradient.
-                    if axis[..components].iter().any(|&entry| entry != 0.0) {
-                        parts.push(ModulusPart { modulus: datum.expr.clone(), directions: vec![axis] });
-                    }
+                // An axis that is normal to a plane mesh sees no gradient.
+                let seen =
+                    data.iter().zip(axes).filter(|(_, axis)| axis[..components].iter().any(|&entry| entry != 0.0));
+                Some(
+                    seen.map(|(datum, axis)| ModulusPart {
+                        modulus: datum.expr.clone(),
+                        directions: vec![padded(axis)],
+                    })
+                    .collect(),
+                )
+            }
+            Principal::Components(data) => {
+                let ConstantMultiple { constant: scale, remainder: factor } = data[0].expr.factor_out_constant();
+                let multiples: [f64; 6] = multiples_of(&data[..], scale, &factor)?;
+                let mut tensor = [[0.0; 6]; 6];
+                for (k, multiple) in multiples.into_iter().enumerate() {
+                    property.add_to_conductivity(&mut tensor, &axes, k, multiple);
                 }
-                parts
+                let root = Matrix::from_fn(components, components, |i, j| tensor[i][j]).cholesky_factor()?;
+                let direction = |column: &[f64]| from_fn(|k| column.get(k).copied().unwrap_or(0.0));
+                let directions = root.iter_columns().map(direction).collect();
+                Some(vec![ModulusPart { modulus: &factor * scale, directions }])
             }
         }
     }
@@ -100,14 +117,19 @@ impl Material {
                 in_plane: PLANE_IDENTITY,
             }));
         }
-        let Some(ScaledStiffness { matrix, .. }) = self.scaled_stiffness()? else { return Ok(None) };
+        let stiffness = self.scaled_stiffness()?.filter(|_| self.cylinder().is_none());
+        let Some(ScaledStiffness { matrix, .. }) = stiffness else { return Ok(None) };
         Ok(Some(ThicknessStrain { ratio: Expr::ONE, in_plane: plus(&unit(ZZ), -1.0 / matrix[ZZ][ZZ], &matrix[ZZ]) }))
     }
 
     /// Writes an orthotropic stiffness as its first modulus times a constant tensor, if that is possible.
     fn scaled_stiffness(&self) -> Result<Option<ScaledStiffness>> {
         let elasticity = self.elasticity()?;
-        let (Elasticity::Engineering(data) | Elasticity::Stiffness(data)) = elasticity else { return Ok(None) };
+        let (Elasticity::Engineering(data) | Elasticity::Stiffness(data) | Elasticity::Anisotropic(data, _)) =
+            elasticity
+        else {
+            return Ok(None);
+        };
         let [first_modulus, ..] = &data.normal;
         let ConstantMultiple { constant: scale, remainder: factor } = first_modulus.expr.factor_out_constant();
         let coupling = match elasticity {
@@ -117,15 +139,20 @@ impl Material {
         };
         let normal = multiples_of(&data.normal, scale, &factor);
         let shear = multiples_of(&data.shear, scale, &factor);
-        let (Some(normal), Some(shear), Some(coupling)) = (normal, shear, coupling) else { return Ok(None) };
-        let matrix = self.orthotropic_stiffness(&Orthotropic { normal, shear, coupling })?;
+        let anisotropic = multiples_of::<12>(elasticity.anisotropic_data(), scale, &factor);
+        let (Some(normal), Some(shear), Some(coupling), Some(anisotropic)) = (normal, shear, coupling, anisotropic)
+        else {
+            return Ok(None);
+        };
+        let axes = self.axes.map(|axes| axes.rotation);
+        let matrix = self.stiffness_of(&Orthotropic { normal, shear, coupling }, &anisotropic, axes)?;
         Ok(Some(ScaledStiffness { factor: &factor * scale, matrix }))
     }
 }
 
-/// Divides each datum by `scale * factor`. Returns nothing unless every quotient is a constant.
-fn multiples_of(data: &[Datum; 3], scale: f64, factor: &Expr) -> Option<[f64; 3]> {
-    let mut multiples = [0.0; 3];
+/// Divides each datum by `scale * factor`, and pads the quotients with zeros. Returns nothing unless each is a constant.
+fn multiples_of<const N: usize>(data: &[Datum], scale: f64, factor: &Expr) -> Option<[f64; N]> {
+    let mut multiples = [0.0; N];
     for (multiple, datum) in multiples.iter_mut().zip(data) {
         let ConstantMultiple { constant, remainder } = datum.expr.factor_out_constant();
         if constant != 0.0 && remainder != *factor {

@@ -19,13 +19,13 @@ fn element_bounds(mesh: &Mesh, element: u32) -> BoundingBox {
     BoundingBox { low: low.map(|x| x - margin), high: high.map(|x| x + margin) }
 }
 
-struct BoxedElement {
-    element: u32,
-    bounds: BoundingBox,
+pub(super) struct BoxedElement {
+    pub element: u32,
+    pub bounds: BoundingBox,
 }
 
-struct Tree {
-    bounds: BoundingBox,
+pub(super) struct Tree {
+    pub bounds: BoundingBox,
     content: Content,
 }
 
@@ -36,7 +36,7 @@ enum Content {
 
 impl Tree {
     /// Halves the elements across the longest side of their box. There must be one at least.
-    fn new(mut elements: Vec<BoxedElement>) -> Self {
+    pub fn new(mut elements: Vec<BoxedElement>) -> Self {
         let bounds = elements.iter().fold(elements[0].bounds, |all, boxed| all.joined(boxed.bounds));
         if elements.len() <= LEAF_ELEMENTS {
             return Self { bounds, content: Content::Leaf(elements) };
@@ -51,7 +51,12 @@ impl Tree {
 
     /// Shows `visit` the elements whose boxes are no farther from the point than the squared distance `reach`, which
     /// `visit` may lower.
-    fn visit_near<'a>(&'a self, point: Vector, reach: &mut f64, visit: &mut impl FnMut(&'a BoxedElement, &mut f64)) {
+    pub fn visit_near<'a>(
+        &'a self,
+        point: Vector,
+        reach: &mut f64,
+        visit: &mut impl FnMut(&'a BoxedElement, &mut f64),
+    ) {
         if self.bounds.squared_distance(point) > *reach {
             return;
         }

@@ -93,7 +93,7 @@ impl Draft {
     }
 
     /// For each entity of this dimension, the first one that has the same nodes.
-    fn first_occurrences(&self, dimension: usize) -> Vec<u32> {
+    pub(super) fn first_occurrences(&self, dimension: usize) -> Vec<u32> {
         let mut by_nodes: Vec<u32> = self.elements_of_dimension(dimension).map(|(entity, _)| entity).collect();
         // The sort is stable, so equal entities stay in the file's order.
         by_nodes.par_sort_by_key(|&entity| self.entity_nodes(entity));

@@ -143,7 +143,11 @@ impl Mesh {
     /// whose name ends in it, such as `surface_3`.
     pub fn group(&self, name: &str) -> Result<Cow<'_, Group>> {
         let lower_case = name.trim().to_lowercase();
-        let named = self.groups.iter().find(|group| group.name.to_lowercase() == lower_case);
+        // An imported mesh may have a group for each of many loads, so the usual names are compared without copies.
+        let is_named = |other: &str| {
+            if other.is_ascii() { other.eq_ignore_ascii_case(&lower_case) } else { other.to_lowercase() == lower_case }
+        };
+        let named = self.groups.iter().find(|group| is_named(&group.name));
         if let Some(group) = named.or_else(|| self.only_group_numbered(&lower_case)) {
             return Ok(Cow::Borrowed(group));
         }

@@ -231,7 +231,7 @@ impl Discretization {
     /// A phase for each material in use, with the properties that it has at the last of its points.
     fn material_phases(&self, physics: Physics, parameters: &[f64], heating: f64) -> Result<Vec<Phase>> {
         let equations = &self.equations;
-        let cell_volume = cell::volume(self.geometry());
+        let cell_volume = cell::volume(&self.problem, self.geometry());
         let mut fractions = vec![0.0; equations.materials.len()];
         let mut positions = vec![[0.0; 3]; equations.materials.len()];
         for point in &equations.volume.points {

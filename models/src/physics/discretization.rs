@@ -90,6 +90,7 @@ impl Discretization {
     pub fn new(problem: impl Into<Arc<Problem>>, mesh: impl Into<Arc<Mesh>>) -> Result<Self> {
         let problem = problem.into();
         let mesh = mesh.into();
+        memory::keep_freed_blocks();
         memory::check_or(
             least_bytes(&problem, &mesh),
             &format!("a solve on {} elements", mesh.element_count()),
@@ -241,6 +242,10 @@ impl Discretization {
     /// What the user should know of the mesh: what its reader approximated, and whether its elements lock.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = self.mesh.warnings.clone();
+        warnings.extend(self.equations.fields.iter().flatten().flat_map(|field| field.warnings.clone()));
+        if self.equations.is_cell && self.problem.lattice.is_none() {
+            warnings.extend(super::cell::outline_warning(&self.mesh));
+        }
         if let Some(kind) = self.locking_kind() {
             warnings.push(format!(
                 "the {} locks in plastic flow and overestimates loads; use quadratic elements, quadrilaterals or hexahedra",

@@ -6,12 +6,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Field, Loading, MAIN_LOADING, Physics, TemperatureTable, Temperatures};
+use crate::axes::Axes;
 use crate::discrete::{Patch, Quadrature};
 use crate::expression::Datum;
 use crate::kinematics::Kinematics;
-use crate::material::Material;
+use crate::material::{ANISOTROPIC_ENTRIES, Material, Principal};
 use crate::mesh::marks;
-use crate::tensor::{Vector, dot3};
+use crate::tensor::{COMPONENT_AXES, Vector, dot3};
 use crate::{Result, refuse};
 
 /// A unit vector lies along an axis if its cosine with that axis is this close to 1, which allows for rounding alone.
@@ -86,11 +87,41 @@ impl Equations {
                 refuse!("{}: a cell's effective properties are elastic; remove the inelastic keys", material.place);
             }
         }
-        let is_along_z = |axis: &Vector| dot3(*axis, [0.0, 0.0, 1.0]).abs() > 1.0 - ALIGNMENT_TOLERANCE;
-        if self.kinematics != Kinematics::Spatial && material.axes.is_some_and(|axes| !axes.iter().any(is_along_z)) {
-            refuse!("{}: in 2D one axis of the `orientation` must lie along z", material.place);
+        if self.kinematics != Kinematics::Spatial {
+            check_mirror_symmetry(material)?;
         }
         Ok(())
+    }
+}
+
+/// A 2D model stands for a body only if its material is the same when mirrored in the plane.
+fn check_mirror_symmetry(material: &Material) -> Result<()> {
+    let is_along_z = |axis: &Vector| dot3(*axis, [0.0, 0.0, 1.0]).abs() > 1.0 - ALIGNMENT_TOLERANCE;
+    let axes = material.axes.unwrap_or(Axes::MODEL);
+    if axes.cylinder.is_some_and(|cylinder| !is_along_z(&cylinder.direction)) {
+        refuse!("{}: in 2D the `axis` of the `orientation` must lie along z", material.place);
+    }
+    let Some(normal) = axes.rotation.iter().position(is_along_z) else {
+        refuse!("{}: in 2D one axis of the `orientation` must lie along z", material.place);
+    };
+    let changes_sign =
+        |component: usize| (COMPONENT_AXES[component].0 == normal) != (COMPONENT_AXES[component].1 == normal);
+    let mut couplings: Vec<&Datum> = Vec::new();
+    let stiffnesses = material.elasticity.iter().flat_map(|elasticity| elasticity.anisotropic_data());
+    couplings.extend(
+        stiffnesses
+            .zip(ANISOTROPIC_ENTRIES)
+            .filter(|(_, [i, j])| changes_sign(*i) != changes_sign(*j))
+            .map(|(datum, _)| datum),
+    );
+    for property in [&material.expansion, &material.conductivity, &material.electric_conductivity] {
+        if let Some(Principal::Components(data)) = property {
+            couplings.extend((0..6).filter(|&component| changes_sign(component)).map(|component| &data[component]));
+        }
+    }
+    match couplings.into_iter().find(|datum| datum.expr.constant() != Some(0.0)) {
+        Some(datum) => refuse!("{} couples the plane with the direction across it, which needs a 3D mesh", datum.place),
+        None => Ok(()),
     }
 }
 

@@ -61,7 +61,7 @@ impl StepLoads {
         for force in &mut external {
             *force *= instant.ramp;
         }
-        let mut prescribed = loading.prescribed_values(field.operator.components(), nodal_temperature, scope_at)?;
+        let mut prescribed = loading.prescribed_values(nodal_temperature, scope_at)?;
         for support in &mut prescribed {
             support.value *= instant.ramp;
         }
@@ -110,7 +110,7 @@ impl<'a> Equilibrium<'a> {
 
     /// Updates the trial state and the tangent of every point to these strains. The error of the first point that
     /// fails is returned, whatever the count of threads.
-    fn update_points(&mut self, strain: Vec<Tensor>) -> Result<()> {
+    pub(super) fn update_points(&mut self, strain: Vec<Tensor>) -> Result<()> {
         // The arrays are taken out while the threads write to them, and go back even after an error.
         let mut trial = PointStates { strain, ..std::mem::take(&mut self.trial) };
         let mut tangents = std::mem::take(&mut self.tangents);

@@ -3,6 +3,7 @@
 use super::Loading;
 use crate::discrete::{Constraints, Operator};
 use crate::expression::Datum;
+use crate::tensor::Vector;
 
 /// The index of the loading that every field has. Outside a cell it is the only one.
 pub const MAIN_LOADING: usize = 0;
@@ -16,8 +17,27 @@ pub struct Field {
     pub films: Vec<Film>,
     /// Which unknowns are free, under every loading alike.
     pub constraints: Constraints,
+    /// What each support of a combination of unknowns holds, in the order of their numbers.
+    pub directed_supports: Vec<DirectedSupport>,
+    /// What the user should know of its constraints.
+    pub warnings: Vec<String>,
     /// The load cases. There is one, except in a cell, which has one for each drive that its outputs need.
     pub loadings: Vec<Loading>,
+}
+
+/// Something that moves along or about a direction. A reference point is known by its index.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Freedom {
+    Node(u32),
+    Translation(usize),
+    Rotation(usize),
+}
+
+/// A support of a node in a local direction, or of a reference point.
+#[derive(Clone, Copy)]
+pub struct DirectedSupport {
+    pub freedom: Freedom,
+    pub direction: Vector,
 }
 
 /// A convection condition, under which the heat flux `h (T − T∞)` leaves some faces.

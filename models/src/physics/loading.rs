@@ -7,17 +7,23 @@ use std::sync::Arc;
 use rom_algebra::add_scaled;
 
 use crate::Result;
+use crate::axes::{Axes, axes_from};
 use crate::discrete::{Operator, PrescribedValue, Sites};
 use crate::expression::{Datum, Scope};
-use crate::tensor::Vector;
+use crate::mesh::Face;
+use crate::tensor::{IDENTITY_MATRIX, Vector};
 
 /// The direction in which a load acts.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub enum Direction {
     /// Along this axis.
     Component(usize),
-    /// Against each face's outward normal, as a pressure does.
-    Inward,
+    /// Along one of some local axes.
+    Local { axes: Axes, axis: usize },
+    /// Against the outward normals of these faces, as a pressure does.
+    Inward(Arc<[Face]>),
+    /// Along the projection of this vector onto each face.
+    Tangential(Vector),
 }
 
 /// A force that is distributed over some sites.
@@ -32,10 +38,13 @@ pub struct Load {
     pub is_nodal: bool,
 }
 
-/// An unknown that a support holds, and the position of its node.
+/// An unknown that a support holds, and where it lies.
 #[derive(Clone, Copy)]
 pub struct SupportedUnknown {
+    /// As in [`PrescribedValue`].
     pub unknown: u32,
+    /// A reference point and a cell's mean have none.
+    pub node: Option<u32>,
     pub position: Vector,
 }
 
@@ -66,12 +75,28 @@ pub struct Loading {
 }
 
 impl Load {
+    /// The unit vector along which the load acts at a site. It is zero where a tangential load has no direction.
+    pub fn direction_at(&self, site: usize) -> Vector {
+        match self.direction {
+            Direction::Component(axis) => IDENTITY_MATRIX[axis],
+            Direction::Local { axes, axis } => axes.at(self.sites.positions[site])[axis],
+            Direction::Inward(_) => self.sites.normals[site].map(|component| -component),
+            Direction::Tangential(vector) => {
+                axes_from(self.sites.normals[site], vector).map_or([0.0; 3], |[_, tangent, _]| tangent)
+            }
+        }
+    }
+
     /// The part along this load's direction of a field with `components` unknowns per node, at a site.
     pub fn along(&self, site: usize, components: usize, field: &[f64]) -> f64 {
         let value_along = |axis: usize| self.sites.nodes.combine(site, |node| field[node * components + axis]);
         match self.direction {
             Direction::Component(axis) => value_along(axis),
-            Direction::Inward => (0..components).map(|axis| -self.sites.normals[site][axis] * value_along(axis)).sum(),
+            _ => self.direction_at(site)[..components]
+                .iter()
+                .enumerate()
+                .map(|(axis, share)| share * value_along(axis))
+                .sum(),
         }
     }
 
@@ -85,11 +110,12 @@ impl Load {
     ) -> Result<()> {
         for site in 0..self.sites.count() {
             let force = self.sites.weights[site] * density(site)?;
+            let direction = self.direction_at(site);
             for (node, share) in self.sites.nodes.row(site) {
                 let at_node = &mut forces[node * components..][..components];
                 match self.direction {
                     Direction::Component(axis) => at_node[axis] += force * share,
-                    Direction::Inward => add_scaled(at_node, -force * share, &self.sites.normals[site][..components]),
+                    _ => add_scaled(at_node, force * share, &direction[..components]),
                 }
             }
         }
@@ -127,18 +153,16 @@ impl Loading {
         Ok(forces)
     }
 
-    /// The value of each supported unknown, in a field with `components` unknowns per node. The other arguments are as
-    /// for [`forces`](Self::forces).
+    /// The value of each supported unknown. The arguments are as for [`forces`](Self::forces).
     pub fn prescribed_values<'a>(
         &self,
-        components: usize,
         nodal_temperature: &[f64],
         scope_at: impl Fn(Vector, f64) -> Result<Scope<'a>>,
     ) -> Result<Vec<PrescribedValue>> {
         let mut values = Vec::new();
         for support in &self.prescribed {
-            for &SupportedUnknown { unknown, position } in &support.unknowns {
-                let temperature = nodal_temperature.get(unknown as usize / components).copied().unwrap_or(0.0);
+            for &SupportedUnknown { unknown, node, position } in &support.unknowns {
+                let temperature = node.and_then(|node| nodal_temperature.get(node as usize)).copied().unwrap_or(0.0);
                 values
                     .push(PrescribedValue { unknown, value: support.value.value(&scope_at(position, temperature)?)? });
             }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Equations, MAIN_LOADING, Physics, State, Temperatures};
 use crate::Result;
-use crate::discrete::Sites;
+use crate::discrete::{Constraints, PrescribedValue, Sites, WeightedUnknown};
 use crate::expression::{Datum, Scope, ValueAndSlope};
 use crate::problem::{OutputKind, Quantity, Reduction};
 use crate::tensor::{FROM_MANDEL, Tensor, von_mises};
@@ -24,10 +24,34 @@ pub struct Output {
 pub enum Measure {
     /// A mean, an integral, a point value or a maximum of a field, over these sites.
     Field(Functional, Arc<Sites>),
-    /// The sum of the reactions at these supported unknowns of the displacement.
-    Reaction(Vec<u32>),
+    /// The work of the reactions on a motion of their supports, which is their sum along its direction.
+    Reaction(Arc<SupportMotion>),
     /// An effective property of a cell.
     Cell(CellEntry),
+}
+
+/// A unit motion of some supports of the displacement, with all others at rest.
+pub struct SupportMotion {
+    /// The values of the supports that move.
+    pub values: Vec<PrescribedValue>,
+    /// The unknowns that move with them while all free ones are zero.
+    moved: Vec<WeightedUnknown>,
+}
+
+impl SupportMotion {
+    pub(super) fn new(constraints: &Constraints, values: Vec<PrescribedValue>) -> Self {
+        let mut field = vec![0.0; constraints.unknowns()];
+        constraints.impose(&mut field, &values);
+        let moved = (0..).zip(field).filter(|(_, weight)| *weight != 0.0);
+        Self { values, moved: moved.map(|(unknown, weight)| WeightedUnknown { unknown, weight }).collect() }
+    }
+
+    /// The motion times a factor, as a field of so many unknowns.
+    pub fn field(&self, factor: f64, unknowns: usize) -> Vec<f64> {
+        let mut field = vec![0.0; unknowns];
+        self.moved.iter().for_each(|term| field[term.unknown as usize] = factor * term.weight);
+        field
+    }
 }
 
 /// One component of a cell's mean strain or mean flux under one loading.
@@ -62,8 +86,9 @@ impl Output {
     pub fn evaluate(&self, state: &State, reading: &Reading) -> Result<f64> {
         Ok(match &self.measure {
             Measure::Field(functional, sites) => functional.evaluate(sites, reading)?,
-            Measure::Reaction(unknowns) => {
-                unknowns.iter().map(|&unknown| -state.residuals[Physics::Mechanics][unknown as usize]).sum()
+            Measure::Reaction(motion) => {
+                let residual = &state.residuals[Physics::Mechanics];
+                motion.moved.iter().map(|term| -term.weight * residual[term.unknown as usize]).sum()
             }
             Measure::Cell(entry) => entry.evaluate(state),
         })

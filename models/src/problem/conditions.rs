@@ -1,16 +1,20 @@
 //! The `conditions` of the physics sections: supports, loads and sources on named groups of the mesh.
 
+use super::axes;
+use super::constraints::{self, Constraint, ReferencePoint};
 use super::document::{Entry, Node, Section};
 use crate::Result;
+use crate::axes::Axes;
 use crate::expression::{Allowed, Datum};
-use crate::tensor::AXIS_NAMES;
+use crate::tensor::{AXIS_NAMES, Vector};
 
 /// The keys that give a condition of `[electric]` its effects.
 pub(super) const ELECTRIC: &[&str] = &["potential"];
 /// The keys that give a condition of `[heat]` its effects.
 pub(super) const HEAT: &[&str] = &["temperature", "flux", "convection", "source", "nodal_flux"];
 /// The keys that give a condition of `[mechanics]` its effects.
-pub(super) const MECHANICS: &[&str] = &["displacement", "traction", "body_force", "force", "pressure"];
+pub(super) const MECHANICS: &[&str] =
+    &["displacement", "traction", "body_force", "force", "pressure", "shear", "rotation", "moment"];
 
 /// Groups of the mesh, as the file names them.
 #[derive(Clone, Debug)]
@@ -21,7 +25,8 @@ pub struct GroupNames {
     pub place: String,
 }
 
-/// What a condition does. An `axis` is the component of the field on which it acts, and is 0 for a scalar field.
+/// What a condition does. An `axis` is the component of the field on which it acts, and is 0 for a scalar field. From 3 on
+/// it stands for a rotation or a moment about an axis.
 #[derive(Clone, Debug)]
 pub enum Effect {
     /// The field itself is given: a potential, a temperature or a displacement.
@@ -34,6 +39,8 @@ pub enum Effect {
     PerNode { axis: usize, value: Datum },
     /// A traction against the outward normal.
     Pressure(Datum),
+    /// A traction along the projection of a unit vector onto each face.
+    Shear { direction: Vector, value: Datum },
     /// A heat flux into the body of `coefficient * (ambient − T)`.
     Convection { coefficient: Datum, ambient: Datum },
 }
@@ -45,6 +52,17 @@ pub struct Condition {
     pub on: GroupNames,
     /// What it does.
     pub effect: Effect,
+    /// The axes of its components, if they are not the model's.
+    pub frame: Option<Axes>,
+}
+
+/// All that holds and drives one field.
+#[derive(Clone, Debug, Default)]
+pub struct FieldConditions {
+    pub conditions: Vec<Condition>,
+    pub constraints: Vec<Constraint>,
+    /// Only the displacement has any.
+    pub points: Vec<ReferencePoint>,
 }
 
 impl GroupNames {
@@ -58,9 +76,11 @@ impl GroupNames {
     }
 }
 
-/// Reads the `conditions` of a physics `section`. Each has the key `on`, and at least one of the `effect_keys`.
-pub(super) fn read(section: &Section, effect_keys: &[&str]) -> Result<Vec<Condition>> {
-    let keys = [&["on"], effect_keys].concat();
+/// Reads the `conditions`, the `constraints` and the `points` of a physics `section`. Each condition has the key `on`, and at least
+/// one of the `effect_keys`.
+pub(super) fn read(section: &Section, effect_keys: &[&str]) -> Result<FieldConditions> {
+    let is_mechanics = effect_keys == MECHANICS;
+    let keys = [if is_mechanics { &["on", "frame"][..] } else { &["on"] }, effect_keys].concat();
     let mut conditions = Vec::new();
     for item in section.optional("conditions", Node::one_or_many)?.unwrap_or_default() {
         let table = item.section(&keys)?;
@@ -68,13 +88,22 @@ pub(super) fn read(section: &Section, effect_keys: &[&str]) -> Result<Vec<Condit
         if !effect_keys.iter().any(|key| table.has(key)) {
             return Err(item.fault(format!("the condition does nothing; add one of: {}", effect_keys.join(", "))));
         }
-        for entry in table.entries.iter().filter(|entry| entry.key != "on") {
+        let frame = table.optional("frame", axes::read)?;
+        if frame.is_some() {
+            table.forbid(
+                &["shear"],
+                "the `direction` of a shear is in the model's axes; give it a condition with no `frame`",
+            )?;
+        }
+        for entry in table.entries.iter().filter(|entry| effect_keys.contains(&entry.key)) {
             for effect in effects(entry)? {
-                conditions.push(Condition { on: on.clone(), effect });
+                conditions.push(Condition { on: on.clone(), effect, frame });
             }
         }
     }
-    Ok(conditions)
+    let points = section.optional("points", constraints::points)?.unwrap_or_default();
+    let constraints = constraints::read(section, is_mechanics.then_some(&points))?;
+    Ok(FieldConditions { conditions, constraints, points })
 }
 
 /// Reads the effects of one key of a condition.
@@ -89,6 +118,13 @@ fn effects(entry: &Entry) -> Result<Vec<Effect>> {
         "body_force" => vector_effects(entry, |axis, value| Effect::PerVolume { axis, value }),
         "force" => vector_effects(entry, |axis, value| Effect::PerNode { axis, value }),
         "pressure" => Ok(vec![Effect::Pressure(entry.node.datum(Allowed::Any)?)]),
+        "rotation" => vector_effects(entry, |axis, value| Effect::Prescribed { axis: 3 + axis, value }),
+        "moment" => vector_effects(entry, |axis, value| Effect::PerNode { axis: 3 + axis, value }),
+        "shear" => {
+            let section = entry.node.section(&["value", "direction"])?;
+            let direction = axes::direction(section.require("direction")?)?;
+            Ok(vec![Effect::Shear { direction, value: section.datum("value", Allowed::Any)? }])
+        }
         "convection" => {
             let [coefficient, ambient] =
                 entry.node.named_data([("coefficient", Allowed::NotNegative), ("ambient", Allowed::Any)])?;

@@ -3,12 +3,12 @@
 use super::document::{Node, Section};
 use super::values::Tabulated;
 use crate::Result;
+use crate::axes::Axes;
 use crate::error::brief;
 use crate::expression::{Allowed, Datum, Expr};
 use crate::material::{
     Hardening, HardeningCurve, Law, Plasticity, PronyTerm, RateDependence, SurfaceData, Viscoelasticity, Voce, Wlf,
 };
-use crate::tensor::Matrix3;
 
 /// How a file asks for one inelastic law.
 pub(super) struct LawKey {
@@ -20,7 +20,7 @@ pub(super) struct LawKey {
     isotropic: bool,
     /// Reads the law's table, given the material's axes. For a flat table of constants, [`Node::named_data`] does it
     /// all.
-    read: fn(&Node, Option<Matrix3>) -> Result<Law>,
+    read: fn(&Node, Option<Axes>) -> Result<Law>,
 }
 
 /// The inelastic laws, of which a material may have one. A new law adds its line here.
@@ -30,7 +30,7 @@ pub(super) const LAWS: &[LawKey] = &[
 ];
 
 /// Reads the law of a `material` with these `axes`, if it has one.
-pub(super) fn read(material: &Section, axes: Option<Matrix3>) -> Result<Option<Law>> {
+pub(super) fn read(material: &Section, axes: Option<Axes>) -> Result<Option<Law>> {
     let mut given = LAWS.iter().filter(|law| material.has(law.key));
     let Some(law) = given.next() else { return Ok(None) };
     if let Some(other) = given.next() {
@@ -48,7 +48,7 @@ pub(super) fn forbid_isotropic_laws(material: &Section) -> Result<()> {
     Ok(())
 }
 
-fn plasticity(node: &Node, axes: Option<Matrix3>) -> Result<Law> {
+fn plasticity(node: &Node, axes: Option<Axes>) -> Result<Law> {
     let keys =
         ["surface", "exponent", "first", "second", "ratios", "yield", "linear", "curve", "voce", "rate", "angle"];
     let section = node.section(&keys)?;
@@ -143,7 +143,7 @@ fn surface(section: &Section) -> Result<SurfaceData> {
     Ok(surface)
 }
 
-fn viscoelasticity(node: &Node, _axes: Option<Matrix3>) -> Result<Law> {
+fn viscoelasticity(node: &Node, _axes: Option<Axes>) -> Result<Law> {
     let section = node.section(&["rubbery", "volumetric", "deviatoric", "wlf"])?;
     let rubbery = section.require("rubbery")?.section(&["bulk", "shear", "expansion"])?;
     let wlf = section.optional("wlf", wlf)?;

@@ -5,8 +5,8 @@ use super::document::{Entry, Node, Section};
 use super::laws::{self, LAWS};
 use crate::Result;
 use crate::expression::{Allowed, Datum, Expr};
-use crate::material::{Elasticity, Material, Orthotropic, Principal};
-use crate::tensor::{AXIS_NAMES, Matrix3, Vector, cross, dot3};
+use crate::material::{ANISOTROPIC_ENTRIES, Elasticity, Material, Orthotropic, Principal};
+use crate::tensor::AXIS_NAMES;
 
 const PROPERTY_KEYS: [&str; 8] =
     ["young", "poisson", "shear", "stiffness", "expansion", "conductivity", "electric_conductivity", "orientation"];
@@ -14,8 +14,9 @@ const PROPERTY_KEYS: [&str; 8] =
 const ASSIGNMENT_KEYS: [&str; 4] = ["regions", "fine", "optional", "expansion_zero"];
 const ENGINEERING_KEYS: [&str; 3] = ["young", "poisson", "shear"];
 const PLANE_NAMES: [&str; 3] = ["xy", "yz", "xz"];
-/// Two directions count as parallel if the squared sine of their angle is at most this: an angle of a microradian.
-const PARALLEL_SINE_SQUARED: f64 = 1e-12;
+/// The keys of the components of a symmetric tensor, in the order of [`crate::tensor`].
+const COMPONENT_KEYS: [&str; 6] = ["xx", "yy", "zz", "xy", "yz", "xz"];
+const ORTHOTROPIC_KEYS: [&str; 9] = ["xxxx", "yyyy", "zzzz", "xyxy", "yzyz", "xzxz", "xxyy", "yyzz", "xxzz"];
 /// This is added to the square of a heating, to keep 0/0 away. It is far too small to change any other quotient.
 const TINY_SQUARED_HEATING: f64 = 1e-200;
 
@@ -95,12 +96,12 @@ fn apply_expansion_zero(material: &mut Material, section: &Section, stress_free:
 
 /// Reads a material from a section that has its [`keys`].
 pub(super) fn material(name: &str, section: &Section) -> Result<Material> {
-    let axes = section.optional("orientation", orientation)?;
+    let axes = section.optional("orientation", super::axes::read)?;
     let elasticity = elasticity(section)?;
     let law = laws::read(section, axes)?;
     let expansion = section.optional("expansion", |node| principal(node, Allowed::Any))?;
-    let is_isotropic =
-        matches!(elasticity, Some(Elasticity::Isotropic { .. })) && !matches!(expansion, Some(Principal::ByAxis(_)));
+    let is_isotropic = matches!(elasticity, Some(Elasticity::Isotropic { .. }))
+        && matches!(expansion, None | Some(Principal::Uniform(_)));
     if !is_isotropic {
         laws::forbid_isotropic_laws(section)?;
     }
@@ -126,8 +127,17 @@ fn triple(node: &Node, names: [&str; 3], allowed: Allowed) -> Result<[Datum; 3]>
     node.named_data(names.map(|name| (name, allowed)))
 }
 
+fn datum_or_zero(section: &Section, key: &str) -> Result<Datum> {
+    Ok(section.optional_datum(key, Allowed::Any)?.unwrap_or(Datum::fixed(0.0)))
+}
+
 fn principal(node: &Node, allowed: Allowed) -> Result<Principal> {
-    if is_by_axis(node) {
+    if is_by_axis(node) && COMPONENT_KEYS.iter().any(|key| node.has(key)) {
+        let section = node.section(&COMPONENT_KEYS)?;
+        let [xx, yy, zz] = ["xx", "yy", "zz"].map(|key| section.datum(key, allowed));
+        let [xy, yz, xz] = PLANE_NAMES.map(|key| datum_or_zero(&section, key));
+        Ok(Principal::Components(Box::new([xx?, yy?, zz?, xy?, yz?, xz?])))
+    } else if is_by_axis(node) {
         triple(node, AXIS_NAMES, allowed).map(Principal::ByAxis)
     } else {
         node.datum(allowed).map(Principal::Uniform)
@@ -137,7 +147,7 @@ fn principal(node: &Node, allowed: Allowed) -> Result<Principal> {
 fn elasticity(section: &Section) -> Result<Option<Elasticity>> {
     if let Some(node) = section.get("stiffness") {
         section.forbid(&ENGINEERING_KEYS, "give either `stiffness` or the engineering constants")?;
-        return Ok(Some(Elasticity::Stiffness(stiffness_components(node)?)));
+        return stiffness_components(node).map(Some);
     }
     if !ENGINEERING_KEYS.iter().any(|key| section.has(key)) {
         return Ok(None);
@@ -158,29 +168,24 @@ fn elasticity(section: &Section) -> Result<Option<Elasticity>> {
     }))
 }
 
-fn stiffness_components(node: &Node) -> Result<Orthotropic<Datum>> {
-    let section = node.section(&["xxxx", "yyyy", "zzzz", "xyxy", "yzyz", "xzxz", "xxyy", "yyzz", "xxzz"])?;
+/// Reads the nine components of an orthotropic stiffness, and any of the twelve others.
+fn stiffness_components(node: &Node) -> Result<Elasticity> {
+    let further_keys = ANISOTROPIC_ENTRIES.map(|[i, j]| [COMPONENT_KEYS[i], COMPONENT_KEYS[j]].concat());
+    let keys: Vec<&str> = ORTHOTROPIC_KEYS.into_iter().chain(further_keys.iter().map(String::as_str)).collect();
+    let section = node.section(&keys)?;
     let diagonal = |key| section.datum(key, Allowed::Positive);
     let off_diagonal = |key| section.datum(key, Allowed::Any);
-    Ok(Orthotropic {
+    let orthotropic = Orthotropic {
         normal: [diagonal("xxxx")?, diagonal("yyyy")?, diagonal("zzzz")?],
         shear: [diagonal("xyxy")?, diagonal("yzyz")?, diagonal("xzxz")?],
         coupling: [off_diagonal("xxyy")?, off_diagonal("yyzz")?, off_diagonal("xxzz")?],
-    })
-}
-
-/// Reads the material's axes, as rows, from its x axis and a direction in its xy plane.
-fn orientation(node: &Node) -> Result<Matrix3> {
-    let section = node.section(&["x", "y"])?;
-    let direction = |key| section.require(key)?.fixed_list(|item| item.number(Allowed::Any));
-    let normalised = |vector: Vector| vector.map(|entry| entry / dot3(vector, vector).sqrt());
-    let x = normalised(direction("x")?);
-    let normal = cross(x, normalised(direction("y")?));
-    // A zero direction gives NaN, which fails this test too.
-    if dot3(normal, normal) > PARALLEL_SINE_SQUARED {
-        let z = normalised(normal);
-        Ok([x, cross(z, x), z])
-    } else {
-        Err(node.fault("`x` and `y` must be directions that are neither zero nor parallel"))
+    };
+    if !further_keys.iter().any(|key| section.has(key)) {
+        return Ok(Elasticity::Stiffness(orthotropic));
     }
+    let mut entries = Box::new(std::array::from_fn(|_| Datum::fixed(0.0)));
+    for (entry, key) in entries.iter_mut().zip(&further_keys) {
+        *entry = datum_or_zero(&section, key)?;
+    }
+    Ok(Elasticity::Anisotropic(orthotropic, entries))
 }

@@ -3,7 +3,9 @@
 //! `top_level` reads the file as a whole, and hands each section to the module of its name. `document` and `values`
 //! give them TOML values that know their place in the file. `point` reads the files of the material-point driver.
 
+mod axes;
 mod conditions;
+mod constraints;
 mod document;
 mod laws;
 mod materials;
@@ -19,7 +21,8 @@ mod values;
 
 use std::path::Path;
 
-pub use conditions::{Condition, Effect, GroupNames};
+pub use conditions::{Condition, Effect, FieldConditions, GroupNames};
+pub use constraints::{Constraint, ConstraintKind, EquationTerm, ReferencePoint, TermTarget};
 pub use materials::Assignment;
 pub use mesh::MeshFile;
 pub use outputs::{Effective, OutputKind, OutputRequest, Quantity, Reduction};
@@ -31,6 +34,7 @@ pub use source::{Attachment, Source};
 use crate::expression::Datum;
 use crate::kinematics::Kinematics;
 use crate::mesh::{ImageOptions, Mesh};
+use crate::tensor::Vector;
 use crate::{Result, refuse};
 
 /// What a problem file says. Groups of the mesh are still names, since the mesh has not been read.
@@ -53,13 +57,15 @@ pub struct Problem {
     /// The materials and their regions, in the file's order.
     pub materials: Vec<Assignment>,
     /// The conditions of electric conduction, if the file has an `[electric]` section.
-    pub electric: Option<Vec<Condition>>,
+    pub electric: Option<FieldConditions>,
     /// The conditions of heat conduction, if the file has a `[heat]` section.
-    pub heat: Option<Vec<Condition>>,
+    pub heat: Option<FieldConditions>,
     /// The `[mechanics]` section, if there is one.
     pub mechanics: Option<Mechanics>,
     /// The boundary condition of a cell, if `[homogenization]` stands in place of the three sections above.
     pub cell: Option<CellBoundary>,
+    /// The two or three translations that repeat a cell that is no box.
+    pub lattice: Option<Vec<Vector>>,
     /// The end of each step, rising. Without `[time]` there is one step, to 1.
     pub times: Vec<f64>,
     /// The outputs, in the file's order.
@@ -97,6 +103,17 @@ impl Problem {
     pub fn output_times(&self) -> Vec<f64> {
         let is_wanted = |time: &f64| *time == self.end_time() || self.outputs.iter().any(|output| output.time == *time);
         self.times.iter().copied().filter(is_wanted).collect()
+    }
+
+    /// Iterates over the constraints of all fields.
+    pub fn constraints(&self) -> impl Iterator<Item = &Constraint> {
+        let mechanics = self.mechanics.iter().map(|mechanics| &mechanics.conditions);
+        self.electric.iter().chain(&self.heat).chain(mechanics).flat_map(|field| &field.constraints)
+    }
+
+    /// Whether a solve by finite elements also estimates what large displacements would change.
+    pub fn estimates_large_displacements(&self) -> bool {
+        self.mechanics.as_ref().is_some_and(|mechanics| mechanics.estimates_large_displacements)
     }
 
     /// Whether any material has a `fine` table.

@@ -86,7 +86,8 @@ pub enum OutputKind {
         /// A factor on the field, in a mean or an integral.
         weight: Option<Datum>,
     },
-    /// The sum of the reaction forces along an axis, over the nodes of some groups.
+    /// The sum of the reaction forces along an axis, over the nodes of some groups and over reference points. From 3 on, the axis
+    /// is that of a reference point's moment.
     Reaction { axis: usize, over: GroupNames },
     /// An effective property of a cell.
     Effective(Effective),
@@ -157,7 +158,8 @@ fn kind(section: &Section, kinematics: Option<Kinematics>) -> Result<OutputKind>
     let reduction = match key {
         "effective" => return effective(node).map(OutputKind::Effective),
         "reaction" => {
-            let axis = node.choice(&[("x", 0), ("y", 1), ("z", 2)])?;
+            let axis =
+                node.choice(&[("x", 0), ("y", 1), ("z", 2), ("moment.x", 3), ("moment.y", 4), ("moment.z", 5)])?;
             return Ok(OutputKind::Reaction { axis, over: GroupNames::read(section.require("over")?)? });
         }
         "mean" => Reduction::Mean,

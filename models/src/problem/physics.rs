@@ -1,9 +1,13 @@
 //! The sections that say what to solve: `[electric]`, `[heat]`, `[mechanics]` and `[homogenization]`.
 
-use super::conditions::{self, Condition};
+use super::conditions::{self, FieldConditions};
 use super::document::{Node, Section};
 use crate::expression::{Allowed, Datum};
+use crate::tensor::Vector;
 use crate::{Result, refuse};
+
+/// The keys of `[homogenization]`.
+const CELL_KEYS: [&str; 2] = ["boundary", "lattice"];
 
 /// How the boundary of a cell is held while its effective properties are computed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,16 +45,19 @@ pub struct Mechanics {
     pub temperature: Option<Datum>,
     /// The temperatures that the file gives by tables.
     pub nodal_temperatures: Vec<NodalTemperature>,
-    /// The supports and the loads.
-    pub conditions: Vec<Condition>,
+    /// The supports, the loads and the constraints.
+    pub conditions: FieldConditions,
+    /// Whether a solve by finite elements also estimates what large displacements would change.
+    pub estimates_large_displacements: bool,
 }
 
 /// The four sections, of which at least one is present. [`Problem`](super::Problem) describes each field.
 pub(super) struct PhysicsSections {
-    pub electric: Option<Vec<Condition>>,
-    pub heat: Option<Vec<Condition>>,
+    pub electric: Option<FieldConditions>,
+    pub heat: Option<FieldConditions>,
     pub mechanics: Option<Mechanics>,
     pub cell: Option<CellBoundary>,
+    pub lattice: Option<Vec<Vector>>,
 }
 
 impl PhysicsSections {
@@ -75,21 +82,39 @@ pub(super) fn read(root: &Section) -> Result<PhysicsSections> {
         let message = "there is nothing to solve; add [heat], [mechanics], [electric] or [homogenization]";
         return Err(root.node.fault(message));
     }
-    Ok(PhysicsSections { electric, heat, mechanics, cell })
+    let lattice =
+        root.optional("homogenization", |node| node.section(&CELL_KEYS)?.optional("lattice", lattice))?.flatten();
+    Ok(PhysicsSections { electric, heat, mechanics, cell, lattice })
 }
 
-fn conduction(node: &Node, effect_keys: &[&str]) -> Result<Vec<Condition>> {
-    conditions::read(&node.section(&["conditions"])?, effect_keys)
+fn conduction(node: &Node, effect_keys: &[&str]) -> Result<FieldConditions> {
+    conditions::read(&node.section(&["conditions", "constraints"])?, effect_keys)
 }
 
 fn cell_boundary(node: &Node, root: &Section) -> Result<CellBoundary> {
     root.forbid(&["electric", "heat", "mechanics"], "[homogenization] stands in place of this section; remove one")?;
     let choices = [("periodic", CellBoundary::Periodic), ("kinematic", CellBoundary::Kinematic)];
-    node.section(&["boundary"])?.require("boundary")?.choice(&choices)
+    node.section(&CELL_KEYS)?.require("boundary")?.choice(&choices)
+}
+
+fn lattice(node: &Node) -> Result<Vec<Vector>> {
+    let vectors = node.list(|vector| vector.list(|number| number.number(Allowed::Any)))?;
+    if !(2..=3).contains(&vectors.len()) || vectors.iter().any(|vector| vector.len() != vectors.len()) {
+        return Err(node.fault("give two vectors of two numbers, or three of three"));
+    }
+    Ok(vectors.iter().map(|vector| std::array::from_fn(|axis| vector.get(axis).copied().unwrap_or(0.0))).collect())
 }
 
 fn mechanics(node: &Node, has_heat: bool) -> Result<Mechanics> {
-    let section = node.section(&["stress_free_temperature", "temperature", "nodal_temperature", "conditions"])?;
+    let section = node.section(&[
+        "stress_free_temperature",
+        "temperature",
+        "nodal_temperature",
+        "conditions",
+        "constraints",
+        "points",
+        "estimate_large_displacements",
+    ])?;
     if has_heat {
         let reason = "[heat] already gives the temperature; remove one of the two";
         section.forbid(&["temperature", "nodal_temperature"], reason)?;
@@ -100,6 +125,7 @@ fn mechanics(node: &Node, has_heat: bool) -> Result<Mechanics> {
         temperature: section.optional_datum("temperature", Allowed::Any)?,
         nodal_temperatures: tables.iter().map(nodal_temperature).collect::<Result<_>>()?,
         conditions: conditions::read(&section, conditions::MECHANICS)?,
+        estimates_large_displacements: section.optional("estimate_large_displacements", Node::flag)?.unwrap_or(false),
     };
     let is_heated = has_heat || mechanics.temperature.is_some() || !tables.is_empty();
     if is_heated && mechanics.stress_free_temperature.is_none() {

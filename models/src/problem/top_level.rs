@@ -35,7 +35,7 @@ pub(super) fn read(source: &Source, folder: Option<&Path>) -> Result<Problem> {
 
     let data = document.data.take();
     check_variables(&data, has_time, physics.has_temperature())?;
-    let PhysicsSections { electric, heat, mechanics, cell } = physics;
+    let PhysicsSections { electric, heat, mechanics, cell, lattice } = physics;
     Ok(Problem {
         source: Source { attachments: document.attachments.take(), ..source.clone() },
         mesh_file: mesh.file,
@@ -50,6 +50,7 @@ pub(super) fn read(source: &Source, folder: Option<&Path>) -> Result<Problem> {
         heat,
         mechanics,
         cell,
+        lattice,
         times,
         outputs,
     })

@@ -37,6 +37,12 @@ const KINDS: [Kind; 10] = [
 
 /// In the first line of a block: the format of its records.
 const FORMAT_COLUMNS: Range<usize> = 73..75;
+/// In the first line of a result: the type of its analysis.
+const ANALYSIS_COLUMNS: Range<usize> = 56..58;
+/// The types of the analyses whose results are shapes of vibration or of buckling, and no state of the body.
+const MODAL_ANALYSES: [&str; 2] = ["2", "4"];
+/// The last line of a file that is complete.
+const END_OF_FILE: &str = "9999";
 /// In the record of a result's name: that name.
 const NAME_COLUMNS: Range<usize> = 5..13;
 /// In the record of a component: 1 if it is derived from the others.
@@ -65,13 +71,14 @@ pub(super) fn array_name(result: &str) -> String {
     }
 }
 
-/// Reads the contents of a file, whose `name` is for messages. Of a result that several steps hold, the last is kept.
+/// Reads the contents of a file, whose `name` is for messages. Of a result that several steps hold, the last is kept. An
+/// eigenmode never takes the place of a state.
 pub(super) fn parse(bytes: &[u8], name: &str) -> Result<Contents> {
     let mut parser = Parser::default();
     for (line, number) in bytes.split(|&byte| byte == b'\n').zip(1..) {
         parser.read_line(line.trim_ascii_end()).map_err(|error| error.at(format!("{name}:{number}")))?;
     }
-    if parser.block.is_some() || parser.draft.nodes.is_empty() {
+    if parser.block.is_some() || !parser.has_ended || parser.draft.nodes.is_empty() {
         refuse!("{name}: the file is cut short, or is no CalculiX result file");
     }
     parser.arrays.retain(|array| array.components > 0 && !array.values.is_empty());
@@ -83,6 +90,8 @@ enum Block {
     Nodes,
     Elements,
     Values,
+    /// A result that is not kept.
+    Skipped,
 }
 
 impl Block {
@@ -119,15 +128,20 @@ struct Parser {
     arrays: Vec<Array>,
     /// The entries of the last array that the present node has yet to fill.
     unfilled: Range<usize>,
+    /// Whether any result so far was of a state of the body.
+    has_state: bool,
+    has_ended: bool,
 }
 
 impl Parser {
     fn read_line(&mut self, line: &[u8]) -> Result<()> {
         if let Some(block) = Block::opened_by(line) {
             self.label_width = label_width(line)?;
-            self.block = Some(block);
+            self.block = Some(if let Block::Values = block { self.open_result(line) } else { block });
+            self.has_ended = false;
             return Ok(());
         }
+        self.has_ended |= text(line) == END_OF_FILE;
         let Some(block) = self.block else { return Ok(()) };
         let (key, after_key) = split_field(line, KEY_WIDTH);
         let (label, data) = split_field(after_key, self.label_width);
@@ -144,6 +158,17 @@ impl Parser {
             _ => {}
         }
         Ok(())
+    }
+
+    /// The first state replaces all modes before it, and the modes after it are skipped.
+    fn open_result(&mut self, line: &[u8]) -> Block {
+        if MODAL_ANALYSES.contains(&text(columns(line, ANALYSIS_COLUMNS))) {
+            return if self.has_state { Block::Skipped } else { Block::Values };
+        }
+        if !std::mem::replace(&mut self.has_state, true) {
+            self.arrays.clear();
+        }
+        Block::Values
     }
 
     fn node_index(&self, label: &[u8]) -> Result<u32> {
@@ -252,8 +277,15 @@ fn integer(field: &[u8]) -> Result<u64> {
     text(field).parse().map_err(|_| Error::input(format!("expected a whole number, found `{}`", text(field))))
 }
 
-fn reals(fields: &[u8]) -> impl Iterator<Item = Result<f64>> {
-    fields.chunks(REAL_WIDTH).map(|field| match parse_real(text(field)) {
+/// Where exponents have three digits, as on Windows, a number fills its columns and a negative one takes one more.
+fn reals(mut fields: &[u8]) -> impl Iterator<Item = Result<f64>> {
+    let next_field = move || {
+        let is_wider = matches!(fields, [b'-', _, b'.', _, _, _, _, _, b'E' | b'e', _, _, _, b'0'..=b'9', rest @ ..] if rest.first() != Some(&b'.'));
+        let field;
+        (field, fields) = split_field(fields, REAL_WIDTH + usize::from(is_wider));
+        (!field.is_empty()).then_some(field)
+    };
+    std::iter::from_fn(next_field).map(|field| match parse_real(text(field)) {
         Some(value) => Ok(value),
         None => refuse!("expected a finite number, found `{}`", text(field)),
     })

@@ -81,6 +81,24 @@ impl Results {
         }
     }
 
+    /// The results in the plane of an axisymmetric model, if they are those of a sector about the y axis. CalculiX expands the model
+    /// into such a sector.
+    pub fn on_meridian(&self) -> Option<Self> {
+        if self.points.iter().all(|point| point[2] == self.points[0][2]) {
+            return None;
+        }
+        let mut arrays = self.arrays.clone();
+        for array in arrays.iter_mut().filter(|array| array.components == 3) {
+            for (vector, &[x, _, z]) in array.values.as_chunks_mut().0.iter_mut().zip(&self.points) {
+                let (sine, cosine) = z.atan2(x).sin_cos();
+                let [along_x, axial, along_z] = *vector;
+                *vector = [along_x * cosine + along_z * sine, axial, 0.0];
+            }
+        }
+        let points = self.points.iter().map(|&[x, y, z]| [x.hypot(z), y, 0.0]).collect();
+        Some(Self { points, arrays, ..Self::default() })
+    }
+
     /// Returns the index of the point at each of the given `places`, comparing only the first `dimension` coordinates.
     pub fn locate(&self, places: &[Vector], dimension: usize) -> Result<Vec<usize>> {
         /// Points in the same order are taken without a search, so they must agree to this fraction of the tolerance.

@@ -6,11 +6,13 @@ use super::builder::{Builder, field_at};
 use super::terms::merge_term;
 use super::{Case, Coupling, Domain, Part, Parts, Term};
 use crate::Result;
+use crate::axes::Cylinder;
+use crate::discrete::PrescribedValue;
 use crate::expression::{Datum, Expr, Product};
 use crate::kinematics::Kinematics;
 use crate::material::{ExpansionTerm, IsotropicConstants, Material};
 use crate::physics::{Field, Loading, MeanForce, Physics, SupportedUnknown};
-use crate::tensor::{IDENTITY, Tensor, contract, scaled, unit};
+use crate::tensor::{IDENTITY, Tensor, Vector, apply_transposed, change_of_axes, contract, scaled, unit};
 
 /// Two directions whose contraction is below this are orthogonal but for rounding, as an isotropic expansion is to the
 /// directions of a deviatoric part.
@@ -21,6 +23,8 @@ struct StrainField {
     /// An expression in the parameters, the time and the position.
     amplitude: Expr,
     direction: Tensor,
+    /// The cylinder in whose directions the `direction` is given, if it turns with one.
+    cylinder: Option<Cylinder>,
     /// Where the problem file gives the amplitude, for messages.
     place: String,
 }
@@ -47,21 +51,33 @@ impl StrainField {
             // The expansion that plane strain prevents along z adds to the change of area.
             Some(IsotropicConstants { poisson, .. }) if is_volumetric => {
                 let [xx, yy, zz, ..] = direction;
-                Self { amplitude: &expansion.expr * (poisson * zz + 0.5 * (xx + yy)), direction: IDENTITY, place }
+                Self {
+                    amplitude: &expansion.expr * (poisson * zz + 0.5 * (xx + yy)),
+                    direction: IDENTITY,
+                    cylinder: None,
+                    place,
+                }
             }
-            _ => Self { amplitude: expansion.expr.clone(), direction, place },
+            _ => Self { amplitude: expansion.expr.clone(), direction, cylinder: material.cylinder(), place },
         }
     }
 
     /// This field times a temperature that a formula gives.
     fn times_heating(&self, heating: &Expr) -> Self {
         let place = format!("{}, times the heating,", self.place);
-        Self { amplitude: &self.amplitude * heating, direction: self.direction, place }
+        Self { amplitude: &self.amplitude * heating, place, ..*self }
     }
 
     /// This field times the factor of a table of temperatures.
     fn times_scale(&self, scale: &Expr) -> Self {
-        Self { amplitude: &self.amplitude * scale, direction: self.direction, place: self.place.clone() }
+        Self { amplitude: &self.amplitude * scale, place: self.place.clone(), ..*self }
+    }
+
+    /// The direction at a position, in the model's axes.
+    fn direction_at(&self, position: Vector) -> Tensor {
+        let turned =
+            |cylinder: Cylinder| apply_transposed(&change_of_axes(&cylinder.axes_at(position)), &self.direction);
+        self.cylinder.map_or(self.direction, turned)
     }
 }
 
@@ -112,10 +128,11 @@ impl Builder<'_> {
             let positions = prescribed.unknowns.iter().map(|supported| supported.position);
             for product in self.separate(&prescribed.value.expr, positions, place)? {
                 let mut lifting = vec![0.0; field.operator.unknowns()];
-                for &SupportedUnknown { unknown, position } in &prescribed.unknowns {
-                    lifting[unknown as usize] = field_at(&product.field, position, place)?;
+                let mut values = Vec::new();
+                for &SupportedUnknown { unknown, position, .. } in &prescribed.unknowns {
+                    values.push(PrescribedValue { unknown, value: field_at(&product.field, position, place)? });
                 }
-                field.constraints.complete(&mut lifting);
+                field.constraints.impose(&mut lifting, &values);
                 merge_term(&mut terms, &product.factor, lifting);
             }
         }
@@ -128,7 +145,12 @@ impl Builder<'_> {
         for part in &parts.parts {
             if let Domain::Film(film) = part.domain {
                 let Datum { expr, place, .. } = &field.films[film].ambient;
-                let ambient = StrainField { amplitude: expr.clone(), direction: unit(0), place: place.to_string() };
+                let ambient = StrainField {
+                    amplitude: expr.clone(),
+                    direction: unit(0),
+                    cylinder: None,
+                    place: place.to_string(),
+                };
                 add_initial_strains(case, parts, part, self.split_strain(parts, part, &ambient, None)?);
             }
         }
@@ -212,7 +234,9 @@ impl Builder<'_> {
                 }
             }
             let mut rows = vec![0.0; part.rows.len()];
-            part.fill(&mut rows, |point| scaled(amplitudes[point], &strain.direction));
+            part.fill(&mut rows, |point| {
+                scaled(amplitudes[point], &strain.direction_at(quadrature_points[point].position))
+            });
             terms.push(Term { factor, value: rows });
         }
         Ok(terms)

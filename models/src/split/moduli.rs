@@ -1,10 +1,12 @@
 //! Splits a field's materials and convection coefficients into parts, `D = Σ θ_p D_p`.
 
+use std::sync::Arc;
+
 use super::builder::{Builder, field_at};
 use super::{Domain, Part, PartPoint, Parts};
 use crate::error::brief_point;
 use crate::expression::Product;
-use crate::material::ModulusPart;
+use crate::material::{Elasticity, ModulusPart, Principal};
 use crate::physics::{Field, Physics};
 use crate::tensor::unit;
 use crate::{Result, refuse};
@@ -36,12 +38,20 @@ impl Builder<'_> {
         let moduli = if physics == Physics::Mechanics {
             material.stiffness_parts(equations.kinematics)?
         } else {
-            Some(material.conduction_parts(physics.conductivity(material)?, parts.volume.result_components()))
+            material.conduction_parts(physics.conductivity(material)?, parts.volume.result_components())
         };
         let Some(moduli) = moduli else { refuse!("{place} is not one factor times a constant tensor") };
         let has_material = |element: u32| equations.material_of[element as usize] as usize == index;
+        let is_isotropic = match physics {
+            Physics::Mechanics => matches!(material.elasticity, Some(Elasticity::Isotropic { .. })),
+            _ => matches!(physics.conductivity(material)?, Principal::Uniform(_)),
+        };
+        let cylinder = material.cylinder().filter(|_| !is_isotropic);
         for modulus in moduli {
             self.add_part(parts, Domain::Volume, &place, modulus, has_material)?;
+            if let Some(cylinder) = cylinder {
+                parts.turn_last_part(cylinder);
+            }
             if physics == Physics::Mechanics {
                 self.part_materials.push(index);
             }
@@ -86,7 +96,15 @@ impl Builder<'_> {
         }
         let rows = parts.rows()..parts.rows() + points.len() * directions.len();
         let modulus = factor * first_value.unwrap_or(1.0);
-        parts.parts.push(Part { place: place.to_owned(), modulus, domain, points, directions, rows });
+        parts.parts.push(Part {
+            place: place.to_owned(),
+            modulus,
+            domain,
+            points,
+            directions,
+            turns: Arc::default(),
+            rows,
+        });
         Ok(())
     }
 }

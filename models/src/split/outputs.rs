@@ -16,7 +16,7 @@ use crate::discrete::Sites;
 use crate::expression::{Expr, Product};
 use crate::kinematics::Kinematics;
 use crate::material::{ExpansionTerm, IsotropicConstants, ThicknessStrain};
-use crate::physics::{CellEntry, Functional, MAIN_LOADING, Measure, Output, Physics};
+use crate::physics::{CellEntry, Functional, MAIN_LOADING, Measure, Output, Physics, SupportMotion};
 use crate::problem::Quantity;
 use crate::tensor::{FROM_MANDEL, IDENTITY, Tensor, contract, scaled, unit};
 use crate::{Result, refuse};
@@ -122,7 +122,7 @@ impl Builder<'_> {
     fn find_duals(&self, output: &Output) -> Result<Duals> {
         let mut duals = Duals::new(&output.name);
         match &output.measure {
-            Measure::Reaction(supported) => self.add_reaction(&mut duals, supported),
+            Measure::Reaction(motion) => self.add_reaction(&mut duals, motion),
             Measure::Field(Functional { quantity, is_maximum: false, weight }, sites) => {
                 let weight = weight.as_ref().map_or(&Expr::ONE, |weight| &weight.expr);
                 for Product { factor, field } in self.separate(weight, sites.positions.iter().copied(), NO_PLACE)? {
@@ -137,13 +137,10 @@ impl Builder<'_> {
         Ok(duals)
     }
 
-    /// Adds the sum of the reactions at some supported unknowns. Its dual moves each of them by −1.
-    fn add_reaction(&self, duals: &mut Duals, supported: &[u32]) {
+    /// Adds the work of the reactions on a motion of their supports. Its dual has the opposite motion.
+    fn add_reaction(&self, duals: &mut Duals, motion: &SupportMotion) {
         let Some(parts) = &self.split.parts[Physics::Mechanics] else { return };
-        let mut lifting = vec![0.0; parts.unknowns()];
-        for &unknown in supported {
-            lifting[unknown as usize] = -1.0;
-        }
+        let lifting = motion.field(-1.0, parts.unknowns());
         duals.add_stress_sensitivity(parts, &Expr::ONE, &parts.strain(&lifting));
         merge_term(&mut duals.elastic.liftings, &Expr::ONE, lifting);
     }

@@ -1,12 +1,16 @@
 //! The parts of a field's material matrix, and the maps between nodal fields and strain vectors.
 
+use std::array::from_fn;
 use std::ops::Range;
+use std::sync::Arc;
 
 use rom_algebra::{add_scaled, dot};
 
-use crate::discrete::{Dofs, MatrixTerm, Operator, Patch};
+use crate::axes::Cylinder;
+use crate::discrete::{Derivative, Dofs, MatrixTerm, Operator, Patch};
 use crate::expression::{Expr, Scope};
-use crate::tensor::{Tangent, Tensor, add_outer, contract, plus};
+use crate::material::in_model_axes;
+use crate::tensor::{Tangent, Tensor, add_outer, apply, apply_transposed, change_of_axes, contract, padded, plus};
 
 /// A point belongs to this many parts at most: one for each axis of an orthotropic conductivity.
 const MOST_PARTS_AT_A_POINT: usize = 3;
@@ -48,6 +52,8 @@ pub struct Part {
     pub points: Vec<PartPoint>,
     /// A strain gives the part one row for each point and direction: its scaled contraction with that direction.
     pub directions: Vec<Tensor>,
+    /// Where the directions turn with a cylinder: for each point, the map from the model's axes to the cylinder's. Otherwise empty.
+    pub turns: Arc<[Tangent]>,
     /// The part's rows in a strain vector. Those of one point stand together.
     pub rows: Range<usize>,
 }
@@ -66,7 +72,9 @@ pub struct Parts {
 /// The value of one part's fixed field at a point. A value of zero marks a slot that no part has taken.
 #[derive(Clone, Copy, Default)]
 struct FieldValue {
-    part: usize,
+    part: u32,
+    /// The point's place among the part's.
+    place: u32,
     value: f64,
 }
 
@@ -74,8 +82,10 @@ impl Part {
     /// Writes this part's rows of a tensor field, which is given by the index of the point.
     pub(super) fn fill(&self, rows: &mut [f64], mut tensor_at: impl FnMut(usize) -> Tensor) {
         assert_eq!(rows.len(), self.rows.len());
-        for (point, point_rows) in self.points.iter().zip(rows.chunks_exact_mut(self.directions.len())) {
+        let by_point = self.points.iter().zip(rows.chunks_exact_mut(self.directions.len()));
+        for (place, (point, point_rows)) in by_point.enumerate() {
             let tensor = tensor_at(point.index as usize);
+            let tensor = self.turns.get(place).map_or(tensor, |turn| apply(turn, &tensor));
             for (row, direction) in point_rows.iter_mut().zip(&self.directions) {
                 *row = point.scale * contract(direction, &tensor);
             }
@@ -84,22 +94,28 @@ impl Part {
 
     /// The transpose of `fill`: adds what this part's rows stand for to the tensor of each point.
     fn add_tensors(&self, rows: &[f64], tensors: &mut [Tensor]) {
-        for (point, point_rows) in self.points.iter().zip(rows.chunks_exact(self.directions.len())) {
-            let tensor = &mut tensors[point.index as usize];
+        for (place, (point, point_rows)) in self.points.iter().zip(rows.chunks_exact(self.directions.len())).enumerate()
+        {
+            let mut sum = [0.0; 6];
             for (row, direction) in point_rows.iter().zip(&self.directions) {
-                *tensor = plus(tensor, point.scale * row, direction);
+                sum = plus(&sum, *row, direction);
             }
+            let sum = self.turns.get(place).map_or(sum, |turn| apply_transposed(turn, &sum));
+            let tensor = &mut tensors[point.index as usize];
+            *tensor = plus(tensor, point.scale, &sum);
         }
     }
 
     /// The norm that this part's rows would have if no terms cancelled, given each point's tensor of magnitudes.
     fn norm_of_magnitudes(&self, magnitudes: &[Tensor]) -> f64 {
         let directions: Vec<Tensor> = self.directions.iter().map(|direction| direction.map(f64::abs)).collect();
-        let squared_rows = |point: &PartPoint| -> f64 {
-            let tensor = &magnitudes[point.index as usize];
-            directions.iter().map(|direction| (point.scale * contract(direction, tensor)).powi(2)).sum()
+        let squared_rows = |(place, point): (usize, &PartPoint)| -> f64 {
+            let tensor = magnitudes[point.index as usize];
+            let tensor =
+                self.turns.get(place).map_or(tensor, |turn| apply(&turn.map(|row| row.map(f64::abs)), &tensor));
+            directions.iter().map(|direction| (point.scale * contract(direction, &tensor)).powi(2)).sum()
         };
-        self.points.iter().map(squared_rows).sum::<f64>().sqrt()
+        self.points.iter().enumerate().map(squared_rows).sum::<f64>().sqrt()
     }
 
     /// The index of the quadrature point of each of this part's rows.
@@ -112,6 +128,19 @@ impl Parts {
     /// The length of a strain vector.
     pub fn rows(&self) -> usize {
         self.parts.last().map_or(0, |part| part.rows.end)
+    }
+
+    /// Makes the directions of the last part, which must lie in the volume, turn with a cylinder.
+    pub(super) fn turn_last_part(&mut self, cylinder: Cylinder) {
+        let Some(part) = self.parts.last_mut() else { return };
+        let turn_at = |point: &PartPoint| -> Tangent {
+            let axes = cylinder.axes_at(self.volume.quadrature.points[point.index as usize].position);
+            match self.volume.derivative {
+                Derivative::Strain => change_of_axes(&axes),
+                Derivative::Value | Derivative::Gradient => from_fn(|k| axes.get(k).copied().map_or([0.0; 6], padded)),
+            }
+        };
+        part.turns = part.points.iter().map(turn_at).collect();
     }
 
     /// The length of a nodal field.
@@ -230,17 +259,20 @@ impl Parts {
             for direction in &part.directions {
                 add_outer(&mut part_matrices[index], moduli[index], direction, direction);
             }
-            for point in &part.points {
+            for (point, place) in part.points.iter().zip(0..) {
                 let value = point.scale * point.scale / quadrature_points[point.index as usize].weight;
                 if let Some(slot) = field_values[point.index as usize].iter_mut().find(|slot| slot.value == 0.0) {
-                    *slot = FieldValue { part: index, value };
+                    *slot = FieldValue { part: index as u32, place, value };
                 }
             }
         }
+        let turns: Vec<Arc<[Tangent]>> = self.parts.iter().map(|part| Arc::clone(&part.turns)).collect();
         move |point: usize| {
             let mut matrix: Tangent = [[0.0; 6]; 6];
             for slot in field_values[point].iter().filter(|slot| slot.value != 0.0) {
-                add_scaled(matrix.as_flattened_mut(), slot.value, part_matrices[slot.part].as_flattened());
+                let fixed = &part_matrices[slot.part as usize];
+                let turned = turns[slot.part as usize].get(slot.place as usize).map(|turn| in_model_axes(fixed, turn));
+                add_scaled(matrix.as_flattened_mut(), slot.value, turned.as_ref().unwrap_or(fixed).as_flattened());
             }
             matrix
         }

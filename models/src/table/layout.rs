@@ -57,6 +57,20 @@ impl Layout {
         names
     }
 
+    /// The row under the header, if it holds units: it has no number, and has a unit above a number of the next row.
+    pub fn units_row(&self) -> Option<&Row> {
+        let [units, first, ..] = &self.sample_rows[self.header_row + 1..] else { return None };
+        let above_numbers =
+            || units.cells.iter().zip(&first.cells).filter(|(_, below)| is_number(below)).map(|(cell, _)| cell);
+        let are_units = above_numbers().any(|cell| !cell.is_empty()) && above_numbers().all(|cell| could_be_unit(cell));
+        (are_units && !has_number(units)).then_some(units)
+    }
+
+    /// Whether the header's code page had to be guessed.
+    pub fn is_encoding_guessed(&self) -> bool {
+        self.sample_rows[self.header_row].is_encoding_guessed
+    }
+
     /// Returns the first decimal mark that a number shows beyond doubt. If there are `expected` names only their
     /// columns count, since the others may hold any text.
     pub fn decimal_mark(&self, expected: &[&str]) -> Option<DecimalMark> {
@@ -85,9 +99,33 @@ fn row_with_most_names(rows: &[Row], expected: &[&str]) -> Option<usize> {
     (count > 0).then_some(index)
 }
 
-/// The first row without numbers that has numbers below it, or else the first row if it has no numbers.
+fn is_number(cell: &str) -> bool {
+    parse_with_either_mark(cell).is_some()
+}
+
+fn has_number(row: &Row) -> bool {
+    row.cells.iter().any(|cell| is_number(cell))
+}
+
+/// Tells a unit from a mistyped number, and from a spreadsheet's word for a missing one.
+fn could_be_unit(cell: &str) -> bool {
+    let starts_as_number = cell.trim_start_matches(['+', '-', '.']).starts_with(|letter: char| letter.is_ascii_digit());
+    let is_missing =
+        cell.starts_with('#') || is_among(cell.trim_start_matches('-'), &["nan", "inf", "na", "n/a", "null", "none"]);
+    (!starts_as_number || cell.starts_with("1/")) && !is_missing
+}
+
+/// The first row without numbers that has numbers below it, or else the first row if it has no numbers. Where two such rows follow
+/// each other and the upper one is as full, the lower one holds the units.
 fn row_above_numbers(rows: &[Row]) -> Option<usize> {
-    let has_number = |row: &Row| row.cells.iter().any(|cell| parse_with_either_mark(cell).is_some());
-    let above_numbers = rows.array_windows().position(|[above, below]| !has_number(above) && has_number(below));
-    if above_numbers.is_none() && !has_number(rows.first()?) { Some(0) } else { above_numbers }
+    let Some(lower) = rows.array_windows().position(|[above, below]| !has_number(above) && has_number(below)) else {
+        return (!has_number(rows.first()?)).then_some(0);
+    };
+    let filled = |row: &Row| row.cells.iter().filter(|cell| !cell.is_empty()).count();
+    // A title has one cell, so a lone column shows its unit only by brackets.
+    let is_header = |upper: &usize| {
+        let is_full = filled(&rows[*upper]) >= filled(&rows[lower + 1]) && !has_number(&rows[*upper]);
+        is_full && (filled(&rows[*upper]) > 1 || rows[lower].cells[0].starts_with(['[', '(']))
+    };
+    Some(lower.checked_sub(1).filter(is_header).unwrap_or(lower))
 }

@@ -27,6 +27,10 @@ type Input = Box<dyn Read + Send>;
 pub struct Table {
     /// The names of the columns, through which the cells of a row are found and read.
     pub header: Header,
+    /// The line of the row of units under the header, if there is one. It is skipped.
+    pub units_line: Option<u64>,
+    /// Whether the header is no UTF-8, so that its code page had to be guessed.
+    pub is_encoding_guessed: bool,
     reader: RowReader<Input>,
     /// How many more empty cells may be added to short rows.
     padding_allowance: usize,
@@ -49,10 +53,12 @@ impl Table {
         };
         let mut table = Self {
             header: Header { source, names: layout.column_names(), decimal_mark: layout.decimal_mark(expected) },
+            units_line: layout.units_row().map(|row| row.line),
+            is_encoding_guessed: layout.is_encoding_guessed(),
             reader: RowReader::new(layout.delimiter, text),
             padding_allowance: FREE_PADDING_CELLS,
         };
-        for _ in 0..=layout.header_row {
+        for _ in 0..=layout.header_row + usize::from(table.units_line.is_some()) {
             table.next_row_as_written()?;
         }
         Ok(table)

@@ -10,6 +10,8 @@ pub struct Row {
     pub line: u64,
     /// The text of each cell, without quotes and surrounding white space.
     pub cells: Vec<String>,
+    /// Whether some cell is no UTF-8, so that its code page had to be guessed.
+    pub is_encoding_guessed: bool,
 }
 
 /// Reads rows of any length from UTF-8 or Windows-1252 text.
@@ -33,7 +35,12 @@ impl<R: Read> RowReader<R> {
             let cells: Vec<String> = record.iter().map(|cell| unquoted(decode(cell).trim()).to_owned()).collect();
             if cells.iter().any(|cell| !cell.is_empty()) {
                 // The parser has passed the row's line feed, and stands on the next line.
-                return Ok(Some(Row { line: self.records.position().line() - 1, cells }));
+                let line = self.records.position().line() - 1;
+                return Ok(Some(Row {
+                    line,
+                    cells,
+                    is_encoding_guessed: std::str::from_utf8(record.as_slice()).is_err(),
+                }));
             }
         }
         Ok(None)

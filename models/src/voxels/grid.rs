@@ -57,7 +57,7 @@ impl VoxelElement {
             quadrature,
             node_count: corners.len(),
             means: &[],
-            averaged: Arc::default(),
+            relaxations: Arc::default(),
             ..operator.clone()
         };
 

@@ -24,11 +24,12 @@ pub fn suits_pixels(problem: &Problem) -> bool {
         OutputKind::Field { over, .. } => !over.iter().flat_map(|over| &over.names).any(is_side),
         OutputKind::Effective(_) | OutputKind::Reaction { .. } => true,
     };
-    let mut data = problem.materials.iter().flat_map(|assignment| assignment.base.data());
+
     problem.cell.is_some()
+        && problem.lattice.is_none()
         && !problem.has_fine_materials()
         && problem.fine_regions.is_none()
-        && !data.any(|datum| datum.expr.uses_position())
+        && !problem.materials.iter().any(|assignment| assignment.base.varies_in_space())
         && problem.outputs.iter().all(|output| needs_no_place(&output.kind))
 }
 
@@ -93,9 +94,7 @@ impl PhaseData {
         let mut balance = Conduction::new(equations, physics, field, loading, instant.scope, &[]);
         balance.residual(&at_rest)?;
         let mut prescribed = at_rest.clone();
-        for support in
-            field.loadings[loading].prescribed_values(1, &[], |position, _| Ok(instant.scope.at(position)))?
-        {
+        for support in field.loadings[loading].prescribed_values(&[], |position, _| Ok(instant.scope.at(position)))? {
             prescribed[support.unknown as usize] = support.value;
         }
         Ok(Self { moduli: moduli_of(&balance), initial_stresses: Vec::new(), external: at_rest, prescribed })

@@ -19,7 +19,8 @@ const MOST_PASSES: usize = 3;
 /// A pass that leaves a field more than this share of its energy has lost few digits, and needs no repeat.
 const STABLE_ENERGY_SHARE: f64 = 1e-3;
 
-/// A stress of unit energy that is left with less than this once it is in equilibrium was rounding, and no stress mode.
+/// A stress of unit energy may be left with less than this outside the other modes once it is in equilibrium. It was then made
+/// of rounding or of their defects, and is no stress mode. Queries would cancel it against them, and so magnify their radii.
 const LEAST_BALANCED_ENERGY: f64 = 0.01;
 
 /// A stress that may become a stress mode. It must be in equilibrium with zero load, but for rounding.
@@ -107,6 +108,8 @@ impl Builder<'_> {
         for value in &mut values {
             *value /= coefficient;
         }
+        // Orthogonalising has magnified the rounding in the constraints too.
+        field.body.constrain(&mut values);
         Decomposition { case, projection, new_mode: Some(NewMode { values, coefficient }) }
     }
 
@@ -133,18 +136,17 @@ impl Builder<'_> {
             stresses.push(UnbalancedStress { values, load: None, importance });
         }
         for (case, mode) in cases.into_iter().zip(field.equilibrate(stresses, modes)?) {
-            if mode.product(&mode, &compliances) > LEAST_BALANCED_ENERGY {
-                self.data.cases[case].stress_modes.push(mode);
+            let modes = &mut self.data.cases[case].stress_modes;
+            if orthogonal_part(mode.clone(), modes, &compliances).norm(&compliances).powi(2) > LEAST_BALANCED_ENERGY {
+                modes.push(mode);
             }
         }
         Ok(())
     }
 }
 
-/// The part of a stress that is orthogonal to some orthonormal modes, scaled to unit norm. It is `None` if too little
-/// is left.
-fn orthonormalise(mut stress: Column, modes: &[Column], compliances: &[f64]) -> Option<Column> {
-    let initial_norm = stress.norm(compliances);
+/// The part of a stress that is orthogonal to some orthonormal modes.
+fn orthogonal_part(mut stress: Column, modes: &[Column], compliances: &[f64]) -> Column {
     // The second pass removes what rounding left of the modes in the first.
     for _ in 0..2 {
         for mode in modes {
@@ -152,6 +154,13 @@ fn orthonormalise(mut stress: Column, modes: &[Column], compliances: &[f64]) -> 
             stress.add(|_| -overlap, mode);
         }
     }
+    stress
+}
+
+/// That part, scaled to unit norm. It is `None` if too little is left.
+fn orthonormalise(stress: Column, modes: &[Column], compliances: &[f64]) -> Option<Column> {
+    let initial_norm = stress.norm(compliances);
+    let mut stress = orthogonal_part(stress, modes, compliances);
     let remaining_norm = stress.norm(compliances);
     let is_independent = remaining_norm > DEPENDENT * initial_norm;
     if !is_independent {

@@ -32,6 +32,9 @@ pub trait Body: Sync {
     /// Each part's place in a strain vector.
     fn ranges(&self) -> Vec<Range<usize>>;
 
+    /// Sets the dependent unknowns, if the body has any, of a field that vanishes wherever values are prescribed.
+    fn constrain(&self, _field: &mut [f64]) {}
+
     /// The strain vector `B u` of a nodal field.
     fn strain(&self, field: &[f64]) -> Vec<f64>;
 

@@ -67,6 +67,10 @@ impl Body for MeshBody<'_> {
         self.parts.parts.iter().map(|part| part.rows.clone()).collect()
     }
 
+    fn constrain(&self, field: &mut [f64]) {
+        self.dofs.constraints().complete(field);
+    }
+
     fn strain(&self, field: &[f64]) -> Vec<f64> {
         self.parts.strain(field)
     }

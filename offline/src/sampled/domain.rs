@@ -3,7 +3,8 @@
 
 use rom_algebra::Matrix;
 use rom_models::Result;
-use rom_models::mesh::sorted;
+use rom_models::discrete::Constraints;
+use rom_models::mesh::{Mesh, marks, sorted};
 use rom_models::physics::{Discretization, MAIN_LOADING, Physics};
 use rom_online::hyper::FieldBasis;
 
@@ -56,21 +57,50 @@ pub(super) fn test_modes(build: &Build, basis: &FieldBasis, sketches: &Sketches,
         }
     }
 
+    let constraints = &build.sampler.reference(Physics::Mechanics).field.constraints;
+    add_constrained_nodes(&mut nodes, constraints, mesh);
     let mut domain = mesh.elements_touching(&nodes);
     for _ in 0..layers {
         domain = mesh.grown(&domain);
     }
-    let mut tests = basis.columns.clone();
+    let mut is_outside = vec![false; constraints.unknowns()];
     for site in (0..sites.weights.len()).filter(|&site| sites.weights[site] > 0.0) {
         if domain.binary_search(&element_of(site)).is_err() {
             for unknown in rom_online::projection::unknowns_of(mesh.element(element_of(site)), mesh.dimension) {
-                for column in 0..tests.columns() {
-                    tests[(unknown, column)] = 0.0;
-                }
+                is_outside[unknown] = true;
             }
         }
     }
+    // The equation of a free unknown takes in those of all that depend on it.
+    for dependency in constraints.dependencies() {
+        if is_outside[dependency.dependent as usize] {
+            dependency.terms.iter().for_each(|term| is_outside[term.unknown as usize] = true);
+        }
+    }
+    let mut tests = basis.columns.clone();
+    for column in 0..tests.columns() {
+        let test = tests.column_mut(column);
+        test.iter_mut().zip(&is_outside).filter(|(_, is_outside)| **is_outside).for_each(|(value, _)| *value = 0.0);
+        constraints.complete(test);
+    }
     Ok(tests)
+}
+
+/// Adds the nodes that the given ones depend on, and then those that depend on any of them, so that their equations are whole.
+fn add_constrained_nodes(nodes: &mut Vec<u32>, constraints: &Constraints, mesh: &Mesh) {
+    let node_of = |unknown: u32| unknown / mesh.dimension as u32;
+    let is_given = marks(mesh.nodes.len(), nodes);
+    for dependency in
+        constraints.dependencies().iter().filter(|dependency| is_given[node_of(dependency.dependent) as usize])
+    {
+        nodes.extend(dependency.terms.iter().map(|term| node_of(term.unknown)));
+    }
+    let is_given = marks(mesh.nodes.len(), nodes);
+    for dependency in constraints.dependencies() {
+        if dependency.terms.iter().any(|term| is_given[node_of(term.unknown) as usize]) {
+            nodes.push(node_of(dependency.dependent));
+        }
+    }
 }
 
 /// The domain on which a hybrid solve with a condensed region tests the modes: round the rows that DEIM picks in each

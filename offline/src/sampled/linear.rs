@@ -282,7 +282,8 @@ impl<'a> Divider<'a, '_> {
             other => other,
         };
         let place = format!("{}: the stiffness", material.place);
-        let moduli = material.stiffness_parts(kinematics)?;
+        // A part here has one tangent for all its points.
+        let moduli = material.stiffness_parts(kinematics)?.filter(|_| material.cylinder().is_none());
         Ok(moduli.and_then(|moduli| self.parts(&moduli, &place, Allowed::Positive, &self.field.operator, points)))
     }
 
@@ -342,13 +343,9 @@ impl<'a> Divider<'a, '_> {
     fn add_conductor(&mut self, material: &Material, points: Vec<usize>) -> Result<()> {
         let operator = &self.field.operator;
         let moduli = material.conduction_parts(self.physics.conductivity(material)?, operator.result_components());
-        match self.parts(
-            &moduli,
-            &format!("{}: the conductivity", material.place),
-            Allowed::Positive,
-            operator,
-            &points,
-        ) {
+        let place = format!("{}: the conductivity", material.place);
+        let moduli = moduli.filter(|_| material.cylinder().is_none());
+        match moduli.and_then(|moduli| self.parts(&moduli, &place, Allowed::Positive, operator, &points)) {
             Some(parts) => self.add_stiffness(&parts),
             None => self.sample(
                 Integrand::Conduction(self.physics),

@@ -141,7 +141,7 @@ impl<'a> Sampler<'a> {
             support_motions = Matrix::zeros(reference.field.operator.unknowns(), 0);
             for output in &discretization.outputs {
                 support_motions.push_column(&match &output.measure {
-                    rom_models::physics::Measure::Reaction(unknowns) => reference.support_motion(unknowns)?,
+                    rom_models::physics::Measure::Reaction(motion) => reference.extended(&motion.values)?,
                     _ => vec![0.0; support_motions.rows()],
                 });
             }
@@ -254,7 +254,7 @@ impl Build<'_> {
                 &trajectory.steps[0].coefficients[physics],
             );
         }
-        Ok(SampledField { liftings: basis.liftings, start, supports: self.supports(physics, basis)?, form })
+        Ok(SampledField { liftings: basis.liftings, start, supports: self.supports(physics)?, form })
     }
 
     /// A field's residual on the `tests`, with sampled terms whose work on those in `fitted` is within `allowed`.
@@ -282,15 +282,12 @@ impl Build<'_> {
     }
 
     /// As many prescribed unknowns as there are liftings, chosen by DEIM so that they tell the liftings apart.
-    fn supports(&self, physics: Physics, basis: &FieldBasis) -> Result<Supports> {
-        let field = self.sampler.reference(physics).field;
+    fn supports(&self, physics: Physics) -> Result<Supports> {
+        let Reference { field, prescribed_patterns: values, .. } = self.sampler.reference(physics);
         let prescribed = field.loadings[MAIN_LOADING].prescribed.iter();
         let held: Vec<_> =
             prescribed.flat_map(|support| support.unknowns.iter().map(move |held| (&support.value, held))).collect();
-        let held_unknowns: Vec<usize> = held.iter().map(|(_, held)| held.unknown as usize).collect();
-        let values =
-            Matrix::from_fn(held.len(), basis.liftings, |row, lifting| basis.columns[(held_unknowns[row], lifting)]);
-        let rows = deim(&values)?;
+        let rows = deim(values)?;
         let to_liftings = values
             .select_rows(&rows)
             .solve(&Matrix::identity(rows.len()))
@@ -299,7 +296,8 @@ impl Build<'_> {
         let mut nodes = Vec::new();
         for (value, held) in rows.iter().map(|&row| held[row]) {
             sites.push(SupportSite { value: value.clone(), position: held.position });
-            nodes.push(held.unknown as usize / field.operator.components());
+            // The value at a reference point does not depend on the temperature, so any node will do.
+            nodes.push(held.node.unwrap_or(0) as usize);
         }
         Ok(Supports { sites, temperatures: self.temperature_fields.select_rows(&nodes).transposed(), to_liftings })
     }

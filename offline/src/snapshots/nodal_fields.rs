@@ -1,5 +1,6 @@
 //! Finds a problem's nodal fields in the results of any solver.
 
+use rom_models::kinematics::Kinematics;
 use rom_models::mesh::Mesh;
 use rom_models::mesh::vtu::Array;
 use rom_models::physics::{Discretization, Physics};
@@ -28,7 +29,9 @@ pub(super) fn nodal_fields(
     if results.points.is_empty() {
         from_bare_array(&discretization.mesh, results, &wanted)
     } else {
-        from_named_arrays(&discretization.mesh, results, &wanted, array_name)
+        let is_axisymmetric = discretization.equations.kinematics == Kinematics::Axisymmetric;
+        let on_meridian = is_axisymmetric.then(|| results.on_meridian()).flatten();
+        from_named_arrays(&discretization.mesh, on_meridian.as_ref().unwrap_or(results), &wanted, array_name)
     }
 }
 

@@ -14,7 +14,8 @@ use rom_models::solver::singular;
 use super::CmsField;
 use crate::projection::Liftings;
 
-/// For each subdomain, its interior: the free unknowns at the nodes that no other subdomain has.
+/// For each subdomain, its interior: the free unknowns at the nodes that no other subdomain has, and on which no
+/// constraint makes others depend.
 pub fn interiors(mesh: &Mesh, subdomain_of: &[u32], field: &Field) -> Vec<Vec<usize>> {
     #[derive(Clone, Copy, PartialEq)]
     enum Owner {
@@ -29,6 +30,9 @@ pub fn interiors(mesh: &Mesh, subdomain_of: &[u32], field: &Field) -> Vec<Vec<us
             let is_alone = [Owner::None, Owner::Subdomain(subdomain)].contains(owner);
             *owner = if is_alone { Owner::Subdomain(subdomain) } else { Owner::Interface };
         }
+    }
+    for term in field.constraints.dependencies().iter().flat_map(|dependency| &dependency.terms) {
+        owners[term.unknown as usize / field.operator.components()] = Owner::Interface;
     }
     let mut interiors = vec![Vec::new(); subdomain_of.iter().max().map_or(0, |&last| last as usize + 1)];
     for (node, owner) in owners.into_iter().enumerate() {

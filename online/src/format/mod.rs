@@ -6,12 +6,14 @@
 mod container;
 mod v1;
 mod v2;
+mod v3;
 
 use std::io::{self, Cursor, Write};
 use std::path::Path;
 
 use container::{Container, Part};
 pub use container::{PartSizes, is_model_file};
+use rom_models::element::Formulation;
 use rom_models::{Error, Result};
 
 use crate::bulk::Bulk;
@@ -19,10 +21,16 @@ use crate::consistency::Inconsistent;
 use crate::head::{Head, Reduced};
 
 /// The newest version of the format.
-pub const FORMAT_VERSION: u32 = 2;
+pub const FORMAT_VERSION: u32 = 3;
 
 /// The oldest version that can hold a model. That one is written, so that as many releases as possible can read it.
 pub fn version_for(head: &Head, bulk: &Bulk) -> u32 {
+    let mut kinds = bulk.mesh.iter().flat_map(|mesh| &mesh.kinds);
+    if kinds.any(|kind| kind.formulation() != Formulation::Plain) { 3 } else { plain_version(head, bulk) }
+}
+
+/// The same for a mesh of plain elements.
+fn plain_version(head: &Head, bulk: &Bulk) -> u32 {
     match &head.reduced {
         Reduced::Certified(_) if bulk.image.is_some() => 2,
         Reduced::Hyper(_) => 2,
@@ -39,6 +47,10 @@ pub fn write(out: &mut dyn Write, head: &Head, bulk: &Bulk) -> io::Result<()> {
         (1, None) => container::write(out, 1, &v1::Head::store(head).ok_or_else(unfit)?, &v1::Bulk::store(bulk, head)),
         (2, None) => container::write(out, 2, &newer_head()?, &v1::Bulk::store(bulk, head)),
         (2, Some(image)) => container::write(out, 2, &newer_head()?, &v2::ImageBulk::store(image, bulk)),
+        (3, None) => {
+            let stored_head = v3::Head::store(head, plain_version(head, bulk)).ok_or_else(unfit)?;
+            container::write(out, 3, &stored_head, &v3::Bulk::store(bulk, head))
+        }
         _ => Err(unfit()),
     }
 }
@@ -75,6 +87,7 @@ impl ModelFile {
         let head = match self.version() {
             1 => self.container.read::<v1::Head>(Part::Head)?.load(),
             2 => self.container.read::<v2::Head>(Part::Head)?.load(),
+            3 => self.container.read::<v3::Head>(Part::Head)?.load(),
             _ => Err(Inconsistent("there is no such version")),
         };
         head.map_err(|fault| self.inconsistent(fault))
@@ -87,6 +100,7 @@ impl ModelFile {
                 self.container.read::<v2::ImageBulk>(Part::Bulk)?.load()
             }
             1 | 2 => self.container.read::<v1::Bulk>(Part::Bulk)?.load(head),
+            3 => self.container.read::<v3::Bulk>(Part::Bulk)?.load(head),
             _ => Err(Inconsistent("there is no such version")),
         };
         bulk.map_err(|fault| self.inconsistent(fault))

@@ -1,11 +1,15 @@
 //! What differs between the trained mesh and another. They are matched by coordinates, so numbering does not matter.
 
+use std::cell::LazyCell;
 use std::collections::HashMap;
 
 use rom_algebra::Matrix;
 use rom_models::discrete::{Operator, Sites};
 use rom_models::mesh::{Mesh, PointSearch, marks, sorted};
 use rom_models::physics::{Discretization, Field, MAIN_LOADING};
+use rom_models::problem::{Constraint, ConstraintKind, TermTarget};
+use rom_models::tensor::distance;
+use rom_models::{Result, refuse};
 
 /// Nodes this close, as a share of the mesh's diagonal, are the same. Mesh files often have only six or seven digits.
 const SAME_PLACE: f64 = 1e-6;
@@ -77,6 +81,28 @@ impl Change {
     }
 }
 
+/// Refuses a changed mesh in which a node that an equation names by its number lies elsewhere.
+pub(super) fn check_numbered_nodes(trained: &Discretization, changed: &Mesh) -> Result<()> {
+    let by_label =
+        |mesh: &Mesh| mesh.node_labels.iter().copied().zip(mesh.nodes.iter().copied()).collect::<HashMap<_, _>>();
+    let positions = LazyCell::new(|| [by_label(&trained.mesh), by_label(changed)]);
+    let tolerance = SAME_PLACE * trained.mesh.size();
+    for Constraint { place, kind } in trained.problem.constraints() {
+        let ConstraintKind::Equation(terms) = kind else { continue };
+        for term in terms {
+            if let TermTarget::Node(label) = &term.target
+                && let [Some(&before), Some(&after)] = positions.each_ref().map(|positions| positions.get(label))
+                && distance(before, after) > tolerance
+            {
+                refuse!(
+                    "{place}: node {label} lies elsewhere in the changed mesh; name the equation's nodes by groups"
+                );
+            }
+        }
+    }
+    Ok(())
+}
+
 fn match_nodes(trained: &Mesh, changed: &Mesh) -> Vec<Option<u32>> {
     let search = PointSearch::new((0..).zip(trained.nodes.iter().copied()), SAME_PLACE * trained.size());
     // The node of the same number comes first, since it tells apart the two sides of a crack that both meshes have.
@@ -121,8 +147,8 @@ impl ConditionShares {
             shares.extend(field.films.iter().map(|film| shares_of_film(&film.operator)));
             for support in &field.loadings[MAIN_LOADING].prescribed {
                 let mut is_held = vec![0.0; node_count];
-                for held in &support.unknowns {
-                    is_held[held.unknown as usize / field.operator.components()] = 1.0;
+                for node in support.unknowns.iter().filter_map(|held| held.node) {
+                    is_held[node as usize] = 1.0;
                 }
                 shares.push(is_held);
             }

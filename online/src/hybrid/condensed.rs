@@ -88,7 +88,8 @@ impl<'a> CondensedSolve<'a> {
     fn elements(&self, size: &LayeredRegion, domain: Domain) -> Result<Vec<u32>> {
         let mesh = &self.hybrid.discretization.mesh;
         let mut elements = mesh.all_elements();
-        if domain == Domain::Reduced {
+        // A constraint cannot be bound to a piece that lacks some of its nodes.
+        if domain == Domain::Reduced && self.hybrid.discretization.problem.constraints().next().is_none() {
             let is_in_domain = marks(self.hybrid.model.discretization()?.mesh.element_count(), self.trained.domain);
             let origins = &self.hybrid.change.element_origins;
             elements.retain(|&element| origins[element as usize].is_some_and(|origin| is_in_domain[origin as usize]));

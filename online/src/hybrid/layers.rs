@@ -49,7 +49,7 @@ impl Hybrid<'_> {
         region
     }
 
-    /// Marks the `nodes`, and those that constraints tie to them, as periodicity does.
+    /// Marks the `nodes`, those that they depend on, and all that depend on a marked one.
     pub(super) fn free_nodes(&self, nodes: &[u32]) -> Vec<bool> {
         let mut is_free = marks(self.discretization.mesh.nodes.len(), nodes);
         for field in self.discretization.equations.fields.iter().flatten() {
@@ -60,9 +60,17 @@ impl Hybrid<'_> {
                     is_free[node_of(term.unknown)] |= is_free[node_of(dependency.dependent)];
                 }
             }
-            for dependency in dependencies {
-                is_free[node_of(dependency.dependent)] |=
-                    dependency.terms.iter().any(|term| is_free[node_of(term.unknown)]);
+            // A dependent node may have other unknowns, on which further nodes depend.
+            loop {
+                let reached = dependencies.iter().filter(|dependency| {
+                    !is_free[node_of(dependency.dependent)]
+                        && dependency.terms.iter().any(|term| is_free[node_of(term.unknown)])
+                });
+                let reached: Vec<usize> = reached.map(|dependency| node_of(dependency.dependent)).collect();
+                if reached.is_empty() {
+                    break;
+                }
+                reached.into_iter().for_each(|node| is_free[node] = true);
             }
         }
         is_free

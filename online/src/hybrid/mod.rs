@@ -117,6 +117,7 @@ impl<'a> Hybrid<'a> {
             Some(mesh) => Discretization::new(trained.problem.clone(), mesh)?.with_solver(trained.solver()),
             None => trained.clone(),
         };
+        change::check_numbered_nodes(trained, &discretization.mesh)?;
         let change = Change::find(trained, &discretization);
         if options.name_a_region() && change.removed_share > MOST_CHANGED_SHARE {
             refuse!(

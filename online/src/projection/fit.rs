@@ -48,18 +48,28 @@ impl Fit {
 pub struct Liftings {
     fields: Matrix,
     fit: Fit,
+    constraints: Constraints,
 }
 
 impl Liftings {
     /// `fields` has a lifting in each column.
     pub fn new(fields: Matrix, constraints: &Constraints) -> Self {
-        let fixed = (0..constraints.unknowns()).filter(|&unknown| constraints.is_fixed(unknown)).collect();
-        Self { fit: Fit::new(&fields, fixed), fields }
+        let prescribed_parts =
+            Matrix::from_columns(fields.rows(), fields.iter_columns().map(|field| constraints.prescribed_part(field)));
+        Self {
+            fit: Fit::new(&prescribed_parts, constraints.supported_unknowns()),
+            fields,
+            constraints: constraints.clone(),
+        }
     }
 
-    /// The coefficients of the combination that comes nearest to a field at its fixed unknowns.
+    /// The coefficients of the combination that comes nearest to a field's prescribed values.
     pub fn coefficients(&self, field: &[f64]) -> Vec<f64> {
-        self.fit.coefficients(field)
+        if self.constraints.dependencies().is_empty() {
+            // The fit reads the fixed unknowns alone, where a field is its prescribed part.
+            return self.fit.coefficients(field);
+        }
+        self.fit.coefficients(&self.constraints.prescribed_part(field))
     }
 
     /// That combination itself.
@@ -69,13 +79,10 @@ impl Liftings {
 
     /// Gives a field the prescribed values. What the liftings cannot carry is still imposed, at the nodes alone.
     pub fn impose(&self, field: &mut [f64], prescribed: &[PrescribedValue]) {
-        let mut change = vec![0.0; field.len()];
-        for support in prescribed {
-            change[support.unknown as usize] = support.value - field[support.unknown as usize];
-        }
+        let mut change = field.to_vec();
+        self.constraints.impose(&mut change, prescribed);
+        add_scaled(&mut change, -1.0, field);
         add_scaled(field, 1.0, &self.nearest(&change));
-        for support in prescribed {
-            field[support.unknown as usize] = support.value;
-        }
+        self.constraints.impose(field, prescribed);
     }
 }

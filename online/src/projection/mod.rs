@@ -35,7 +35,7 @@ struct Block {
 /// The trial and test spaces of one field.
 pub struct Projection {
     liftings: Liftings,
-    /// Orthonormal, and zero in the block.
+    /// Orthonormal in the free unknowns, and zero in the block.
     trial: Matrix,
     /// The same, and zero where equations are not tested.
     test: Matrix,
@@ -86,7 +86,7 @@ impl Projection {
     pub fn new(field: &Field, basis: &Matrix, liftings: usize, tested: &[bool], free: &[bool]) -> Result<Self> {
         let components = field.operator.components();
         let is_modal =
-            |unknown: usize| !field.constraints.is_fixed(unknown) && free.get(unknown / components) != Some(&true);
+            |unknown: usize| field.constraints.is_free(unknown) && free.get(unknown / components) != Some(&true);
         let is_tested: Vec<bool> =
             (0..basis.rows()).map(|unknown| tested.get(unknown / components) != Some(&false)).collect();
 
@@ -96,7 +96,8 @@ impl Projection {
             .left_singular(&mut rank)
             .ok_or_else(|| Error::computation("the modes could not be orthonormalised"))?;
         // The decomposition leaves rounding in the rows that were zero.
-        let trial = masked(&factors.vectors, is_modal);
+        let mut trial = masked(&factors.vectors, is_modal);
+        (0..trial.columns()).for_each(|mode| field.constraints.complete(trial.column_mut(mode)));
 
         let lifting_fields = Matrix::from_columns(basis.rows(), basis.iter_columns().take(liftings));
         Ok(Self {

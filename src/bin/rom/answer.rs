@@ -16,6 +16,11 @@ pub fn print_answer(answer: &Answer, as_json: bool) -> Result<()> {
     for (name, output) in &answer.outputs {
         rows.push(vec![name.clone(), ten_digits(output.value), describe_error(output)]);
     }
+    let mut header = vec!["output", "value", "error"];
+    header.extend((!answer.large_displacement_changes.is_empty()).then_some("change by large displacements"));
+    for (row, change) in rows.iter_mut().zip(&answer.large_displacement_changes) {
+        row.push(format!("estimate {change:+.1e}"));
+    }
     for bound in &answer.fields {
         let error = format!("bound {} of its energy norm", rounded_up(bound.relative));
         rows.push(vec![bound.field.to_owned(), "(field)".into(), error]);
@@ -24,7 +29,7 @@ pub fn print_answer(answer: &Answer, as_json: bool) -> Result<()> {
         let error = format!("estimate {:.1e} of its length", estimate.relative);
         rows.push(vec![estimate.field.clone(), "(field)".into(), error]);
     }
-    print(console::table(&["output", "value", "error"], rows))
+    print(console::table(&header, rows))
 }
 
 /// Prints an answer with its audit, which estimates each output's finite-element value minus its reduced value.

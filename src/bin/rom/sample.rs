@@ -110,7 +110,8 @@ pub fn run(options: &Options, cluster: &dyn Cluster) -> Result<()> {
 /// The points that `--params`, `--grid` or `--count` asks for. Each has one value per parameter.
 fn requested_points(options: &Options, parameters: &[Parameter]) -> Result<Vec<Vec<f64>>> {
     if let Some(table_path) = &options.params {
-        return Queries::open(table_path, parameters, &[])?.map(|query| Ok(query?.point)).collect();
+        let queries = Queries::open(table_path, parameters, &[])?;
+        return queries.map(|query| query.fault.map_or(Ok(query.point), Err)).collect();
     }
     let points = match options.grid {
         Some(values_per_parameter) => design::points(Design::Grid, parameters, values_per_parameter, options.seed)?,

@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use rom::batch::{Batch, Queries};
+use rom::batch::{Batch, OnBadInput, Queries};
 use rom::{Error, HybridOptions, Model, Problem, Result, Solve};
 use rom_models::refuse;
 use rom_models::table::Table;
@@ -185,21 +185,26 @@ fn answer_queries(subject: &dyn Solve, options: &Options) -> Result<()> {
 /// Answers a query for each row of a table, and streams the results to standard output.
 fn answer_table(subject: &dyn Solve, table_path: &Path, options: &Options) -> Result<()> {
     let queries = Queries::open(table_path, subject.parameters(), &options.settings.pairs())?;
+    if subject.subject().estimates_large_displacements() {
+        console::note(
+            "note: what large displacements would change is estimated for single queries, and not for a table",
+        );
+    }
     let batch = Batch::new(subject.subject(), options.json);
     let extra_columns = queries.extra_names();
-    if !extra_columns.is_empty() {
-        console::note(format!(
-            "note: these columns are no parameters, and are only carried through: {}",
-            extra_columns.join(", ")
-        ));
-    }
+    queries.notes().iter().for_each(|note| console::note(format!("note: {note}")));
 
     let mut stdout = BufWriter::with_capacity(OUTPUT_BUFFER_BYTES, io::stdout().lock());
     check_write(stdout.write_all(batch.header(&extra_columns).as_bytes()))?;
     let outcome = progress::show_during(|watch| {
-        batch.run(queries, &mut |_query, _outputs, line| check_write(stdout.write_all(line.as_bytes())), watch)
+        batch.run(
+            queries,
+            OnBadInput::GoOn,
+            &mut |_query, _outputs, line| check_write(stdout.write_all(line.as_bytes())),
+            watch,
+        )
     });
-    // The rows that were answered are printed even if a later row has stopped the batch.
+    // The rows that were answered are printed even if others were not.
     check_write(stdout.flush())?;
     require_no_failed_queries(outcome?)
 }

@@ -5,10 +5,11 @@ use std::collections::HashMap;
 use crate::Result;
 use crate::error::unknown_name;
 use crate::import::curve::{Curve, Knot, sorted_distinct};
-use crate::import::history::Step;
-use crate::mesh::abaqus::Card;
+use crate::import::history::{JUMP_FRACTION, Step};
+use crate::mesh::abaqus::{Card, normalized};
 
 /// A factor that varies with time.
+#[derive(Default)]
 pub struct Amplitude {
     factor: Curve,
     /// Whether its time runs from the start of the first step, instead of from that of the step that uses it.
@@ -18,25 +19,48 @@ pub struct Amplitude {
 /// The amplitudes of a deck.
 #[derive(Default)]
 pub struct Amplitudes {
-    by_lowercase_name: HashMap<String, Amplitude>,
+    /// By the name in capitals, without blanks.
+    by_name: HashMap<String, Amplitude>,
+}
+
+/// The curve through some pairs of a time and a value. Several values at one time are a jump, which is complete at that time.
+fn with_jumps(pairs: &[[f64; 2]]) -> Curve {
+    let mut curve = Curve::default();
+    for at_one_time in pairs.chunk_by(|[earlier, _], [later, _]| earlier == later) {
+        let [time, value] = at_one_time[at_one_time.len() - 1];
+        if at_one_time.len() > 1 {
+            let lead = curve.knots.last().map_or(time.abs().max(1.0), |before| time - before.argument);
+            curve.knots.push(Knot { argument: time - JUMP_FRACTION * lead, value: at_one_time[0][1] });
+        }
+        curve.knots.push(Knot { argument: time, value });
+    }
+    curve
 }
 
 impl Amplitudes {
     /// Reads `*AMPLITUDE`, whose data are pairs `time, factor`, any number of them per line.
     pub fn read_amplitude(&mut self, card: &Card) -> Result<()> {
-        card.allow_options(&["NAME", "TIME", "DEFINITION", "INPUT"])?;
+        // If the card is refused, those that name it need not be.
+        let name = normalized(card.required_option("NAME")?);
+        if self.by_name.insert(name.clone(), Amplitude::default()).is_some() {
+            return Err(card.error("another amplitude has this name, and a load could mean either; rename one"));
+        }
+        // SMOOTH rounds only the rates, which a static analysis does not use.
+        card.allow_options(&["NAME", "TIME", "DEFINITION", "VALUE", "SMOOTH", "INPUT"])?;
+        card.allow_choices("DEFINITION", &["TABULAR"])?;
+        card.allow_choices("VALUE", &["RELATIVE"])?;
+        card.allow_choices("TIME", &["STEPTIME", "TOTALTIME"])?;
         let mut numbers = Vec::new();
         for line in card.lines() {
             numbers.extend(line.reals()?);
         }
         let (pairs, unpaired) = numbers.as_chunks();
-        let factor: Curve = pairs.iter().map(|&[time, value]| Knot { argument: time, value }).collect();
-        let is_tabular = card.choice("DEFINITION").is_none_or(|definition| definition == "TABULAR");
-        if !is_tabular || pairs.is_empty() || !unpaired.is_empty() || !factor.has_rising_arguments() {
-            return Err(card.error("only tabular amplitudes are supported: pairs of a rising time and a value"));
+        if pairs.is_empty() || !unpaired.is_empty() || !pairs.is_sorted_by(|[earlier, _], [later, _]| earlier <= later)
+        {
+            return Err(card.error("its data must be pairs of a rising time and a value"));
         }
-        let amplitude = Amplitude { factor, is_in_total_time: card.has_choice("TIME", "TOTALTIME") };
-        self.by_lowercase_name.insert(card.required_option("NAME")?.to_lowercase(), amplitude);
+        let amplitude = Amplitude { factor: with_jumps(pairs), is_in_total_time: card.has_choice("TIME", "TOTALTIME") };
+        self.by_name.insert(name, amplitude);
         Ok(())
     }
 
@@ -45,20 +69,20 @@ impl Amplitudes {
         let Some(name) = card.option(option) else {
             return Ok(None);
         };
-        match self.by_lowercase_name.get(&name.to_lowercase()) {
+        match self.by_name.get(&normalized(name)) {
             Some(amplitude) => Ok(Some(amplitude)),
-            None => Err(card.error(unknown_name("amplitude", name, self.by_lowercase_name.keys()))),
+            None => Err(card.error(unknown_name("amplitude", name, self.by_name.keys()))),
         }
     }
 }
 
 impl Amplitude {
-    /// Returns `magnitude` times the amplitude, over total time from the start of `step` on.
+    /// Returns `magnitude` times the amplitude, later by `delay`, over total time from the start of `step` on.
     ///
     /// The curve begins with a jump to its value at the start of the step. An amplitude in step time stops at the end
     /// of the step, while one in total time goes on through later steps.
-    pub fn scale(&self, magnitude: f64, step: Step) -> Curve {
-        let time_origin = if self.is_in_total_time { 0.0 } else { step.start };
+    pub fn scale(&self, magnitude: f64, delay: f64, step: Step) -> Curve {
+        let time_origin = delay + if self.is_in_total_time { 0.0 } else { step.start };
         let last_time = if self.is_in_total_time { f64::INFINITY } else { step.end };
         let end_of_jump = step.end_of_jump();
         let knot_times = self.factor.arguments().map(|time| time + time_origin);
@@ -67,7 +91,12 @@ impl Amplitude {
         let mut curve = Curve::default();
         for time in sorted_distinct([end_of_jump, step.end].into_iter().chain(inner_times)) {
             let sampling_time = if time == end_of_jump { step.start } else { time };
-            curve.knots.push(Knot { argument: time, value: magnitude * self.factor.at(sampling_time - time_origin) });
+            // Subtracting the origin again must not put a knot's time back into its jump.
+            let knot = self.factor.arguments().find(|argument| argument + time_origin == sampling_time);
+            curve.knots.push(Knot {
+                argument: time,
+                value: magnitude * self.factor.at(knot.unwrap_or(sampling_time - time_origin)),
+            });
         }
         curve
     }

@@ -2,15 +2,24 @@
 
 use super::property_tables::{Row, read_properties, read_rows};
 use crate::error::unknown_name;
+use crate::import::Dialect;
 use crate::import::curve::{Curve, Knot, sorted_distinct};
 use crate::import::toml_text::{components_line, has_temperature_table, list, number, number_list, temperature_table};
-use crate::mesh::abaqus::Card;
-use crate::table::parse_real;
+use crate::mesh::abaqus::{Card, normalized};
 use crate::tensor::AXIS_NAMES;
 use crate::{Error, Result};
 
 /// The nine stiffnesses of `*ELASTIC, TYPE=ORTHO` in the card's order: D1111, D1122, D2222 and so on.
 const ORTHOTROPIC_STIFFNESSES: [&str; 9] = ["xxxx", "xxyy", "yyyy", "xxzz", "yyzz", "zzzz", "xyxy", "xzxz", "yzyz"];
+/// The same for `TYPE=ANISO`: D1111, D1122, D2222, D1133, D2233, D3333, D1112 and so on.
+const ANISOTROPIC_STIFFNESSES: [&str; 21] = [
+    "xxxx", "xxyy", "yyyy", "xxzz", "yyzz", "zzzz", "xxxy", "yyxy", "zzxy", "xyxy", "xxxz", "yyxz", "zzxz", "xyxz",
+    "xzxz", "xxyz", "yyyz", "zzyz", "xyyz", "yzxz", "yzyz",
+];
+/// The components of an anisotropic expansion, and of CalculiX's conductivity, in the card's order.
+const DIAGONAL_FIRST: [&str; 6] = ["xx", "yy", "zz", "xy", "xz", "yz"];
+/// Those of Abaqus's conductivity.
+const BY_COLUMNS: [&str; 6] = ["xx", "xy", "yy", "xz", "yz", "zz"];
 /// The planes of the Poisson's ratios and of the shear moduli among the engineering constants, in the card's order.
 const PLANE_NAMES: [&str; 3] = ["xy", "xz", "yz"];
 
@@ -49,13 +58,18 @@ impl Materials {
     /// Reads `*MATERIAL`, which starts the material that the following cards describe.
     pub fn read_material(&mut self, card: &Card) -> Result<()> {
         let name = card.required_option("NAME")?.to_owned();
-        card.allow_options(&["NAME"])?;
+        let is_taken = self.in_deck_order.iter().any(|material| material.name.eq_ignore_ascii_case(&name));
         self.in_deck_order.push(Material { name, ..Material::default() });
-        Ok(())
+        if is_taken {
+            return Err(card.error("another material has this name, and a section could mean either; rename one"));
+        }
+        card.allow_options(&["NAME"])
     }
 
     /// Reads `*ELASTIC`.
     pub fn read_elastic(&mut self, card: &Card) -> Result<()> {
+        // MODULI tells only a viscoelastic material which moduli these are.
+        card.allow_options(&["TYPE", "MODULI"])?;
         let lines = match card.choice("TYPE").as_deref() {
             None | Some("ISO" | "ISOTROPIC") => {
                 let [young, poisson] = read_properties(card)?;
@@ -63,6 +77,9 @@ impl Materials {
             }
             Some("ORTHO" | "ORTHOTROPIC") => {
                 components_line("stiffness", &ORTHOTROPIC_STIFFNESSES, &read_properties::<9>(card)?)
+            }
+            Some("ANISO" | "ANISOTROPIC") => {
+                components_line("stiffness", &ANISOTROPIC_STIFFNESSES, &read_properties::<21>(card)?)
             }
             Some("ENGINEERINGCONSTANTS") => {
                 let [e1, e2, e3, nu12, nu13, nu23, g12, g13, g23] = read_properties(card)?;
@@ -78,6 +95,7 @@ impl Materials {
 
     /// Reads `*PLASTIC`, whose lines are `yield stress, plastic strain, temperature`.
     pub fn read_plastic(&mut self, card: &Card) -> Result<()> {
+        card.allow_options(&["HARDENING"])?;
         if card.choice("HARDENING").is_some_and(|hardening| hardening != "ISOTROPIC") {
             return Err(card.error("only isotropic hardening is supported"));
         }
@@ -92,12 +110,17 @@ impl Materials {
     }
 
     /// Reads `*EXPANSION`. Its coefficients are secants from the temperature that the option `ZERO` gives.
-    pub fn read_expansion(&mut self, card: &Card) -> Result<()> {
-        let mut lines = principal_values_line(card, "expansion")?;
-        let reference_temperature = match card.option("ZERO") {
-            Some(text) => parse_real(text).ok_or_else(|| card.error("ZERO must be a number"))?,
-            None => 0.0,
-        };
+    pub fn read_expansion(&mut self, card: &Card, dialect: Dialect) -> Result<()> {
+        card.allow_options(&["TYPE", "ZERO"])?;
+        let mut lines = tensor_line(card, "expansion", &DIAGONAL_FIRST)?;
+        let has_shear = |row: &Row<6>| row.values[3..] != [0.0; 3];
+        if dialect == Dialect::Abaqus
+            && read_rows(card)?.iter().any(has_shear)
+            && card.choice("TYPE").is_some_and(|kind| kind.starts_with("ANISO"))
+        {
+            return Err(card.error("it is not known whether Abaqus means tensor or engineering shear strains here; give the principal values with an *ORIENTATION"));
+        }
+        let reference_temperature = card.real_option("ZERO")?.unwrap_or(0.0);
         // With a constant coefficient, the reference temperature drops out of the thermal strain.
         if has_temperature_table(&lines) {
             lines += &format!("expansion_zero = {}\n", number(reference_temperature));
@@ -107,14 +130,17 @@ impl Materials {
     }
 
     /// Reads `*CONDUCTIVITY`.
-    pub fn read_conductivity(&mut self, card: &Card) -> Result<()> {
-        let line = principal_values_line(card, "conductivity")?;
+    pub fn read_conductivity(&mut self, card: &Card, dialect: Dialect) -> Result<()> {
+        card.allow_options(&["TYPE"])?;
+        let line =
+            tensor_line(card, "conductivity", if dialect == Dialect::Abaqus { &BY_COLUMNS } else { &DIAGONAL_FIRST })?;
         self.described_by(card)?.conductivity = Some(line);
         Ok(())
     }
 
     /// Reads `*DENSITY`, whose lines are `density, temperature`.
     pub fn read_density(&mut self, card: &Card) -> Result<()> {
+        card.allow_options(&[])?;
         let material = self.described_by(card)?;
         let knot = |Row { values: [density], temperature }| Knot { argument: temperature, value: density };
         material.density = Some(read_rows(card)?.into_iter().map(knot).collect());
@@ -126,12 +152,13 @@ impl Materials {
         let name = card.required_option("MATERIAL")?;
         let materials = &self.in_deck_order;
         let material = materials.iter().find(|material| material.name.eq_ignore_ascii_case(name));
+        let material =
+            material.or_else(|| materials.iter().find(|material| normalized(&material.name) == normalized(name)));
         material.ok_or_else(|| card.error(unknown_name("material", name, materials.iter().map(|known| &known.name))))
     }
 
-    /// Checks the options of a property's card, and returns the material that it describes: the latest one.
+    /// Returns the material that a property's card describes: the latest one.
     fn described_by(&mut self, card: &Card) -> Result<&mut Material> {
-        card.allow_options(&["TYPE", "ZERO", "HARDENING"])?;
         self.in_deck_order.last_mut().ok_or_else(|| card.error("this must follow a *MATERIAL"))
     }
 }
@@ -140,14 +167,15 @@ fn unsupported_type(card: &Card, type_name: &str) -> Error {
     card.error(format!("the type {type_name} is not supported"))
 }
 
-/// Translates a property that has one value, or one along each material axis, into a line with the given `key`.
-fn principal_values_line(card: &Card, key: &str) -> Result<String> {
+/// Translates a property into a line with the given `key`. It has one value, one along each material axis, or these `components`.
+fn tensor_line(card: &Card, key: &str, components: &[&str; 6]) -> Result<String> {
     match card.choice("TYPE").as_deref() {
         None | Some("ISO" | "ISOTROPIC") => {
             let [value] = read_properties(card)?;
             Ok(format!("{key} = {value}\n"))
         }
         Some("ORTHO" | "ORTHOTROPIC") => Ok(components_line(key, &AXIS_NAMES, &read_properties::<3>(card)?)),
+        Some("ANISO" | "ANISOTROPIC") => Ok(components_line(key, components, &read_properties::<6>(card)?)),
         Some(other) => Err(unsupported_type(card, other)),
     }
 }

@@ -1,86 +1,99 @@
-//! `*ORIENTATION`: named systems of material axes.
+//! Local axes: `*ORIENTATION` names them for materials, couplings and tractions, and `*TRANSFORM` gives them to nodes.
 
 use std::array::from_fn;
 use std::collections::HashMap;
 
 use crate::Result;
-use crate::mesh::abaqus::{Card, Scope};
-use crate::tensor::{Matrix3, Vector, cross, dot3, rotation};
-
-/// The unit vectors along a material's x, y and z.
-pub type Axes = [Vector; 3];
+use crate::axes::{Axes, Cylinder, axes_from};
+use crate::mesh::abaqus::{Card, Line, Scope, normalized};
+use crate::tensor::{IDENTITY_MATRIX, Vector, difference, dot3, normalised, rotation};
 
 /// Each instance has separate names for its orientations.
 #[derive(PartialEq, Eq, Hash)]
 struct OrientationKey {
     instance: String,
-    lowercase_name: String,
+    name: String,
 }
 
 impl OrientationKey {
     fn new(instance: &str, name: &str) -> Self {
-        Self { instance: instance.to_owned(), lowercase_name: name.to_lowercase() }
+        Self { instance: instance.to_lowercase(), name: normalized(name) }
     }
 }
 
-/// The orientations of a deck.
+/// The local axes of a deck, in the coordinates of its assembly.
 #[derive(Default)]
 pub struct Orientations {
-    /// The axes in the coordinates of the part, before its instance is turned.
-    axes: HashMap<OrientationKey, Axes>,
+    named: HashMap<OrientationKey, Axes>,
+    /// The axes of each `*TRANSFORM`, and for each node that has any, the index of the last.
+    transforms: Vec<Axes>,
+    transform_of_node: HashMap<u32, usize>,
+}
+
+/// Reads the points `a, b, c` of a data line. Rectangular axes have the origin c, x through a, and b in their x-y plane. The axis
+/// of cylindrical ones runs from a to b.
+fn axes_of_points(line: &Line, is_cylindrical: bool) -> Result<Axes> {
+    let numbers = line.reals()?;
+    let [a, b, c]: [Vector; 3] = from_fn(|point| from_fn(|i| numbers.get(3 * point + i).copied().unwrap_or(0.0)));
+    let axes = if is_cylindrical {
+        normalised(difference(b, a))
+            .map(|direction| Axes { cylinder: Some(Cylinder { origin: a, direction }), ..Axes::MODEL })
+    } else {
+        axes_from(difference(a, c), difference(b, c)).map(|rotation| Axes { cylinder: None, rotation })
+    };
+    axes.ok_or_else(|| line.error("these points define no axes"))
 }
 
 impl Orientations {
-    /// Reads `*ORIENTATION`. Its first line gives the axes by three points. A second line may turn them further.
+    /// Reads `*ORIENTATION`. Its first line gives the axes by points. A second line may turn them further about one of them.
     pub fn read_orientation(&mut self, scope: Scope, card: &Card) -> Result<()> {
-        card.allow_options(&["NAME", "SYSTEM", "DEFINITION"])?;
-        let lines: Vec<Vec<f64>> = card.lines().map(|line| line.reals()).collect::<Result<_>>()?;
-        let axes = axes_from_points(padded_with_zeros(lines.first()));
-        let is_rectangular = card.choice("SYSTEM").is_none_or(|system| system.starts_with('R'));
-        let is_by_coordinates = card.choice("DEFINITION").is_none_or(|definition| definition == "COORDINATES");
-        let are_points_independent = axes.as_flattened().iter().all(|component| component.is_finite());
-        if !(is_rectangular && is_by_coordinates && are_points_independent) {
-            return Err(
-                card.error("only a rectangular system from the coordinates of two independent points is supported")
-            );
-        }
-        let [axis_number, degrees] = padded_with_zeros(lines.get(1));
-        let turning_axis = axes[(axis_number as usize).clamp(1, 3) - 1];
         let key = OrientationKey::new(scope.instance, card.required_option("NAME")?);
-        self.axes.insert(key, rotated(axes, rotation(turning_axis, degrees)));
+        // If the card is refused, those that name it need not be.
+        self.named.insert(OrientationKey::new(&key.instance, &key.name), Axes::MODEL);
+        card.allow_options(&["NAME", "SYSTEM", "DEFINITION"])?;
+        card.allow_choices("SYSTEM", &["R", "RECTANGULAR", "C", "CYLINDRICAL"])?;
+        card.allow_choices("DEFINITION", &["COORDINATES"])?;
+        let mut lines = card.lines();
+        let is_cylindrical = card.choice("SYSTEM").is_some_and(|system| system.starts_with('C'));
+        let mut axes =
+            axes_of_points(&lines.next().ok_or_else(|| card.error("its data are missing"))?, is_cylindrical)?;
+        if let Some(line) = lines.next() {
+            let turning_axis = axes.rotation[(line.real(0)? as usize).clamp(1, 3) - 1];
+            let degrees = line.real(1)?;
+            let turn = if degrees == 0.0 { IDENTITY_MATRIX } else { rotation(turning_axis, degrees) };
+            axes.rotation = axes.rotation.map(|axis| turn.map(|row| dot3(row, axis)));
+        }
+        self.named.insert(key, scope.assembly.placement_of(scope.instance).axes(axes));
         Ok(())
     }
 
-    /// Returns the axes that a name means in a scope, in the coordinates of the assembly. The instance's orientations
-    /// come before those of the top level, and turn with the instance.
-    pub fn find(&self, scope: Scope, name: &str) -> Option<Axes> {
-        [scope.instance, ""].into_iter().find_map(|instance| {
-            let axes = self.axes.get(&OrientationKey::new(instance, name))?;
-            Some(rotated(*axes, scope.assembly.rotation_of(instance)))
-        })
+    /// Reads `*TRANSFORM`, whose axes are those of the supports, forces and equations of its nodes.
+    pub fn read_transform(&mut self, scope: Scope, card: &Card) -> Result<()> {
+        card.allow_options(&["NSET", "TYPE"])?;
+        card.allow_choices("TYPE", &["R", "C"])?;
+        let line = card.lines().next().ok_or_else(|| card.error("its data are missing"))?;
+        let axes = axes_of_points(&line, card.has_choice("TYPE", "C"))?;
+        for node in scope.nodes(&card.keyword_line(), card.required_option("NSET")?)? {
+            self.transform_of_node.insert(node, self.transforms.len());
+        }
+        self.transforms.push(scope.assembly.placement_of(scope.instance).axes(axes));
+        Ok(())
     }
-}
 
-/// Returns the first `N` numbers of a line that may be short or missing.
-fn padded_with_zeros<const N: usize>(line: Option<&Vec<f64>>) -> [f64; N] {
-    from_fn(|index| line.and_then(|numbers| numbers.get(index)).copied().unwrap_or(0.0))
-}
+    /// Returns the axes that a card names in its option `ORIENTATION`, if it has that: those of its instance, of the top level, or
+    /// of the instance before a dot.
+    pub fn named_by(&self, scope: Scope, card: &Card) -> Result<Option<Axes>> {
+        let Some(name) = card.option("ORIENTATION") else { return Ok(None) };
+        let qualified = name.rsplit_once('.');
+        let mut candidates = [(scope.instance, name), ("", name)].into_iter().chain(qualified);
+        match candidates.find_map(|(instance, name)| self.named.get(&OrientationKey::new(instance, name))) {
+            Some(&axes) => Ok(Some(axes)),
+            None => Err(card.error(format!("the orientation {name} is not defined"))),
+        }
+    }
 
-/// Returns the axes with origin c whose x passes through a, and whose x-y plane holds b. They are not finite if the
-/// three points lie on a line.
-fn axes_from_points([ax, ay, az, bx, by, bz, cx, cy, cz]: [f64; 9]) -> Axes {
-    let along_x = [ax - cx, ay - cy, az - cz];
-    let in_xy_plane = [bx - cx, by - cy, bz - cz];
-    let x = normalized(along_x);
-    let z = normalized(cross(along_x, in_xy_plane));
-    [x, cross(z, x), z]
-}
-
-fn normalized(vector: Vector) -> Vector {
-    let length = dot3(vector, vector).sqrt();
-    vector.map(|component| component / length)
-}
-
-fn rotated(axes: Axes, matrix: Matrix3) -> Axes {
-    axes.map(|axis| matrix.map(|row| dot3(row, axis)))
+    /// Returns the axes of a node's degrees of freedom.
+    pub fn at_node(&self, node: u32) -> Axes {
+        self.transform_of_node.get(&node).map_or(Axes::MODEL, |&index| self.transforms[index])
+    }
 }

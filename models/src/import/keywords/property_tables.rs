@@ -17,10 +17,10 @@ pub struct Row<const N: usize> {
 
 /// Reads the rows of a card that has `N` values per row, and sorts them by temperature. There is at least one.
 pub fn read_rows<const N: usize>(card: &Card) -> Result<Vec<Row<N>>> {
-    let lines: Vec<Line> = card.lines().collect();
+    let mut lines = card.lines();
     let mut rows = Vec::new();
-    for row_lines in lines.chunks(N.div_ceil(VALUES_PER_LINE)) {
-        rows.push(read_row(card, row_lines)?);
+    while let Some(first_line) = lines.next() {
+        rows.push(read_row(card, first_line, &mut lines)?);
     }
     if rows.is_empty() {
         return Err(card.error("its data are missing"));
@@ -29,16 +29,26 @@ pub fn read_rows<const N: usize>(card: &Card) -> Result<Vec<Row<N>>> {
     Ok(rows)
 }
 
-fn read_row<const N: usize>(card: &Card, lines: &[Line]) -> Result<Row<N>> {
-    let mut numbers = Vec::new();
-    for (line_index, line) in lines.iter().enumerate() {
-        numbers.resize(VALUES_PER_LINE * line_index, 0.0);
+/// Reads a row from its first line, and from as many further lines as its values need.
+fn read_row<'a, const N: usize>(
+    card: &Card,
+    first_line: Line,
+    lines: &mut impl Iterator<Item = Line<'a>>,
+) -> Result<Row<N>> {
+    let mut numbers = first_line.reals()?;
+    // A line that is not full stands for a full one that ends in zeros.
+    let padded_length = |numbers: &[f64]| numbers.len().max(1).next_multiple_of(VALUES_PER_LINE);
+    while padded_length(&numbers) < N {
+        numbers.resize(padded_length(&numbers), 0.0);
+        let line = lines.next().ok_or_else(|| {
+            first_line.error(format!("*{} needs {N} values, {VALUES_PER_LINE} per line", card.spelling))
+        })?;
         numbers.extend(line.reals()?);
     }
     if numbers.len() > N + 1 {
         let message =
             format!("*{} takes {N} values and a temperature; field variables are not supported", card.spelling);
-        return Err(lines[0].error(message));
+        return Err(first_line.error(message));
     }
     numbers.resize(N + 1, 0.0);
     Ok(Row { values: std::array::from_fn(|column| numbers[column]), temperature: numbers[N] })

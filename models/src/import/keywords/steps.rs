@@ -5,6 +5,7 @@
 use crate::Result;
 use crate::import::condition::InitialTemperatures;
 use crate::import::history::{History, Step};
+use crate::import::{Dialect, blockers};
 use crate::mesh::abaqus::Card;
 
 /// The limit on the increments of one step. A deck's increment is often a cautious first try that its solver would
@@ -41,39 +42,73 @@ pub struct Steps<'a> {
     procedure: Option<Procedure>,
     /// The step whose `*END STEP` is still to come.
     open_step: Option<Step>,
+    /// The first step that asks for large displacements.
+    nonlinear_step: Option<&'a Card>,
 }
 
-impl Steps<'_> {
-    /// Reads `*STEP`.
-    pub fn read_step(&mut self, card: &Card) -> Result<()> {
-        card.allow_options(&["NAME", "INC", "INCF", "NLGEOM", "AMPLITUDE", "EXTRAPOLATION", "UNSYMM"])?;
-        if card.choice("NLGEOM").is_some_and(|nonlinear_geometry| nonlinear_geometry != "NO") {
-            return Err(card.error("NLGEOM is not supported: strains and rotations are small here"));
+/// What the analysis cards that we read solve for. The coupled and the uncoupled one are the same here, since no supported keyword
+/// lets the displacement act on the temperature.
+fn procedure_of(keyword: &str) -> Option<Procedure> {
+    match keyword {
+        "STATIC" => Some(Procedure { solves_heat: false, solves_mechanics: true }),
+        "HEATTRANSFER" => Some(Procedure { solves_heat: true, solves_mechanics: false }),
+        "UNCOUPLEDTEMPERATURE-DISPLACEMENT" | "COUPLEDTEMPERATURE-DISPLACEMENT" => {
+            Some(Procedure { solves_heat: true, solves_mechanics: true })
         }
-        if self.open_step.is_some() {
-            return Err(card.error("the step before this one has no *END STEP"));
+        _ => None,
+    }
+}
+
+/// Whether a keyword is that of an analysis card, supported or not.
+pub fn is_analysis(keyword: &str) -> bool {
+    procedure_of(keyword).is_some() || blockers::PROCEDURES.contains(&keyword)
+}
+
+impl<'a> Steps<'a> {
+    pub fn new(dialect: Dialect) -> Self {
+        Self { history: History::new(dialect), ..Self::default() }
+    }
+
+    /// Reads `*STEP`. The step is opened even if the card is refused, so that its other cards are judged by themselves.
+    pub fn read_step(&mut self, card: &'a Card) -> Result<()> {
+        if card.choice("NLGEOM").is_some_and(|nonlinear_geometry| nonlinear_geometry != "NO") {
+            self.nonlinear_step.get_or_insert(card);
         }
         self.history.begin_step();
         let start = self.end_time();
-        self.open_step = Some(Step { start, end: start, applies_at_once: card.has_choice("AMPLITUDE", "STEP") });
+        let unfinished =
+            self.open_step.replace(Step { start, end: start, applies_at_once: card.has_choice("AMPLITUDE", "STEP") });
         self.step_count += 1;
-        Ok(())
+        if unfinished.is_some() {
+            return Err(card.error("the step before this one has no *END STEP"));
+        }
+        card.allow_options(&[
+            "NAME",
+            "INC",
+            "INCF",
+            "NLGEOM",
+            "AMPLITUDE",
+            "EXTRAPOLATION",
+            "UNSYMM",
+            "CONVERTSDI",
+            "SOLVER",
+        ])?;
+        card.allow_choices("AMPLITUDE", &["STEP", "RAMP"])
     }
 
-    /// Reads `*STATIC`.
-    pub fn read_static(&mut self, card: &Card) -> Result<()> {
-        self.read_analysis(card, Procedure { solves_heat: false, solves_mechanics: true })
+    /// Refuses `NLGEOM`, unless there is no displacement.
+    pub fn require_small_displacements(&self) -> Result<()> {
+        match self.nonlinear_step.filter(|_| self.procedure.is_none_or(|procedure| procedure.solves_mechanics)) {
+            Some(card) => Err(card.error(
+                "NLGEOM asks for large displacements; --small-strain solves without them, and estimates what they would change",
+            )),
+            None => Ok(()),
+        }
     }
 
-    /// Reads `*HEAT TRANSFER`.
-    pub fn read_heat_transfer(&mut self, card: &Card) -> Result<()> {
-        self.read_analysis(card, Procedure { solves_heat: true, solves_mechanics: false })
-    }
-
-    /// Reads `*COUPLED` or `*UNCOUPLED TEMPERATURE-DISPLACEMENT`. They are the same here, since no supported keyword
-    /// lets the displacement act on the temperature.
-    pub fn read_temperature_displacement(&mut self, card: &Card) -> Result<()> {
-        self.read_analysis(card, Procedure { solves_heat: true, solves_mechanics: true })
+    /// Whether a step is open.
+    pub fn is_in_step(&self) -> bool {
+        self.open_step.is_some()
     }
 
     /// Reads `*END STEP`.
@@ -85,32 +120,39 @@ impl Steps<'_> {
     }
 
     /// Reads an analysis card, whose data line is `time increment, time period`.
-    fn read_analysis(&mut self, card: &Card, procedure: Procedure) -> Result<()> {
-        card.allow_options(&["STEADYSTATE", "DIRECT", "SOLVER", "DELTMX"])?;
-        let numbers = match card.lines().next() {
-            Some(line) => line.reals()?,
-            None => Vec::new(),
+    pub fn read_analysis(&mut self, card: &Card) -> Result<()> {
+        let Some(procedure) = procedure_of(&card.keyword) else {
+            self.give_period(card, DEFAULT_PERIOD, DEFAULT_PERIOD)?;
+            return Err(card.error(blockers::cause_of(&card.keyword)));
         };
-        let positive_field = |index: usize| numbers.get(index).copied().filter(|&value| value > 0.0);
+        let numbers = card.lines().next().map_or(Ok(Vec::new()), |line| line.reals());
+        let positive_field = |index: usize| numbers.as_ref().ok()?.get(index).copied().filter(|&value| value > 0.0);
         let period = positive_field(1).unwrap_or(DEFAULT_PERIOD);
-        let increment = positive_field(0).unwrap_or(period);
+        self.give_period(card, period, positive_field(0).unwrap_or(period))?;
+        numbers?;
 
+        // No supported material creeps, and the other options only steer the increments.
+        card.allow_options(&["STEADYSTATE", "DIRECT", "SOLVER", "DELTMX", "MXDEM", "CREEP", "CETOL", "END"])?;
+        card.allow_choices("END", &["PERIOD"])?;
         if procedure.solves_heat && !card.has_option("STEADYSTATE") {
             return Err(card.error("only STEADY STATE heat transfer is supported"));
         }
-        if self.procedure.is_some_and(|earlier| earlier != procedure) {
+        if *self.procedure.get_or_insert(procedure) != procedure {
             return Err(
                 card.error("all steps must be of one kind; for thermal stress use *UNCOUPLED TEMPERATURE-DISPLACEMENT")
             );
         }
-        self.procedure = Some(procedure);
+        Ok(())
+    }
+
+    fn give_period(&mut self, card: &Card, period: f64, increment: f64) -> Result<()> {
         match &mut self.open_step {
             Some(step) if !step.has_analysis() && (MIN_RELATIVE_PERIOD * step.start..MAX_PERIOD).contains(&period) => {
                 step.end = step.start + period;
                 self.increment_ends.extend(equal_increment_ends(step.start, period, increment));
                 Ok(())
             }
-            _ => Err(card.error("each *STEP needs one analysis card, with a sensible time period, before its loads")),
+            _ => Err(card.error("each *STEP needs one analysis card, with a sensible time period")),
         }
     }
 
@@ -120,7 +162,7 @@ impl Steps<'_> {
         match self.open_step {
             Some(step) if step.has_analysis() => Ok(step),
             None if is_constant_support && self.step_count == 0 => Ok(Step::default()),
-            _ => Err(load_card.error("this belongs in a step, after its analysis card")),
+            _ => Err(load_card.error("this belongs in a step that has an analysis card")),
         }
     }
 

@@ -4,8 +4,7 @@ use crate::import::condition::Quantity;
 use crate::import::curve::Curve;
 use crate::import::keywords::{Material, Model, Procedure};
 use crate::import::toml_text::time_table;
-use crate::kinematics::Kinematics;
-use crate::mesh::{Draft, sorted};
+
 use crate::{Result, refuse};
 
 /// A model whose temperatures a problem file can express, with what follows from its cards as a whole.
@@ -30,9 +29,9 @@ pub struct Analysis<'a> {
 
 impl<'a> Analysis<'a> {
     /// Gathers the facts, and refuses a deck whose temperatures contradict its procedure.
-    pub fn new(model: &'a Model<'a>, procedure: Procedure, kinematics: Kinematics, draft: &Draft) -> Result<Self> {
-        let elements = 0..draft.entities.len() as u32;
-        let used_nodes = sorted(elements.flat_map(|element| draft.entity_nodes(element)).copied().collect());
+    pub fn new(model: &'a Model<'a>, procedure: Procedure) -> Result<Self> {
+        let is_used = &model.relations.is_in_element;
+        let used_nodes: Vec<u32> = (0..is_used.len() as u32).filter(|&node| is_used[node as usize]).collect();
         let Some(&first_node) = used_nodes.first() else { refuse!("the deck has no elements") };
         let initial_temperature = model.initial_temperatures.at(first_node);
         let is_uneven = used_nodes.iter().any(|&node| model.initial_temperatures.at(node) != initial_temperature);
@@ -60,7 +59,7 @@ impl<'a> Analysis<'a> {
         Ok(Self {
             model,
             procedure,
-            dimension: kinematics.dimension(),
+            dimension: model.kinematics.dimension(),
             used_nodes,
             initial_temperature,
             is_initial_temperature_uneven: is_uneven,

@@ -3,15 +3,18 @@
 use std::collections::HashMap;
 
 use super::analysis::Analysis;
+use super::groups::find_or_add;
 use crate::Result;
 use crate::import::condition::{Condition, ConditionKey, Quantity, Target};
 use crate::import::curve::Curve;
-use crate::mesh::{Draft, Group, sorted};
+use crate::mesh::{Draft, Group};
 
 /// The targets on which one quantity has the same value at all times.
 pub struct Batch<'a> {
     /// What is prescribed.
     pub quantity: Quantity,
+    /// As in the key of a condition.
+    pub frame: Option<usize>,
     /// The condition of the first target, which stands for those of all.
     pub condition: &'a Condition<'a>,
     /// The sink temperature of a film. It has no knots for any other quantity.
@@ -26,6 +29,9 @@ pub struct Batch<'a> {
 #[derive(PartialEq, Eq, Hash)]
 struct BatchKey<'a> {
     quantity: Quantity,
+    frame: Option<usize>,
+    /// A target must not stand twice in one batch.
+    origin: usize,
     curve: Vec<u64>,
     sink_temperature: Vec<u64>,
     density: u64,
@@ -34,7 +40,7 @@ struct BatchKey<'a> {
 }
 
 /// Gathers the conditions into batches, in the order of their quantities and then of their first targets.
-pub fn gather_batches<'a>(analysis: &Analysis<'a>) -> Result<Vec<Batch<'a>>> {
+pub fn gather_batches<'a>(analysis: &Analysis<'a>, draft: &mut Draft) -> Result<Vec<Batch<'a>>> {
     let mut batches: Vec<Batch> = Vec::new();
     let mut batch_indices = HashMap::new();
     for (&key, condition) in &analysis.model.steps.history.conditions {
@@ -42,8 +48,8 @@ pub fn gather_batches<'a>(analysis: &Analysis<'a>) -> Result<Vec<Batch<'a>>> {
         if matches!(key.quantity, Quantity::SinkTemperature | Quantity::TemperatureField) {
             continue;
         }
-        let batch = Batch::without_targets(analysis, key, condition)?;
-        let index = *batch_indices.entry(batch.key()).or_insert(batches.len());
+        let batch = Batch::without_targets(analysis, draft, key, condition)?;
+        let index = *batch_indices.entry(batch.key(key.origin)).or_insert(batches.len());
         if index == batches.len() {
             batches.push(batch);
         }
@@ -54,32 +60,38 @@ pub fn gather_batches<'a>(analysis: &Analysis<'a>) -> Result<Vec<Batch<'a>>> {
 
 impl<'a> Batch<'a> {
     /// Makes the empty batch that a condition belongs in.
-    fn without_targets(analysis: &Analysis, key: ConditionKey, condition: &'a Condition<'a>) -> Result<Self> {
-        let ConditionKey { quantity, target } = key;
+    fn without_targets(
+        analysis: &Analysis,
+        draft: &mut Draft,
+        key: ConditionKey,
+        condition: &'a Condition<'a>,
+    ) -> Result<Self> {
+        let ConditionKey { quantity, target, frame, .. } = key;
         let model = analysis.model;
         let mut batch =
-            Self { quantity, condition, sink_temperature: Curve::default(), density: 0.0, targets: Vec::new() };
+            Self { quantity, frame, condition, sink_temperature: Curve::default(), density: 0.0, targets: Vec::new() };
         match (quantity, target) {
             (Quantity::FilmCoefficient, _) => {
-                let sink_key = ConditionKey { quantity: Quantity::SinkTemperature, target };
+                let sink_key = ConditionKey { quantity: Quantity::SinkTemperature, ..key };
                 if let Some(sink) = model.steps.history.conditions.get(&sink_key) {
                     batch.sink_temperature = sink.curve.clone();
                 }
             }
             (Quantity::Gravity { .. } | Quantity::Centrifugal { .. }, Target::Element(element)) => {
-                // Mass is conserved, so it is the density at the initial temperature that counts.
-                let density = model.density(element, analysis.initial_temperature);
-                batch.density = density.ok_or_else(|| condition.card.error("this needs a *DENSITY"))?;
+                batch.density = initial_density(analysis, draft, element)
+                    .ok_or_else(|| condition.card.error("this needs a *DENSITY"))?;
             }
             _ => {}
         }
         Ok(batch)
     }
 
-    fn key(&self) -> BatchKey<'a> {
+    fn key(&self, origin: usize) -> BatchKey<'a> {
         let target_name = self.condition.target_name.as_str();
         BatchKey {
             quantity: self.quantity,
+            frame: self.frame,
+            origin,
             curve: bits_of(&self.condition.curve),
             sink_temperature: bits_of(&self.sink_temperature),
             density: self.density.to_bits(),
@@ -89,18 +101,7 @@ impl<'a> Batch<'a> {
 
     /// Returns the name of a group of exactly these targets: the set that the deck named, or else a new group.
     pub fn find_or_add_group(&self, draft: &mut Draft) -> String {
-        let members = self.members();
-        let stem = self.group_name_stem();
-        if draft.find_group(&stem).is_some_and(|set| has_exactly(set, &members)) {
-            return stem;
-        }
-        let mut suffix = draft.groups.len();
-        while draft.find_group(&format!("{stem}_{suffix}")).is_some() {
-            suffix += 1;
-        }
-        let name = format!("{stem}_{suffix}");
-        *draft.group(&name) = Group { name: name.clone(), ..members };
-        name
+        find_or_add(draft, &self.group_name_stem(), self.members())
     }
 
     /// Returns the targets as a group with no name.
@@ -123,6 +124,21 @@ impl<'a> Batch<'a> {
     }
 }
 
+/// The mass is conserved, so an element has its density at the initial temperature. Where that varies, it has the mean over its nodes.
+fn initial_density(analysis: &Analysis, draft: &mut Draft, element: u32) -> Option<f64> {
+    const UNEVEN: &str = "the density varies with the initial temperature, and each element is given its mean density";
+    let curve = analysis.model.density(element)?;
+    let temperatures = &analysis.model.initial_temperatures;
+    let densities: Vec<f64> = draft.entity_nodes(element).iter().map(|&node| curve.at(temperatures.at(node))).collect();
+    if densities.iter().all(|&density| density == densities[0]) {
+        return densities.first().copied();
+    }
+    if !draft.warnings.iter().any(|warning| warning == UNEVEN) {
+        draft.warnings.push(UNEVEN.to_owned());
+    }
+    Some(densities.iter().sum::<f64>() / densities.len() as f64)
+}
+
 fn bits_of(curve: &Curve) -> Vec<u64> {
     curve.knots.iter().flat_map(|knot| [knot.argument.to_bits(), knot.value.to_bits()]).collect()
 }
@@ -130,11 +146,4 @@ fn bits_of(curve: &Curve) -> Vec<u64> {
 /// Tells the label of a single node or element from the name of a set.
 fn is_label(target_name: &str) -> bool {
     target_name.parse::<u64>().is_ok()
-}
-
-/// Tells whether a set has exactly the given members, which are sorted. Its members of other kinds do not matter.
-fn has_exactly(set: &Group, members: &Group) -> bool {
-    (members.nodes.is_empty() || sorted(set.nodes.clone()) == members.nodes)
-        && (members.elements.is_empty() || sorted(set.elements.clone()) == members.elements)
-        && (members.faces.is_empty() || sorted(set.faces.clone()) == members.faces)
 }

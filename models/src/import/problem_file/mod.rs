@@ -3,12 +3,17 @@
 mod analysis;
 mod batches;
 mod conditions;
+mod constraints;
+mod groups;
 mod materials;
+mod suggestions;
 mod temperatures;
 
 use analysis::Analysis;
 use conditions::condition_lists;
+use constraints::{AdjustedTie, WrittenConstraints};
 use materials::material_sections;
+use suggestions::Suggestions;
 use temperatures::{TemperatureTable, given_temperature_key};
 
 use super::curve::sorted_distinct;
@@ -23,18 +28,16 @@ use crate::tensor::AXIS_NAMES;
 /// The name by which the problem file refers to its mesh.
 pub const MESH_FILE: &str = "mesh.inp";
 
-const PARAMETERS_HINT: &str = "
-# To vary a value, declare a parameter here and write its name, in quotes, in place of the number:
-# [parameters]
-# stiffness = { range = [150e3, 250e3] }
-";
-
 /// A problem file, and the files besides the mesh that it refers to.
 pub struct ProblemFile {
     /// The text of the problem file.
     pub text: String,
     /// The temperatures by node, if the deck gives a field that is not uniform.
     pub temperature_tables: Vec<TemperatureTable>,
+    /// The ties whose gaps are to be closed in the mesh.
+    pub adjusted_ties: Vec<AdjustedTie>,
+    /// The names of the parameters that the text suggests.
+    pub suggested_parameters: Vec<String>,
 }
 
 /// Writes the problem file. Where a condition acts on no set of the deck, this adds a group for it to the assembly.
@@ -42,50 +45,67 @@ pub fn write(
     deck_name: &str,
     model: &Model,
     procedure: Procedure,
-    kinematics: Kinematics,
+    estimates_large_displacements: bool,
     assembly: &mut Assembly,
 ) -> Result<ProblemFile> {
-    let analysis = Analysis::new(model, procedure, kinematics, &assembly.draft)?;
-    let conditions = condition_lists(&analysis, &mut assembly.draft)?;
+    let analysis = Analysis::new(model, procedure)?;
+    let mut suggestions = Suggestions::default();
+    let materials = material_sections(&analysis, assembly, &mut suggestions)?;
+    let conditions = condition_lists(&analysis, &mut assembly.draft, &mut suggestions)?;
+    let constraints = WrittenConstraints::new(&analysis, &mut assembly.draft);
+    let constraints_key =
+        |entries: &str| if entries.is_empty() { String::new() } else { format!("constraints = [\n{entries}]\n") };
     let mut temperature_tables = Vec::new();
 
-    let mut text = format!("# Imported from {}. Units are the deck's.\n", quoted(deck_name));
-    text += &mesh_section(model, kinematics);
-    text += PARAMETERS_HINT;
-    text += &material_sections(&analysis, assembly)?;
+    let mut text =
+        format!("# Imported from {}, as a deck for {}. Units are the deck's.\n", quoted(deck_name), model.dialect);
+    text += &mesh_section(model)?;
+    text += &suggestions.comment();
+    text += &materials;
     if analysis.is_time_dependent {
         text += &time_section(model);
     }
     if procedure.solves_heat {
         text += &format!("\n[heat]\nconditions = [\n{}]\n", conditions.thermal);
+        text += &constraints_key(&constraints.lists.thermal);
     }
     if procedure.solves_mechanics {
         text += "\n[mechanics]\n";
+        if estimates_large_displacements {
+            text += "estimate_large_displacements = true\n";
+        }
         if analysis.has_temperature {
             text += &stress_free_temperature_key(&analysis);
             if !procedure.solves_heat {
                 text += &given_temperature_key(&analysis, &assembly.draft.node_labels, &mut temperature_tables);
             }
         }
+        text += &constraints.points;
         text += &format!("conditions = [\n{}]\n", conditions.mechanical);
+        text += &constraints_key(&constraints.lists.mechanical);
     }
     text += &outputs_section(&analysis);
-    Ok(ProblemFile { text, temperature_tables })
+    Ok(ProblemFile {
+        text,
+        temperature_tables,
+        adjusted_ties: constraints.adjusted_ties,
+        suggested_parameters: suggestions.names(),
+    })
 }
 
-fn mesh_section(model: &Model, kinematics: Kinematics) -> String {
+fn mesh_section(model: &Model) -> Result<String> {
     let mut text = format!("[mesh]\nfile = \"{MESH_FILE}\"\n");
-    text += match kinematics {
+    text += match model.kinematics {
         Kinematics::Spatial => "",
         Kinematics::PlaneStress => "kinematics = \"plane-stress\"\n",
         Kinematics::PlaneStrain => "kinematics = \"plane-strain\"\n",
         Kinematics::GeneralizedPlaneStrain => "kinematics = \"generalized-plane-strain\"\n",
         Kinematics::Axisymmetric => "kinematics = \"axisymmetric\"\n",
     };
-    if let Some(thickness) = model.sections.thickness() {
+    if let Some(thickness) = model.sections.thickness()? {
         text += &format!("thickness = {}\n", number(thickness));
     }
-    text
+    Ok(text)
 }
 
 /// The problem is solved at the end of each increment of the deck, and at each knot of a condition in between.

@@ -45,7 +45,7 @@ fn field_times(analysis: &Analysis) -> Vec<f64> {
 
 /// Returns what `*TEMPERATURE` prescribes for a node, if anything.
 fn prescribed_curve<'a>(analysis: &Analysis<'a>, node: u32) -> Option<&'a Curve> {
-    let key = ConditionKey { quantity: Quantity::TemperatureField, target: Target::Node(node) };
+    let key = ConditionKey { quantity: Quantity::TemperatureField, target: Target::Node(node), frame: None, origin: 0 };
     analysis.model.steps.history.conditions.get(&key).map(|condition| &condition.curve)
 }
 

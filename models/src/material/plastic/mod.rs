@@ -31,10 +31,11 @@ use super::{
     CUMULATED_PLASTIC_STRAIN, ExactStep, InelasticLaw, Linearisation, Material, RampControl, RampStep, Response,
     StateReader, StateVariable, StateWriter, Step, Stiffness,
 };
+use crate::axes::Axes;
 use crate::expression::{Datum, Scope};
 use crate::tensor::{
-    FROM_MANDEL, Matrix3, Tangent, Tensor, apply, apply_transposed, change_of_axes, contract, deviator, plus,
-    positive_inverse, product, rotation, unit,
+    FROM_MANDEL, Tangent, Tensor, apply, apply_transposed, change_of_axes, contract, deviator, plus, positive_inverse,
+    product, rotation, unit,
 };
 use crate::{Error, Result};
 use closest_point::Projection;
@@ -53,8 +54,8 @@ pub struct Plasticity {
     place: String,
     surface: SurfaceData,
     hardening: Hardening,
-    /// The material's axes, as rows, where they are not the model's.
-    axes: Option<Matrix3>,
+    /// The material's axes, where they are not the model's.
+    axes: Option<Axes>,
     /// A further rotation of the surface about the material's z axis, in degrees.
     angle: Option<Datum>,
     /// The surface, built once, if its data and the angle are constants.
@@ -107,11 +108,12 @@ impl Plasticity {
         place: String,
         surface: SurfaceData,
         hardening: Hardening,
-        axes: Option<Matrix3>,
+        axes: Option<Axes>,
         angle: Option<Datum>,
     ) -> Result<Self> {
         let mut law = Self { place, surface, hardening, axes, angle, constant_surface: None };
-        if law.surface.data().into_iter().chain(&law.angle).all(|datum| datum.expr.constant().is_some()) {
+        let is_constant = law.surface.data().into_iter().chain(&law.angle).all(|datum| datum.expr.constant().is_some());
+        if is_constant && axes.is_none_or(|axes| axes.cylinder.is_none()) {
             law.constant_surface = Some(law.surface_at(&Scope::new(&[], 0.0))?.into_owned());
         }
         Ok(law)
@@ -122,7 +124,7 @@ impl Plasticity {
         if let Some(surface) = &self.constant_surface {
             return Ok(Cow::Borrowed(surface));
         }
-        let mut to_surface_axes = self.axes.as_ref().map_or(from_fn(unit), change_of_axes);
+        let mut to_surface_axes = self.axes.map_or(from_fn(unit), |axes| change_of_axes(&axes.at(scope.position)));
         if let Some(angle) = &self.angle {
             let about_z = rotation([0.0, 0.0, 1.0], angle.value(scope)?);
             to_surface_axes = product(&change_of_axes(&about_z), &to_surface_axes);

@@ -5,12 +5,13 @@
 
 use std::collections::HashMap;
 
-use super::card::{Card, Line};
-use crate::Result;
+use super::card::{Card, Line, normalized};
+use super::placement::Placement;
 use crate::error::unknown_name;
 use crate::mesh::draft::Numbering;
-use crate::mesh::{Draft, Entity, Face, Group};
-use crate::tensor::Matrix3;
+use crate::mesh::sets::ABSENT;
+use crate::mesh::{Draft, Entity, Face, Group, sorted};
+use crate::{Error, Result};
 
 /// The mesh of a deck with all its instances in place, and the cards that are not about the mesh.
 #[derive(Default)]
@@ -26,8 +27,26 @@ pub struct Assembly<'a> {
     pub structural_cards: Vec<StructuralCard<'a>>,
     /// The labels of each instance, by its name in lower case.
     pub(super) numberings: HashMap<String, InstanceNumbering>,
-    /// The rotation of each turned instance, by its name.
-    pub(super) rotations: HashMap<String, Matrix3>,
+    /// The placement of each instance, by its name in lower case.
+    pub(super) placements: HashMap<String, Placement>,
+    /// The name on the `*ASSEMBLY` card, with which other names may begin.
+    pub(super) name: String,
+    /// Blanks do not count in a name without quotes. This has the first spelling of each such name, by its letters.
+    spellings: HashMap<String, String>,
+    /// The group that holds each surface of nodes, by the surface's name in lower case.
+    pub(super) nodal_surfaces: HashMap<String, String>,
+    /// The nodes of each `UNSORTED` set as the deck lists them, by its name in lower case.
+    pub(super) unsorted_sets: HashMap<String, Vec<u32>>,
+    /// The errors of the cards that could not be read.
+    pub faults: Vec<Error>,
+}
+
+/// What `*SURFACE` defines: faces, or else nodes.
+pub struct Surface {
+    /// The name of its group in the draft.
+    pub name: String,
+    pub faces: Vec<Face>,
+    pub nodes: Vec<u32>,
 }
 
 /// A card with the instance that it belongs to.
@@ -91,15 +110,42 @@ impl Assembly<'_> {
         Scope { assembly: self, instance }
     }
 
-    /// Returns the rotation that takes a direction in a part to that direction in its instance.
-    pub fn rotation_of(&self, instance: &str) -> Matrix3 {
-        const NO_ROTATION: Matrix3 = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
-        self.rotations.get(instance).copied().unwrap_or(NO_ROTATION)
+    /// Returns the motion that takes a part to its instance.
+    pub fn placement_of(&self, instance: &str) -> Placement {
+        self.placements.get(&instance.to_lowercase()).copied().unwrap_or_default()
     }
 
-    /// Returns an instance's set of that name, which is made if need be.
-    pub(super) fn set_mut(&mut self, instance: &str, name: &str) -> &mut Group {
-        self.draft.group(&qualified_name(instance, name))
+    /// Returns the instance's set that an option of a card names. It is made if need be.
+    pub(super) fn set_named_by(&mut self, instance: &str, card: &Card, option: &str) -> Result<&mut Group> {
+        let name = qualified_name(instance, card.required_option(option)?);
+        if card.is_quoted(option) {
+            return Ok(self.draft.group(&name));
+        }
+        Ok(self.draft.group(self.spellings.entry(normalized(&name)).or_insert(name)))
+    }
+
+    /// Names two elements that have the same nodes, if there are any. A mesh holds only one of them.
+    pub fn overlaid_elements(&self) -> Option<String> {
+        let draft = &self.draft;
+        let first_occurrences = draft.first_occurrences(draft.highest_dimension());
+        let (first, second) =
+            first_occurrences.into_iter().zip(0..).find(|&(first, second)| ![ABSENT, second].contains(&first))?;
+        let place = &self.continuum_types.first()?.first_card.place;
+        let [first, second] = [first, second].map(|entity| draft.entity_labels[entity as usize]);
+        Some(format!("{place}: the elements {first} and {second} have the same nodes"))
+    }
+
+    /// Returns a name without the assembly's before it, and without quotes. Any part of `assembly.instance.set` may have those.
+    fn unqualified(&self, name: &str) -> String {
+        let name = name.replace('"', "");
+        match name.split_once('.') {
+            Some((first, rest))
+                if first.eq_ignore_ascii_case(&self.name) && !self.numberings.contains_key(&first.to_lowercase()) =>
+            {
+                rest.to_owned()
+            }
+            _ => name,
+        }
     }
 }
 
@@ -123,9 +169,42 @@ impl MemberKind {
 impl<'a> Scope<'a> {
     /// Returns the set or surface that a name means here: that of this instance, or else that of the top level.
     pub fn find_set(self, name: &str) -> Option<&'a Group> {
+        let Assembly { draft, spellings, .. } = self.assembly;
+        let find = |name: &str| draft.find_group(name).or_else(|| draft.find_group(spellings.get(&normalized(name))?));
+        find(&qualified_name(self.instance, name))
+            .or_else(|| find(name))
+            .or_else(|| find(&self.assembly.unqualified(name)))
+    }
+
+    /// Returns the surface that a field or an option on `line` names.
+    pub fn surface(self, line: &Line, name: &str) -> Result<Surface> {
         let draft = &self.assembly.draft;
-        // Either half of `instance.set` may be in quotes.
-        draft.find_group(&qualified_name(self.instance, name)).or_else(|| draft.find_group(&name.replace('"', "")))
+        let namesake = self.find_set(name);
+        let of_nodes =
+            namesake.and_then(|set| draft.find_group(self.assembly.nodal_surfaces.get(&set.name.to_lowercase())?));
+        match (namesake.filter(|set| !set.faces.is_empty()), of_nodes) {
+            (Some(set), _) => {
+                Ok(Surface { name: set.name.clone(), faces: sorted(set.faces.clone()), nodes: Vec::new() })
+            }
+            (None, Some(set)) => {
+                Ok(Surface { name: set.name.clone(), faces: Vec::new(), nodes: sorted(set.nodes.clone()) })
+            }
+            (None, None) => Err(line.error(format!("`{name:.80}` is no surface"))),
+        }
+    }
+
+    /// As [`nodes`](Self::nodes), in the order in which the sets of an equation are paired: by label, unless a set is `UNSORTED`.
+    pub fn ordered_nodes(self, line: &Line, field: &str) -> Result<Vec<u32>> {
+        let mut nodes = self.nodes(line, field)?;
+        if nodes.len() > 1
+            && let Some(listed) =
+                self.find_set(field).and_then(|set| self.assembly.unsorted_sets.get(&set.name.to_lowercase()))
+        {
+            return Ok(listed.clone());
+        }
+        nodes.sort_by_key(|&node| (self.assembly.draft.node_labels[node as usize], node));
+        nodes.dedup();
+        Ok(nodes)
     }
 
     /// Returns the element set that an option of `card` names.
@@ -143,11 +222,11 @@ impl<'a> Scope<'a> {
         self.members(MemberKind::Element, line, field)
     }
 
-    /// Returns the faces that a line `elements, face` names. The face is a letter and a number, such as `S2` or `P2`.
+    /// Returns the faces that a line `elements, face` names. The face is a word and a number, such as `S2` or `P2`.
     pub fn element_faces(self, line: &Line) -> Result<Vec<Face>> {
         let draft = &self.assembly.draft;
         let face_label = line.field(1);
-        let face_number = face_label.get(1..).and_then(|digits| digits.parse::<u8>().ok());
+        let face_number = face_label.trim_start_matches(char::is_alphabetic).trim().parse::<u8>().ok();
         // The deck counts an element's faces from one, in the order of our sides.
         let side = face_number.and_then(|number| number.checked_sub(1));
         let mut faces = Vec::new();
@@ -176,8 +255,9 @@ impl<'a> Scope<'a> {
 
     /// Returns the nodes or elements that a field of `line` names by a label, by `instance.label` or by a set.
     pub(super) fn members(self, kind: MemberKind, line: &Line, field: &str) -> Result<Vec<u32>> {
-        let (instance, label) = match field.rsplit_once('.') {
-            Some((instance, label)) => (instance.trim_matches('"'), label),
+        let qualified = field.contains('.').then(|| self.assembly.unqualified(field));
+        let (instance, label) = match &qualified {
+            Some(name) => name.rsplit_once('.').unwrap_or(("", name)),
             None => (self.instance, field),
         };
         let Ok(label) = label.parse() else {

@@ -28,6 +28,7 @@ struct CardOption {
     name: String,
     /// As the file spells it, without quotes.
     value: String,
+    is_quoted: bool,
 }
 
 /// A keyword with its options and its data lines.
@@ -36,6 +37,8 @@ pub struct Card {
     pub keyword: String,
     /// Where the keyword line is, as `file:line`.
     pub place: String,
+    source: Arc<Source>,
+    line_number: usize,
     /// The keyword in capitals with the file's spaces, for messages.
     pub spelling: String,
     options: Vec<CardOption>,
@@ -51,7 +54,7 @@ pub struct Line<'a> {
 }
 
 /// Returns a word of the format in capitals with no spaces, since the format ignores both case and spaces.
-pub(super) fn normalized(word: &str) -> String {
+pub fn normalized(word: &str) -> String {
     word.split_whitespace().collect::<String>().to_uppercase()
 }
 
@@ -74,17 +77,30 @@ fn unquoted(field: &str) -> &str {
 impl CardOption {
     fn parse(field: &str) -> Self {
         let (name, value) = field.split_once('=').unwrap_or((field, ""));
-        Self { name: normalized(name), value: unquoted(value).to_owned() }
+        Self {
+            name: normalized(name),
+            value: unquoted(value).to_owned(),
+            is_quoted: value.trim_start().starts_with('"'),
+        }
     }
 }
 
 impl Card {
     /// Makes a card with no data yet from the text of a keyword line after its star.
-    pub(super) fn parse(keyword_line: &str, place: String) -> Self {
+    pub(super) fn parse(keyword_line: &str, source: &Arc<Source>, line_number: usize) -> Self {
+        let place = format!("{}:{line_number}", source.name);
         let mut fields = split_fields(keyword_line);
         let spelling = fields.next().unwrap_or_default().to_uppercase();
         let options = fields.filter(|field| !field.is_empty()).map(CardOption::parse).collect();
-        Self { keyword: normalized(&spelling), place, spelling, options, data: Vec::new() }
+        Self {
+            keyword: normalized(&spelling),
+            place,
+            source: Arc::clone(source),
+            line_number,
+            spelling,
+            options,
+            data: Vec::new(),
+        }
     }
 
     /// Appends the data line that takes up the given `bytes` of `source`.
@@ -105,6 +121,30 @@ impl Card {
     /// Returns an option's value as the file spells it. The `name` must be in capitals, with no spaces.
     pub fn option(&self, name: &str) -> Option<&str> {
         self.options.iter().find(|option| option.name == name).map(|option| option.value.as_str())
+    }
+
+    /// Tells whether an option's value is in quotes, within which blanks count.
+    pub fn is_quoted(&self, name: &str) -> bool {
+        self.options.iter().any(|option| option.name == name && option.is_quoted)
+    }
+
+    /// Reads an option as a real number, if the card has it.
+    pub fn real_option(&self, name: &str) -> Result<Option<f64>> {
+        let parse = |text| parse_real(text).ok_or_else(|| self.error(format!("{name} must be a number")));
+        self.option(name).map(parse).transpose()
+    }
+
+    /// Refuses any value of an option but the `allowed` words. The card need not have the option.
+    pub fn allow_choices(&self, name: &str, allowed: &[&str]) -> Result<()> {
+        match self.choice(name).filter(|choice| !allowed.contains(&choice.as_str())) {
+            Some(choice) => Err(self.error(format!("{name}={choice} is not supported"))),
+            None => Ok(()),
+        }
+    }
+
+    /// Returns the keyword line as a line with no fields, for messages about what its options name.
+    pub fn keyword_line(&self) -> Line<'_> {
+        Line { text: "", file: &self.source.name, number: self.line_number }
     }
 
     /// Tells whether the card has an option, with or without a value.

@@ -14,6 +14,26 @@ const MAX_INCLUDE_DEPTH: usize = 32;
 /// The limit on includes of files already read. Files that include each other twice over would multiply without end.
 const MAX_REPEATED_INCLUDES: usize = 1000;
 
+/// The keywords of which a data line may hold names and no number.
+const KEYWORDS_OF_NAMES: [&str; 10] =
+    ["NSET", "ELSET", "SURFACE", "BOUNDARY", "TIE", "MPC", "KINEMATICCOUPLING", "TEMPERATURE", "DLOAD", "DSLOAD"];
+/// The options with no value that those keywords have.
+const BARE_OPTIONS: [&str; 13] = [
+    "GENERATE",
+    "INTERNAL",
+    "UNSORTED",
+    "FIXED",
+    "USER",
+    "SUBMODEL",
+    "MASSFLOW",
+    "MIDSIDE",
+    "CYCLICSYMMETRY",
+    "MULTISTAGE",
+    "NOROTATION",
+    "NOTHICKNESS",
+    "CROP",
+];
+
 /// The cards of an input file and of the files that it includes.
 pub struct Deck {
     /// The cards in the order of reading, with each `*INCLUDE` replaced by the contents of its file.
@@ -55,15 +75,12 @@ impl DeckReader {
     /// is in another file.
     fn read_file(&mut self, path: &Path, depth: usize) -> Result<()> {
         let source = Arc::new(read_source(path)?);
-        let mut lines = source_lines(&source.text).peekable();
+        let is_comment = |line: &SourceLine| line.text.starts_with("**");
+        let mut lines = source_lines(&source.text).filter(|line| !is_comment(line)).peekable();
         while let Some(line) = lines.next() {
-            let is_comment = line.text.starts_with("**");
-            if is_comment {
-                continue;
-            }
             if let Some(after_star) = line.text.strip_prefix('*') {
                 let keyword_line = join_continuations(after_star, &mut lines);
-                let card = Card::parse(&keyword_line, format!("{}:{}", source.name, line.number));
+                let card = Card::parse(&keyword_line, &source, line.number);
                 self.add_card(card, path, depth)?;
             } else if let Some(card) = self.cards.last_mut() {
                 card.push_data_line(&source, line.number, line.bytes);
@@ -138,14 +155,24 @@ fn source_lines(text: &str) -> impl Iterator<Item = SourceLine<'_>> {
 /// plainly data or another keyword.
 fn join_continuations<'a>(first_line: &str, lines: &mut Peekable<impl Iterator<Item = SourceLine<'a>>>) -> String {
     let mut joined = first_line.to_owned();
+    let keyword = normalized(first_line.split(',').next().unwrap_or_default());
     while joined.ends_with(',')
-        && let Some(continuation) = lines.next_if(|line| holds_options(line.text))
+        && let Some(continuation) = lines.next_if(|line| holds_options(&keyword, line.text))
     {
         joined.push_str(continuation.text);
     }
     joined
 }
 
-fn holds_options(line: &str) -> bool {
-    !line.starts_with('*') && (line.contains('=') || normalized(line) == "GENERATE")
+/// Options are words, or have a value. A line of words alone is data only under a keyword whose data may be names.
+fn holds_options(keyword: &str, line: &str) -> bool {
+    let words = normalized(line);
+    let mut fields = words.split(',').filter(|field| !field.is_empty());
+    let is_word = |field: &str| field.starts_with(char::is_alphabetic);
+    let is_bare_options = if KEYWORDS_OF_NAMES.contains(&keyword) {
+        fields.all(|field| BARE_OPTIONS.contains(&field))
+    } else {
+        fields.all(is_word)
+    };
+    !line.is_empty() && !line.starts_with('*') && (line.contains('=') || is_bare_options)
 }

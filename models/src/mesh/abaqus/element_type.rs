@@ -2,7 +2,7 @@
 //!
 //! A name is a prefix for the family, the number of nodes, and a suffix for the formulation: `C3D` `20` `R`.
 
-use crate::element::Kind;
+use crate::element::{Formulation, Kind};
 use crate::mesh::Entity;
 
 /// What the name of an element type stands for.
@@ -15,7 +15,7 @@ pub(super) struct ElementType<'a> {
     pub node_count: usize,
     /// Whether it is a solid, plane or axisymmetric element. A bar, a beam or a shell can only mark a boundary.
     pub is_continuum: bool,
-    /// Whether the name asks for a formulation that we replace by the plain one.
+    /// Whether the name asks for a formulation that we replace by a simpler one.
     pub is_approximated: bool,
 }
 
@@ -36,7 +36,37 @@ const FAMILIES: [Family; 3] = [
 const TRUSS_PREFIXES: [&str; 2] = ["T2D", "T3D"];
 const BEAM_PREFIXES: [&str; 2] = ["B2", "B3"];
 
-/// The formulations that the plain element may stand in for: reduced integration (R), hybrid (H), incompatible modes
+/// What the elements that we cannot solve are, by the beginnings of their names. The first that fits is taken.
+const OTHER_ELEMENTS: [(&[&str], &str); 14] = [
+    (&["SPRING"], "a spring"),
+    (&["DASHPOT"], "a dashpot"),
+    (&["MASS", "ROTARYI"], "a point mass"),
+    (&["CONN"], "a connector"),
+    (&["GAP", "GK", "COH"], "an interface element"),
+    (&["M3D", "MAX", "MGAX", "SFM"], "a membrane"),
+    (&["R2D", "R3D", "RAX", "RB"], "a rigid element"),
+    (&["S", "DS"], "a shell"),
+    (&["B", "PIPE", "ELBOW", "FRAME"], "a beam"),
+    (&["T2D", "T3D", "DC1D"], "a bar"),
+    (&["F2D", "F3D", "AC", "EC3D"], "a fluid or acoustic element"),
+    (&["CIN"], "an infinite element"),
+    (&["C3D5"], "a pyramid"),
+    (&["U"], "a user element"),
+];
+
+/// Says why an element type, whose name must be in capitals, cannot be solved.
+pub fn plain_cause(name: &str) -> String {
+    if name == "D" {
+        return "D is an element of a fluid network, which is not supported".to_owned();
+    }
+    let known = OTHER_ELEMENTS.iter().find(|(prefixes, _)| prefixes.iter().any(|prefix| name.starts_with(prefix)));
+    match known {
+        Some((_, what)) => format!("{name:.20} is {what}; only solid, plane and axisymmetric elements are supported"),
+        None => format!("the element type {name:.20} is not supported"),
+    }
+}
+
+/// The formulations that one of ours may stand in for: reduced integration (R), hybrid (H), incompatible modes
 /// (I), modified (M), and improved surface stresses (S).
 const APPROXIMATED_SUFFIXES: [&str; 9] = ["R", "H", "RH", "I", "IH", "M", "MH", "HS", "S"];
 
@@ -62,6 +92,16 @@ impl<'a> ElementType<'a> {
         if let Some(node_count @ 2..=3) = line_node_count(name) {
             return Some(Self { name, entity: Entity::Line, node_count, is_continuum: false, is_approximated: false });
         }
+        // It only names the reference node of a distributing coupling.
+        if name == "DCOUP3D" {
+            return Some(Self {
+                name,
+                entity: Entity::Point,
+                node_count: 1,
+                is_continuum: false,
+                is_approximated: false,
+            });
+        }
         FAMILIES.iter().find_map(|family| Self::of_family(family, name))
     }
 
@@ -76,6 +116,10 @@ impl<'a> ElementType<'a> {
         let kind = match (plain_kind, suffix.as_str()) {
             (Kind::Quadrilateral8, "R" | "RH") => Kind::Quadrilateral8Reduced,
             (Kind::Hexahedron20, "R" | "RH") => Kind::Hexahedron20Reduced,
+            (_, "R" | "RH") if family.is_continuum => {
+                plain_kind.with_formulation(Formulation::OnePoint).unwrap_or(plain_kind)
+            }
+            (_, "I" | "IH") => plain_kind.with_formulation(Formulation::IncompatibleModes).unwrap_or(plain_kind),
             _ => plain_kind,
         };
         let is_continuum = family.is_continuum;
@@ -105,7 +149,12 @@ fn line_node_count(name: &str) -> Option<usize> {
 
 /// Returns the suffix of the formulation that one of our elements matches exactly.
 fn suffix_of(kind: Kind) -> &'static str {
-    if matches!(kind, Kind::Quadrilateral8Reduced | Kind::Hexahedron20Reduced) { "R" } else { "" }
+    match kind.formulation() {
+        Formulation::OnePoint => "R",
+        Formulation::IncompatibleModes => "I",
+        Formulation::Plain if matches!(kind, Kind::Quadrilateral8Reduced | Kind::Hexahedron20Reduced) => "R",
+        Formulation::Plain => "",
+    }
 }
 
 /// Returns a name that [`ElementType::named`] reads back as this kind. Plane elements get the `plane_prefix`.

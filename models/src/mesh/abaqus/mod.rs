@@ -11,9 +11,12 @@ mod card;
 mod deck;
 mod element_type;
 mod keywords;
+mod placement;
 mod write;
 
-pub use assembly::{Assembly, Scope};
-pub use card::{Card, Line};
+pub use assembly::{Assembly, InstanceCard, Scope, Surface};
+pub use card::{Card, Line, normalized};
 pub use deck::Deck;
+pub use element_type::plain_cause;
+pub use placement::Placement;
 pub use write::{distinct_labels, write};

@@ -18,7 +18,7 @@ use std::path::Path;
 pub use segment::MAX_LABELS;
 use segment::{Segmented, Window};
 pub use stack::is_image;
-use stack::{FIRST_COLOUR, Label, Stack};
+use stack::{FIRST_COLOUR, Label, Stack, TRANSPARENT};
 
 use super::draft::Draft;
 use super::unstructured::Mesh;
@@ -95,7 +95,11 @@ pub struct Section {
 
 /// Returns the name of a label's region, such as `label_3` or `color_ff8000`.
 fn region_name(label: Label) -> String {
-    if label >= FIRST_COLOUR { format!("color_{:06x}", label - FIRST_COLOUR) } else { format!("label_{label}") }
+    match label {
+        TRANSPARENT => "transparent".into(),
+        FIRST_COLOUR.. => format!("color_{:06x}", label - FIRST_COLOUR),
+        _ => format!("label_{label}"),
+    }
 }
 
 impl Image {

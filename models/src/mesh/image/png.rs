@@ -3,7 +3,7 @@
 use std::io::BufReader;
 use std::path::Path;
 
-use super::stack::{Label, Stack, colour_label};
+use super::stack::{Label, Stack, TRANSPARENT, colour_label};
 use crate::{Error, Result, file, refuse};
 
 /// The deflate compression of PNG cannot exceed this ratio, since its longest run, of 258 bytes, costs two bits.
@@ -55,10 +55,15 @@ fn check_png_header(path: &Path, info: &png::Info, file_bytes: u64) -> Result<()
     Ok(())
 }
 
-/// The label of a pixel whose samples are grey or red, green and blue, perhaps followed by an opacity, which is ignored.
+/// The label of a pixel whose samples are grey or red, green and blue, perhaps followed by an opacity. A pixel
+/// that is less than half opaque is transparent.
 ///
 /// A sample has its most significant byte first. A colour keeps only that byte, and a grey level keeps both.
 fn png_label(pixel: &[u8], sample_bytes: usize) -> Label {
+    let has_opacity = (pixel.len() / sample_bytes).is_multiple_of(2);
+    if has_opacity && pixel[pixel.len() - sample_bytes] <= u8::MAX / 2 {
+        return TRANSPARENT;
+    }
     let mut high_bytes = pixel.iter().step_by(sample_bytes).map(|&byte| Label::from(byte));
     match [high_bytes.next(), high_bytes.next(), high_bytes.next()] {
         [Some(red), Some(green), Some(blue)] if red != green || red != blue => colour_label([red, green, blue]),

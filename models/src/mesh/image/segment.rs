@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::ImageOptions;
-use super::stack::{FIRST_COLOUR, Label, Stack};
+use super::stack::{FIRST_COLOUR, Label, Stack, TRANSPARENT};
 use crate::tensor::AXIS_NAMES;
 use crate::{Result, refuse};
 
@@ -125,8 +125,8 @@ impl Segmented {
 
 /// A value's label is the count of the thresholds that it reaches. Without thresholds it is the value itself.
 fn label_of(value: f64, thresholds: &[f64]) -> Result<Label> {
-    let is_colour = (FIRST_COLOUR as f64..(FIRST_COLOUR + (1 << 24)) as f64).contains(&value);
-    if thresholds.is_empty() {
+    let is_colour = (FIRST_COLOUR as f64..=TRANSPARENT as f64).contains(&value);
+    if thresholds.is_empty() || value == TRANSPARENT as f64 {
         if value.fract() != 0.0 || (value.abs() > MAX_INTEGER_LABEL && !is_colour) {
             refuse!("an image must be a 2D or 3D array of whole numbers, unless [mesh] gives `thresholds`");
         }

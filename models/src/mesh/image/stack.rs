@@ -11,6 +11,8 @@ pub(super) type Label = i64;
 
 /// Colours are numbered above all grey levels and integers.
 pub(super) const FIRST_COLOUR: Label = 1 << 40;
+/// The label of the pixels that are transparent, whatever their colour. It follows the last colour.
+pub(super) const TRANSPARENT: Label = FIRST_COLOUR + (1 << 24);
 /// The extensions of the files that are images.
 pub const EXTENSIONS: [&str; 6] = ["png", "npy", "tif", "tiff", "mhd", "mha"];
 /// The extensions of the layers in a folder.

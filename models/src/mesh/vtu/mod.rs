@@ -7,6 +7,7 @@ mod cell_type;
 mod collection;
 mod read;
 mod write;
+mod xml;
 
 pub use array::Array;
 pub use collection::{CollectionEntry, read_collection, write_collection};

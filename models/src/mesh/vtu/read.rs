@@ -1,14 +1,11 @@
 //! Reads a `.vtu` file, for its mesh or for its fields.
 
-use std::io::BufReader;
 use std::path::Path;
 
-use vtkio::model::{Attribute, CellType, Cells, DataSet, Piece, UnstructuredGridPiece, Vtk};
-
 use super::array::Array;
-use super::cell_type::element_kind;
-use crate::element::{Family, Kind, physical_shapes};
-use crate::mesh::draft::{Draft, Entity};
+use super::cell_type::entity_of;
+use super::xml::{Document, Fault};
+use crate::mesh::draft::Draft;
 use crate::tensor::Vector;
 use crate::{Error, Result, file, refuse};
 
@@ -32,22 +29,50 @@ pub struct Grid {
     /// The arrays with values for each point. Their lengths have not been checked.
     pub nodal: Vec<Array>,
     by_cell: Vec<Array>,
-    cells: Cells,
+    /// The arrays `connectivity`, `offsets` and `types`.
+    cells: Vec<Array>,
 }
 
 impl Grid {
     /// Reads a file that holds an unstructured grid in one piece.
     pub fn read(path: &Path) -> Result<Self> {
-        let piece = parse_piece(BufReader::new(file::open(path)?))
-            .map_err(|cause| Error::input(format!("{}: not a readable VTU file: {cause}", path.display())))?;
-        let coordinates = piece.points.cast_into::<f64>().unwrap_or_default();
-        let (points, _) = coordinates.as_chunks();
-        Ok(Self {
+        Self::parse(&file::read_bytes(path)?)
+            .map_err(|cause| Error::input(format!("{}: not a readable VTU file: {cause}", path.display())))
+    }
+
+    fn parse(bytes: &[u8]) -> Result<Self, Fault> {
+        let document = Document::parse(bytes)?;
+        if document.file.get("type") != Some("UnstructuredGrid") {
+            return Err("it is no unstructured grid".into());
+        }
+        let [piece] = &document.pieces[..] else {
+            return Err("it must have exactly one piece; merge its blocks".into());
+        };
+        let arrays_in = |parent: &str| -> Result<Vec<Array>, Fault> {
+            let declared = document.arrays.iter().filter(|array| array.parent == parent);
+            declared.filter_map(|array| document.decode(array).transpose()).collect()
+        };
+        let coordinates = arrays_in("Points")?.pop().ok_or("it has no points")?;
+        let (points, remainder) = coordinates.values.as_chunks();
+        let grid = Self {
             points: points.to_vec(),
-            nodal: numeric_arrays(piece.data.point),
-            by_cell: numeric_arrays(piece.data.cell),
-            cells: piece.cells,
-        })
+            nodal: arrays_in("PointData")?,
+            by_cell: arrays_in("CellData")?,
+            cells: arrays_in("Cells")?,
+        };
+        let cell_count = grid.cell_array("types").len();
+        let has_all_points = remainder.is_empty() && piece.count("NumberOfPoints") == Some(points.len());
+        if !has_all_points
+            || piece.count("NumberOfCells").unwrap_or(0) != cell_count
+            || grid.cell_array("offsets").len() != cell_count
+        {
+            return Err("it does not have as many points or cells as it announces".into());
+        }
+        Ok(grid)
+    }
+
+    fn cell_array(&self, name: &str) -> &[f64] {
+        self.cells.iter().find(|array| array.name == name).map_or(&[], |array| &array.values)
     }
 
     /// Makes a draft of the points and cells, whose labels count from 0 as in VTK.
@@ -58,10 +83,10 @@ impl Grid {
         for (label, &point) in (0..).zip(&self.points) {
             draft.add_node(label, point);
         }
-        let (connectivity, ends) = self.cells.cell_verts.into_xml();
+        let connectivity = self.cell_array("connectivity");
         let mut start = 0;
-        for (&cell_type, end) in self.cells.types.iter().zip(ends) {
-            add_cell(&mut draft, cell_type, connectivity.get(start..end as usize).unwrap_or_default())?;
+        for (&code, &end) in self.cell_array("types").iter().zip(self.cell_array("offsets")) {
+            add_cell(&mut draft, code as u8, connectivity.get(start..end as usize).unwrap_or_default())?;
             start = end as usize;
         }
         if let Some(regions) = region_array(&self.by_cell, draft.entities.len()) {
@@ -71,58 +96,21 @@ impl Grid {
     }
 }
 
-/// Parses the XML of a file. The error is the cause alone.
-fn parse_piece(input: BufReader<std::fs::File>) -> Result<UnstructuredGridPiece, String> {
-    // The parser trusts the lengths that a file claims, and panics where they are false.
-    let parsed = std::panic::catch_unwind(|| Vtk::parse_xml(input).map_err(|cause| cause.to_string()));
-    let vtk = parsed.unwrap_or_else(|_| Err("its arrays are damaged".to_owned()))?;
-    let DataSet::UnstructuredGrid { pieces, .. } = vtk.data else {
-        return Err("it is no unstructured grid".to_owned());
-    };
-    match <[_; 1]>::try_from(pieces) {
-        Ok([Piece::Inline(piece)]) => Ok(*piece),
-        _ => Err("it must have exactly one piece; merge its blocks".to_owned()),
-    }
-}
-
-/// The attributes that are arrays of numbers.
-fn numeric_arrays(attributes: Vec<Attribute>) -> Vec<Array> {
-    let numeric = |attribute| match attribute {
-        Attribute::DataArray(array) => Some(Array::new(&array.name, array.num_comp(), array.data.cast_into()?)),
-        Attribute::Field { .. } => None,
-    };
-    attributes.into_iter().filter_map(numeric).collect()
-}
-
 /// Checks the next cell, and appends it to the draft.
-fn add_cell(draft: &mut Draft, cell_type: CellType, points: &[u64]) -> Result<()> {
+fn add_cell(draft: &mut Draft, code: u8, points: &[f64]) -> Result<()> {
     let label = draft.entities.len() as u64;
-    let (entity, node_count) = match (cell_type, element_kind(cell_type)) {
-        (_, Some(kind)) => (Entity::Element(kind), kind.node_count()),
-        (CellType::Vertex, _) => (Entity::Point, 1),
-        (CellType::Line, _) => (Entity::Line, 2),
-        (CellType::QuadraticEdge, _) => (Entity::Line, 3),
-        _ => refuse!("cell {label} has the type {cell_type:?}, which is not supported"),
+    let position_of = |&point: &f64| draft.nodes.get(point as usize).filter(|_| point >= 0.0).copied();
+    let Some(positions) = points.iter().map(position_of).collect::<Option<Vec<Vector>>>() else {
+        refuse!("cell {label} has points that do not exist");
     };
-    if points.len() != node_count || points.iter().any(|&point| point >= draft.nodes.len() as u64) {
-        refuse!("cell {label} has the wrong number of points, or points that do not exist");
-    }
-    let mut nodes: Vec<u32> = points.iter().map(|&point| point as u32).collect();
-    // VTK's releases disagree on which way round the base of a wedge runs.
-    if let Entity::Element(kind) = entity
-        && kind.family() == Family::Wedge
-        && is_inside_out(draft, kind, &nodes)
-    {
-        nodes = kind.mirrored().iter().map(|&node| nodes[node]).collect();
-    }
-    draft.add_entity(label, entity, nodes);
+    let Some((entity, order)) = entity_of(code, &positions) else {
+        refuse!(
+            "cell {label} has VTK's type {code} with {} points, which is not supported; elements are linear or quadratic, and no pyramids",
+            points.len()
+        );
+    };
+    draft.add_entity(label, entity, order.into_iter().map(|node| points[node] as u32));
     Ok(())
-}
-
-/// Whether an element's Jacobian is negative at its centre.
-fn is_inside_out(draft: &Draft, kind: Kind, nodes: &[u32]) -> bool {
-    let positions: Vec<Vector> = nodes.iter().map(|&node| draft.nodes[node as usize]).collect();
-    physical_shapes(kind, &positions, &mut kind.shapes(kind.family().centre())).determinant < 0.0
 }
 
 /// Among the arrays with one integer per cell, the one with the best of the usual names, or else the only one.

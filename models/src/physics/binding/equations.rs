@@ -4,10 +4,11 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::conditions::bind_field;
+use super::formulation::relaxations;
 use super::groups::GroupLookup;
 use super::materials::{assign_base_materials, assign_fine_materials, base_and_fine_materials};
 use crate::discrete::{Derivative, Geometry, Operator, Quadrature};
-use crate::element::{Family, Kind};
+
 use crate::expression::Datum;
 use crate::kinematics::Kinematics;
 use crate::material::Material;
@@ -47,7 +48,7 @@ fn bind_equations(problem: &Problem, groups: &GroupLookup, weights: &[f64]) -> R
         kinematics,
         node_count: mesh.nodes.len(),
         means: &[],
-        averaged: needs_b_bar(problem, geometry, &material_of),
+        relaxations: relaxations(problem, geometry, &volume, &material_of)?,
     };
     let strain = Operator { derivative: Derivative::Strain, ..gradient.clone() };
     assign_fine_materials(problem, groups, &mut material_of)?;
@@ -118,7 +119,8 @@ fn checked_kinematics(problem: &Problem, mesh: &Mesh) -> Result<Kinematics> {
 fn is_uniform_within_elements(problem: &Problem, materials: &[Material]) -> bool {
     let varies =
         |datum: &Datum| datum.expr.uses_position() || (problem.heat.is_some() && datum.expr.uses_temperature());
-    let material_varies = |material: &Material| material.data().into_iter().any(varies);
+    let material_varies =
+        |material: &Material| material.cylinder().is_some() || material.data().into_iter().any(varies);
     let heating_varies = problem.mechanics.as_ref().is_some_and(|mechanics| {
         let mut formulas = mechanics.temperature.iter().chain(&mechanics.stress_free_temperature);
         problem.heat.is_some() || !mechanics.nodal_temperatures.is_empty() || formulas.any(varies)
@@ -126,19 +128,6 @@ fn is_uniform_within_elements(problem: &Problem, materials: &[Material]) -> bool
     // The hoop strain varies with the radius.
     let strain_varies = problem.kinematics == Some(Kinematics::Axisymmetric);
     !strain_varies && !heating_varies && !materials.iter().any(material_varies)
-}
-
-/// For each element, whether its volume change is averaged. Linear quadrilaterals and hexahedra would lock in plastic
-/// flow, except in plane stress. The fine material counts too, so that the base and the fine model share one
-/// formulation.
-fn needs_b_bar(problem: &Problem, geometry: Geometry, base_material_of: &[u32]) -> Arc<[bool]> {
-    let would_lock = |(kind, &material): (&Kind, &u32)| {
-        let assignment = &problem.materials[material as usize];
-        let may_flow = assignment.base.is_plastic() || assignment.fine.as_ref().is_some_and(Material::is_plastic);
-        let is_linear_box = kind.is_linear() && matches!(kind.family(), Family::Quadrilateral | Family::Hexahedron);
-        is_linear_box && may_flow && geometry.kinematics != Kinematics::PlaneStress
-    };
-    geometry.mesh.kinds.iter().zip(base_material_of).map(would_lock).collect()
 }
 
 /// Puts a table of temperatures by node label into the order of the mesh's nodes. Labels that the mesh lacks are

@@ -2,8 +2,10 @@
 
 use std::sync::OnceLock;
 
+use crate::error::unknown_name;
 use crate::mesh::{Face, Group, Mesh, Sides, sorted};
-use crate::problem::GroupNames;
+use crate::physics::Freedom;
+use crate::problem::{GroupNames, ReferencePoint};
 use crate::{Result, refuse};
 
 /// Finds the elements, nodes or faces of named groups. Each list comes in rising order, and holds each member once.
@@ -34,6 +36,26 @@ impl<'a> GroupLookup<'a> {
     /// The nodes of the groups.
     pub fn nodes(&self, groups: &GroupNames) -> Result<Vec<u32>> {
         self.members(groups, "nodes", |group| self.mesh.group_nodes(group))
+    }
+
+    /// The freedoms of some names, each of which is one of the reference `points` or a group: their translations, or the rotations of
+    /// points.
+    pub fn freedoms(&self, names: &GroupNames, points: &[ReferencePoint], is_rotation: bool) -> Result<Vec<Freedom>> {
+        let mut freedoms = Vec::new();
+        let mut groups = GroupNames { names: Vec::new(), place: names.place.clone() };
+        for name in &names.names {
+            match points.iter().position(|point| point.name.eq_ignore_ascii_case(name.trim())) {
+                Some(point) if is_rotation => freedoms.push(Freedom::Rotation(point)),
+                Some(point) => freedoms.push(Freedom::Translation(point)),
+                None if is_rotation => {
+                    let unknown = unknown_name("reference point", name, points.iter().map(|point| &point.name));
+                    refuse!("{}: only a reference point has rotations and moments: {unknown}", names.place);
+                }
+                None => groups.names.push(name.clone()),
+            }
+        }
+        freedoms.extend(self.nodes(&groups)?.into_iter().map(Freedom::Node));
+        Ok(freedoms)
     }
 
     /// The faces of the groups. A group that lists none stands for the boundary faces whose nodes are all in it.

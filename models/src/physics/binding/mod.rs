@@ -4,10 +4,13 @@
 //! nothing holds.
 
 mod conditions;
+mod demands;
 mod equations;
+mod formulation;
 mod groups;
 mod materials;
 mod outputs;
+mod relations;
 mod support;
 
 pub(super) use outputs::bind_outputs;

@@ -1,14 +1,15 @@
 //! Binds a problem's `[outputs]` to a mesh: the sites that each one reads, or the unknowns whose reactions it sums.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use rom_algebra::dot;
 
 use super::groups::GroupLookup;
-use crate::discrete::{Geometry, Sites};
+use crate::discrete::{Geometry, PrescribedValue, Sites};
 use crate::error::brief_point;
 use crate::kinematics::Kinematics;
-use crate::physics::{Equations, Field, Functional, Measure, Output, Physics, cell};
+use crate::physics::{Equations, Field, Freedom, Functional, Measure, Output, Physics, SupportMotion, cell};
 use crate::problem::{Effective, GroupNames, OutputKind, OutputRequest, Problem, Quantity, Reduction};
 use crate::tensor::{AXIS_NAMES, Vector};
 use crate::{Error, Result, refuse};
@@ -68,22 +69,33 @@ impl OutputBinder<'_> {
         Err(self.needs("a [homogenization] section"))
     }
 
-    /// The reaction along an axis, at those nodes of the groups that are held along it.
+    /// The reaction along an axis, or from 3 on its moment about one, of the supports at some nodes or reference points.
     fn reaction(&self, axis: usize, over: &GroupNames) -> Result<Measure> {
         let field = self.mechanics()?;
         let components = field.operator.components();
-        let mut unknowns = Vec::new();
-        for node in self.groups.nodes(over)? {
-            let unknown = node as usize * components + axis;
-            if axis < components && field.constraints.is_fixed(unknown) {
-                unknowns.push(unknown as u32);
+        let points = self.problem.mechanics.as_ref().map_or(&[][..], |mechanics| &mechanics.conditions.points);
+        let freedoms: HashSet<Freedom> = self.groups.freedoms(over, points, axis >= 3)?.into_iter().collect();
+        let mut values = Vec::new();
+        for &freedom in &freedoms {
+            if let Freedom::Node(node) = freedom
+                && axis < components
+                && field.constraints.is_prescribed(node as usize * components + axis)
+            {
+                values.push(PrescribedValue { unknown: node * components as u32 + axis as u32, value: 1.0 });
             }
         }
-        if unknowns.is_empty() {
-            let names = over.names.join("`, `");
-            return Err(self.needs(&format!("a support: no node of `{names}` is held along {}", AXIS_NAMES[axis])));
+        for (support, unknown) in field.directed_supports.iter().zip(field.operator.unknowns() as u32..) {
+            let value = support.direction[axis % 3];
+            if value != 0.0 && freedoms.contains(&support.freedom) {
+                values.push(PrescribedValue { unknown, value });
+            }
         }
-        Ok(Measure::Reaction(unknowns))
+        if values.is_empty() {
+            let names = over.names.join("`, `");
+            let way = if axis < 3 { "along" } else { "about" };
+            return Err(self.needs(&format!("a support: no node of `{names}` is held {way} {}", AXIS_NAMES[axis % 3])));
+        }
+        Ok(Measure::Reaction(Arc::new(SupportMotion::new(&field.constraints, values))))
     }
 
     /// Refuses a quantity that the problem does not have.

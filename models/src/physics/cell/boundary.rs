@@ -2,17 +2,18 @@
 
 use std::collections::HashMap;
 
-use crate::discrete::{Constraints, Dependency, Operator, WeightedUnknown};
+use super::outline::{Contacts, check_is_box};
+use crate::discrete::{Constraints, Dependency, Geometry, Operator, WeightedUnknown};
 use crate::error::brief_point;
 use crate::mesh::{BoundingBox, Mesh, Partition, PointSearch, marks};
 use crate::physics::Physics;
 use crate::problem::CellBoundary;
 use crate::tensor::{AXIS_NAMES, Vector};
-use crate::{Result, refuse};
+use crate::{Error, Result};
 
 /// Nodes this close, as a share of the cell's diagonal, are on a face or opposite each other. It allows for coordinates
 /// that a file gives to eight digits, and lies far below the size of any element.
-const MATCHING_TOLERANCE: f64 = 1e-7;
+pub(super) const MATCHING_TOLERANCE: f64 = 1e-7;
 
 /// What the boundary conditions ask of the fluctuation at each node.
 pub(super) struct Fluctuation {
@@ -24,16 +25,22 @@ pub(super) struct Fluctuation {
 
 impl Fluctuation {
     /// It is an input error if the faces of a periodic cell do not pair.
-    pub fn new(mesh: &Mesh, boundary: CellBoundary) -> Result<Self> {
+    pub fn new(geometry: Geometry, boundary: CellBoundary, lattice: Option<&[Vector]>) -> Result<Self> {
+        let mesh = geometry.mesh;
         let node_count = mesh.nodes.len();
-        Ok(match boundary {
+        let contacts = match lattice {
+            Some(lattice) => Some(Contacts::new(geometry, lattice)?),
+            None => check_is_box(mesh).map(|()| None)?,
+        };
+        if boundary == CellBoundary::Periodic {
+            let leaders =
+                contacts.map_or_else(|| periodic_leaders(mesh), |contacts| lattice_leaders(mesh, contacts))?;
             // A periodic fluctuation is known only up to a constant, so the first node is held.
-            CellBoundary::Periodic => Self { leaders: periodic_leaders(mesh)?, is_held: marks(node_count, &[0]) },
-            CellBoundary::Kinematic => {
-                let on_faces: Vec<u32> = CellFace::all(mesh).iter().flat_map(|face| face.nodes(mesh)).collect();
-                Self { leaders: (0..node_count as u32).collect(), is_held: marks(node_count, &on_faces) }
-            }
-        })
+            return Ok(Self { leaders, is_held: marks(node_count, &[0]) });
+        }
+        let on_box = || CellFace::all(mesh).iter().flat_map(|face| face.nodes(mesh)).collect();
+        let on_faces: Vec<u32> = contacts.map_or_else(on_box, |contacts| contacts.outline_nodes);
+        Ok(Self { leaders: (0..node_count as u32).collect(), is_held: marks(node_count, &on_faces) })
     }
 
     /// The constraints of one of the cell's fields, whose operator has its mean unknowns.
@@ -106,6 +113,22 @@ fn wrapped_leaders(mesh: &Mesh, extent: Vector) -> Vec<u32> {
     mesh.nodes.iter().zip(0..).map(leader).collect()
 }
 
+fn lattice_leaders(mesh: &Mesh, mut contacts: Contacts) -> Result<Vec<u32>> {
+    match contacts.unpaired {
+        Some((node, image)) => Err(no_partner("opposite", mesh, node, image)),
+        None => Ok((0..mesh.nodes.len() as u32).map(|node| contacts.images.root(node)).collect()),
+    }
+}
+
+fn no_partner(faces: &str, mesh: &Mesh, node: u32, image: Vector) -> Error {
+    Error::input(format!(
+        "the {faces} faces of the periodic cell do not pair: {} has no partner at {}; \
+         mesh opposite faces alike (Gmsh: Periodic), or use boundary = \"kinematic\"",
+        mesh.describe_node(node),
+        brief_point(image)
+    ))
+}
+
 /// Pairs each node on a face with the one opposite, and gives one leader to all that are so joined. A node on an edge
 /// or at a corner has several images.
 fn periodic_leaders(mesh: &Mesh) -> Result<Vec<u32>> {
@@ -121,14 +144,7 @@ fn periodic_leaders(mesh: &Mesh) -> Result<Vec<u32>> {
             image[face.axis] = face.opposite_level;
             match search.nearest(image) {
                 Some(partner) => images.join(node, partner),
-
-                None => refuse!(
-                    "the {} faces of the periodic cell do not pair: {} has no partner at {}; \
-                     mesh opposite faces alike (Gmsh: Periodic), or use boundary = \"kinematic\"",
-                    AXIS_NAMES[face.axis],
-                    mesh.describe_node(node),
-                    brief_point(image)
-                ),
+                None => return Err(no_partner(AXIS_NAMES[face.axis], mesh, node, image)),
             }
         }
     }

@@ -88,16 +88,26 @@ pub fn fields(
     for output in &problem.outputs {
         check_output(output, geometry.kinematics)?;
     }
-    let fluctuation = Fluctuation::new(geometry.mesh, boundary).map_err(|error| error.at(&problem.source.name))?;
+    let fluctuation = Fluctuation::new(geometry, boundary, problem.lattice.as_deref())
+        .map_err(|error| error.at(&problem.source.name))?;
 
     let mut fields = [None, None, None];
     for (physics, operator) in [(Physics::Heat, gradient), (Physics::Mechanics, strain)] {
         let operator = Operator { means: mean_components(physics, geometry.kinematics), ..operator };
-        let loadings: Vec<Loading> =
-            drives(problem, physics).into_iter().map(|drive| loading(drive, physics, &operator, geometry)).collect();
+        let loadings: Vec<Loading> = drives(problem, physics)
+            .into_iter()
+            .map(|drive| loading(drive, physics, &operator, volume(problem, geometry)))
+            .collect();
         if !loadings.is_empty() {
             let constraints = fluctuation.constraints(physics, &operator);
-            fields[physics] = Some(Field { operator, films: Vec::new(), constraints, loadings });
+            fields[physics] = Some(Field {
+                operator,
+                films: Vec::new(),
+                constraints,
+                directed_supports: Vec::new(),
+                warnings: Vec::new(),
+                loadings,
+            });
         }
     }
     Ok(fields)
@@ -119,14 +129,14 @@ fn check_output(output: &OutputRequest, kinematics: Kinematics) -> Result<()> {
 
 /// The loading that applies a drive. A mean gradient is prescribed. A mean stress `σ̄` is a force, which does the work
 /// `V σ̄ : ε̄` on the mean strain of a cell of volume `V`.
-fn loading(drive: Drive, physics: Physics, operator: &Operator, geometry: Geometry) -> Loading {
+fn loading(drive: Drive, physics: Physics, operator: &Operator, volume: f64) -> Loading {
     let Drive::Unit(component) = drive else { return Loading { heated: true, ..Loading::default() } };
     let unknown = mean_unknown(operator, component);
     if physics == Physics::Heat {
-        let unknowns = vec![SupportedUnknown { unknown: unknown as u32, position: [0.0; 3] }];
+        let unknowns = vec![SupportedUnknown { unknown: unknown as u32, node: None, position: [0.0; 3] }];
         Loading { prescribed: vec![Prescribed { unknowns, value: Datum::fixed(1.0) }], ..Loading::default() }
     } else {
-        let force = volume(geometry) * FROM_MANDEL[component];
+        let force = volume * FROM_MANDEL[component];
         Loading { mean_force: Some(MeanForce { unknown, force }), ..Loading::default() }
     }
 }
@@ -147,7 +157,7 @@ pub fn entry(
         dual_loading: loading_of(response.dual_drive())?,
         unknown: mean_unknown(&fields[response.physics].as_ref()?.operator, response.component),
         component: response.component,
-        volume: volume(geometry),
+        volume: volume(problem, geometry),
         reciprocal: matches!(effective, Effective::Young { .. }),
     })
 }

@@ -7,6 +7,8 @@
 mod boundary;
 mod drives;
 mod means;
+mod outline;
 
 pub(super) use drives::{entry, fields};
 pub(super) use means::{mean_components, volume};
+pub(super) use outline::outline_warning;

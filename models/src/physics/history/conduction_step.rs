@@ -84,8 +84,7 @@ impl<'a> FieldStepper<'a, '_> {
     fn solve(&mut self, state: &mut State, scope: Scope<'a>, source: Vec<f64>) -> Result<Vec<f64>> {
         let mut solution = std::mem::take(&mut state.nodal[self.physics]);
         let loading = &self.field.loadings[self.loading];
-        let prescribed =
-            loading.prescribed_values(self.field.operator.components(), &[], |position, _| Ok(scope.at(position)))?;
+        let prescribed = loading.prescribed_values(&[], |position, _| Ok(scope.at(position)))?;
         self.space.impose(&mut solution, &prescribed);
 
         let temperature = &state.nodal[Physics::Heat];

@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::discrete::{Operator, Sites};
-use crate::physics::{Equations, Functional, Measure, Output, Physics, Reading, State};
+use crate::physics::{Equations, Functional, Measure, Output, Physics, Reading, State, SupportMotion};
 use crate::problem::Quantity;
 use crate::tensor::{FROM_MANDEL, Tensor, deviator, plus, scaled, unit, von_mises};
 
@@ -36,9 +36,9 @@ impl Output {
             plastic_strain: vec![0.0; point_count],
         };
         match &self.measure {
-            Measure::Reaction(unknowns) => {
+            Measure::Reaction(motion) => {
                 if let Some(field) = &equations.fields[Physics::Mechanics] {
-                    sensitivity.stress = reaction_by_stress(&field.operator, unknowns);
+                    sensitivity.stress = reaction_by_stress(&field.operator, motion);
                 }
             }
             Measure::Field(functional, sites) if functional.is_maximum => {
@@ -58,13 +58,9 @@ impl Output {
 }
 
 /// A reaction's derivative in each point's stress. By virtual work the reaction is `Σ weight · σ : B v` less the loads,
-/// where `v` is 1 at its unknowns and 0 elsewhere.
-fn reaction_by_stress(operator: &Operator, unknowns: &[u32]) -> Vec<Tensor> {
-    let mut virtual_displacement = vec![0.0; operator.unknowns()];
-    for &unknown in unknowns {
-        virtual_displacement[unknown as usize] = 1.0;
-    }
-    let strains = operator.apply(&virtual_displacement);
+/// where `v` is the motion of its supports.
+fn reaction_by_stress(operator: &Operator, motion: &SupportMotion) -> Vec<Tensor> {
+    let strains = operator.apply(&motion.field(1.0, operator.unknowns()));
     strains.iter().zip(&operator.quadrature.points).map(|(strain, point)| scaled(point.weight, strain)).collect()
 }
 

@@ -226,6 +226,10 @@ impl KeyPart for Kind {
             Self::Wedge15 => 11,
             Self::Quadrilateral8Reduced => 12,
             Self::Hexahedron20Reduced => 13,
+            Self::Quadrilateral4Reduced => 14,
+            Self::Hexahedron8Reduced => 15,
+            Self::Quadrilateral4Incompatible => 16,
+            Self::Hexahedron8Incompatible => 17,
         });
     }
 }

@@ -151,6 +151,10 @@ fn kinds_of_element_keep_their_numbers() {
         Kind::Wedge15,
         Kind::Quadrilateral8Reduced,
         Kind::Hexahedron20Reduced,
+        Kind::Quadrilateral4Reduced,
+        Kind::Hexahedron8Reduced,
+        Kind::Quadrilateral4Incompatible,
+        Kind::Hexahedron8Incompatible,
     ];
     for (kind, number) in kinds.into_iter().zip(0u8..) {
         assert_eq!(encoded(kind), [number]);

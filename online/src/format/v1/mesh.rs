@@ -139,12 +139,15 @@ impl frozen::Kind {
         match working {
             Kind::Triangle3 => Self::Triangle3,
             Kind::Triangle6 => Self::Triangle6,
-            Kind::Quadrilateral4 => Self::Quadrilateral4,
+            // Format 3 adds the formulations.
+            Kind::Quadrilateral4 | Kind::Quadrilateral4Reduced | Kind::Quadrilateral4Incompatible => {
+                Self::Quadrilateral4
+            }
             Kind::Quadrilateral8 => Self::Quadrilateral8,
             Kind::Quadrilateral9 => Self::Quadrilateral9,
             Kind::Tetrahedron4 => Self::Tetrahedron4,
             Kind::Tetrahedron10 => Self::Tetrahedron10,
-            Kind::Hexahedron8 => Self::Hexahedron8,
+            Kind::Hexahedron8 | Kind::Hexahedron8Reduced | Kind::Hexahedron8Incompatible => Self::Hexahedron8,
             Kind::Hexahedron20 => Self::Hexahedron20,
             Kind::Hexahedron27 => Self::Hexahedron27,
             Kind::Wedge6 => Self::Wedge6,

@@ -4,22 +4,41 @@ use crate::Result;
 use crate::mesh::Entity;
 use crate::mesh::abaqus::assembly::{Assembly, ContinuumType, StructuralCard};
 use crate::mesh::abaqus::card::Card;
-use crate::mesh::abaqus::element_type::ElementType;
+use crate::mesh::abaqus::element_type::{ElementType, plain_cause};
 
 /// Reads `*ELEMENT`. The option `ELSET` also puts the elements in a set.
 pub fn read_element<'a>(assembly: &mut Assembly<'a>, instance: &str, card: &'a Card) -> Result<()> {
     let type_name = card.required_option("TYPE")?.to_uppercase();
-    let Some(element_type) = ElementType::named(&type_name) else {
-        return Err(card.error(format!("the element type {type_name} is not supported")));
-    };
-    record_type(assembly, card, &element_type);
     let first_element = assembly.draft.entities.len() as u32;
-    read_connectivity(assembly, instance, card, &element_type)?;
-    if let Some(set_name) = card.option("ELSET") {
-        let new_elements = first_element..assembly.draft.entities.len() as u32;
-        assembly.set_mut(instance, set_name).elements.extend(new_elements);
+    let Some(element_type) = ElementType::named(&type_name) else {
+        add_placeholders(assembly, instance, card);
+        add_to_set(assembly, instance, card, first_element);
+        return Err(card.error(plain_cause(&type_name)));
+    };
+    if card.has_option("OFFSET") {
+        return Err(card.error("the option OFFSET is not supported"));
     }
-    Ok(())
+    record_type(assembly, card, &element_type);
+    let outcome = read_connectivity(assembly, instance, card, &element_type);
+    add_to_set(assembly, instance, card, first_element);
+    outcome
+}
+
+fn add_to_set(assembly: &mut Assembly, instance: &str, card: &Card, first_element: u32) {
+    let new_elements = first_element..assembly.draft.entities.len() as u32;
+    if let Ok(set) = assembly.set_named_by(instance, card, "ELSET") {
+        set.elements.extend(new_elements);
+    }
+}
+
+/// Makes the labels of elements of an unknown type known, so that the cards that name them are not reported too.
+fn add_placeholders(assembly: &mut Assembly, instance: &str, card: &Card) {
+    let numbering = assembly.numberings.entry(instance.to_lowercase()).or_default();
+    for label in card.lines().filter_map(|line| line.field(0).parse().ok()) {
+        if numbering.elements.get(label).is_none() {
+            numbering.elements.insert(label, assembly.draft.add_entity(label, Entity::Point, []));
+        }
+    }
 }
 
 /// Notes that the deck uses a type of element, and warns once if we only approximate it.
@@ -37,8 +56,7 @@ fn record_type<'a>(assembly: &mut Assembly<'a>, card: &'a Card, element_type: &E
     if element_type.is_approximated
         && let Entity::Element(kind) = element_type.entity
     {
-        let warning =
-            format!("{}: {name} is approximated by the plain {}; results will differ", card.place, kind.name());
+        let warning = format!("{}: {name} is approximated by the {}; results will differ", card.place, kind.name());
         assembly.draft.warnings.push(warning);
     }
 }
@@ -82,13 +100,11 @@ pub fn refuse_shell_mesh(assembly: &Assembly) -> Result<()> {
     // The format has no plane element with nine nodes, so mesh generators give that one a membrane's name.
     const NINE_NODE_QUADRILATERAL: &str = "M3D9";
     let mesh_dimension = assembly.draft.entities.iter().map(|entity| entity.dimension()).max();
-    if mesh_dimension == Some(2)
-        && let Some(shells) = assembly.structural_cards.iter().find(|structural| structural.dimension == 2)
-        && !shells.card.has_choice("TYPE", NINE_NODE_QUADRILATERAL)
-    {
-        return Err(shells
-            .card
-            .error("shells and membranes are not supported; use solid, plane or axisymmetric elements"));
+    let is_shell = |structural: &&StructuralCard| {
+        structural.dimension == 2 && !structural.card.has_choice("TYPE", NINE_NODE_QUADRILATERAL)
+    };
+    match assembly.structural_cards.iter().find(is_shell).filter(|_| mesh_dimension == Some(2)) {
+        Some(shells) => Err(shells.card.error(plain_cause(&shells.card.choice("TYPE").unwrap_or_default()))),
+        None => Ok(()),
     }
-    Ok(())
 }

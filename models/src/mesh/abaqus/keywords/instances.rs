@@ -7,7 +7,8 @@ use crate::Result;
 use crate::error::unknown_name;
 use crate::mesh::abaqus::assembly::Assembly;
 use crate::mesh::abaqus::card::Card;
-use crate::tensor::{Matrix3, Vector, distance, dot3, rotation};
+use crate::mesh::abaqus::placement::Placement;
+use crate::tensor::{difference, normalised, rotation};
 
 /// The parts defined so far. A part's cards are read anew for each of its instances.
 #[derive(Default)]
@@ -51,38 +52,20 @@ pub fn take_block<'a>(opening: &Card, unread: &mut &'a [Card]) -> Result<&'a [Ca
 ///
 /// The first line is a translation. The second is a rotation: two points on its axis, and an angle in degrees.
 pub fn place(assembly: &mut Assembly, instance: &str, card: &Card, first_node: usize) -> Result<()> {
-    let nodes = &mut assembly.draft.nodes[first_node..];
+    let mut placement = Placement::default();
     for line in card.lines() {
         let numbers = line.reals()?;
-        match numbers[..] {
-            [ax, ay, az, bx, by, bz, degrees] if [ax, ay, az] != [bx, by, bz] => {
-                let axis_start = [ax, ay, az];
-                let axis_end = [bx, by, bz];
-                let direction = from_fn(|i| (axis_end[i] - axis_start[i]) / distance(axis_start, axis_end));
-                let matrix = rotation(direction, degrees);
-                rotate(nodes, matrix, axis_start);
-                assembly.rotations.insert(instance.to_owned(), matrix);
-            }
-            _ if numbers.len() <= 3 => translate(nodes, &numbers),
-            _ => return Err(line.error("expected a translation, or two distinct points of an axis and an angle")),
-        }
+        let motion = match numbers[..] {
+            [ax, ay, az, bx, by, bz, degrees] => normalised(difference([bx, by, bz], [ax, ay, az]))
+                .map(|direction| Placement::rotation(rotation(direction, degrees), [ax, ay, az])),
+            _ => (numbers.len() <= 3)
+                .then(|| Placement::translation(from_fn(|i| numbers.get(i).copied().unwrap_or(0.0)))),
+        };
+        let motion = motion
+            .ok_or_else(|| line.error("expected a translation, or two distinct points of an axis and an angle"))?;
+        assembly.draft.nodes[first_node..].iter_mut().for_each(|node| *node = motion.point(*node));
+        placement = placement.then(&motion);
     }
+    assembly.placements.insert(instance.to_lowercase(), placement);
     Ok(())
-}
-
-/// Moves each node by a translation whose last components may be left out.
-fn translate(nodes: &mut [Vector], translation: &[f64]) {
-    for node in nodes {
-        for (coordinate, shift) in node.iter_mut().zip(translation) {
-            *coordinate += shift;
-        }
-    }
-}
-
-/// Moves each node x to c + R (x − c), for the rotation `matrix` R about the `centre` c.
-fn rotate(nodes: &mut [Vector], matrix: Matrix3, centre: Vector) {
-    for node in nodes {
-        let offset = from_fn(|i| node[i] - centre[i]);
-        *node = from_fn(|i| centre[i] + dot3(matrix[i], offset));
-    }
 }

@@ -19,6 +19,19 @@ const UNSUPPORTED_KEYWORDS: [&str; 9] =
 impl<'a> Assembly<'a> {
     /// Reads the mesh of a deck: first its instances, and then the cards of its top level.
     pub fn new(deck: &'a Deck) -> Result<Self> {
+        let mut assembly = Self::with_faults(deck)?;
+        if let Some(fault) = assembly.faults.first() {
+            return Err(fault.clone());
+        }
+        elements::refuse_shell_mesh(&assembly)?;
+        if let Some(overlay) = assembly.overlaid_elements() {
+            assembly.draft.warnings.push(format!("{overlay}, so they count as one"));
+        }
+        Ok(assembly)
+    }
+
+    /// The same, but a card that cannot be read adds to the assembly's `faults`, and reading goes on.
+    pub fn with_faults(deck: &'a Deck) -> Result<Self> {
         let mut assembly = Self::default();
         let mut parts = Parts::default();
         let mut top_level = Vec::new();
@@ -31,6 +44,7 @@ impl<'a> Assembly<'a> {
                     read_instance(&mut assembly, &parts, card, take_block(card, &mut unread)?)?;
                     has_instances = true;
                 }
+                "ASSEMBLY" => assembly.name = card.option("NAME").unwrap_or_default().to_owned(),
                 _ => top_level.push(card),
             }
         }
@@ -38,9 +52,8 @@ impl<'a> Assembly<'a> {
         if !has_instances && let Some(part_cards) = parts.single_part() {
             top_level.splice(0..0, part_cards);
         }
-        read_cards(&mut assembly, "", top_level)?;
+        read_cards(&mut assembly, "", top_level);
         sets::gather_under_bare_names(&mut assembly);
-        elements::refuse_shell_mesh(&assembly)?;
         Ok(assembly)
     }
 }
@@ -55,17 +68,17 @@ fn read_instance<'a>(
     let part_cards = parts.instanced_by(card)?;
     let name = card.required_option("NAME")?;
     let first_node = assembly.draft.nodes.len();
-    read_cards(assembly, name, part_cards.iter().chain(instance_cards).collect())?;
+    read_cards(assembly, name, part_cards.iter().chain(instance_cards).collect());
     instances::place(assembly, name, card, first_node)
 }
 
 /// Reads the cards of one instance.
-fn read_cards<'a>(assembly: &mut Assembly<'a>, instance: &str, mut cards: Vec<&'a Card>) -> Result<()> {
+fn read_cards<'a>(assembly: &mut Assembly<'a>, instance: &str, mut cards: Vec<&'a Card>) {
     cards.sort_by_key(|card| reading_order(card));
     for card in cards {
-        read_card(assembly, instance, card)?;
+        let fault = read_card(assembly, instance, card).err();
+        assembly.faults.extend(fault);
     }
-    Ok(())
 }
 
 /// Nodes are read first, then elements and then sets, so that a card may name what a later one defines.
@@ -86,7 +99,7 @@ fn read_card<'a>(assembly: &mut Assembly<'a>, instance: &str, card: &'a Card) ->
         "NSET" => sets::read_nset(assembly, instance, card),
         "ELSET" => sets::read_elset(assembly, instance, card),
         "SURFACE" => sets::read_surface(assembly, instance, card),
-        "ASSEMBLY" | "ENDASSEMBLY" => Ok(()),
+        "ENDASSEMBLY" => Ok(()),
         // With no data, *SYSTEM selects the global coordinates.
         "SYSTEM" if card.lines().next().is_none() => Ok(()),
         keyword if UNSUPPORTED_KEYWORDS.contains(&keyword) => {

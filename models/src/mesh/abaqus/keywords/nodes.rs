@@ -23,9 +23,9 @@ pub fn read_node(assembly: &mut Assembly, instance: &str, card: &Card) -> Result
             return Err(line.error(format!("node {label} is defined twice")));
         }
     }
-    if let Some(set_name) = card.option("NSET") {
-        let new_nodes = first_node..assembly.draft.nodes.len() as u32;
-        assembly.set_mut(instance, set_name).nodes.extend(new_nodes);
+    let new_nodes = first_node..assembly.draft.nodes.len() as u32;
+    if let Ok(set) = assembly.set_named_by(instance, card, "NSET") {
+        set.nodes.extend(new_nodes);
     }
     Ok(())
 }

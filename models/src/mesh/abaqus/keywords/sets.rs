@@ -15,8 +15,12 @@ pub fn read_nset(assembly: &mut Assembly, instance: &str, card: &Card) -> Result
         }
     }
     nodes.extend(listed_members(scope, MemberKind::Node, card)?);
-    let set = assembly.set_mut(instance, card.required_option("NSET")?);
-    merge_into(&mut set.nodes, nodes);
+    let set = assembly.set_named_by(instance, card, "NSET")?;
+    let key = set.name.to_lowercase();
+    merge_into(&mut set.nodes, nodes.clone());
+    if card.has_option("UNSORTED") {
+        assembly.unsorted_sets.entry(key).or_default().extend(nodes);
+    }
     Ok(())
 }
 
@@ -24,7 +28,7 @@ pub fn read_nset(assembly: &mut Assembly, instance: &str, card: &Card) -> Result
 pub fn read_elset(assembly: &mut Assembly, instance: &str, card: &Card) -> Result<()> {
     let scope = assembly.scope(instance_of_members(card, instance));
     let elements = listed_members(scope, MemberKind::Element, card)?;
-    let set = assembly.set_mut(instance, card.required_option("ELSET")?);
+    let set = assembly.set_named_by(instance, card, "ELSET")?;
     merge_into(&mut set.elements, elements);
     Ok(())
 }
@@ -43,9 +47,15 @@ pub fn read_surface(assembly: &mut Assembly, instance: &str, card: &Card) -> Res
             Some(other) => return Err(card.error(format!("surfaces of type {other} are not supported"))),
         }
     }
-    let surface = assembly.set_mut(instance, card.required_option("NAME")?);
-    surface.faces.extend(faces);
-    surface.nodes.extend(nodes);
+    let namesake = assembly.set_named_by(instance, card, "NAME")?;
+    namesake.faces.extend(faces);
+    if !nodes.is_empty() {
+        // Surfaces have names of their own, so one of nodes must stay apart from a node set of its name.
+        let key = namesake.name.to_lowercase();
+        let name = if namesake.nodes.is_empty() { namesake.name.clone() } else { format!("{}_surface", namesake.name) };
+        let name = assembly.nodal_surfaces.entry(key).or_insert(name);
+        assembly.draft.group(name).nodes.extend(nodes);
+    }
     Ok(())
 }
 
