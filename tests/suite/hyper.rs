@@ -73,7 +73,7 @@ fn data_of(model: &Model) -> &HyperModel {
 /// At 20 unseen points the errors must meet the tolerance, and 19 of them must be within three estimates.
 #[track_caller]
 pub fn assert_keeps_its_promises(model: &Model, tolerance: f64) {
-    assert!(model.reached_tolerance());
+    assert!(model.reached_tolerance(), "{:?}", model.inner.head.record.rounds);
     for output in model.verify(20, 1, &unwatched).unwrap().outputs {
         assert!(
             output.largest_error() < tolerance && output.claims.len() == 20 && output.underestimates <= 1,

@@ -269,8 +269,10 @@ impl<'a> Trainer<'a> {
         loop {
             let fits = self.reduce(level)?;
             let reproduction = self.agreed(fits.iter().map(|fit| fit.reproduction).fold(0.0, f64::max));
-            // More runs cannot help a model that fails at those that it has.
-            let mut is_last = !self.can_solve || reproduction > tolerance || self.training.len() >= MOST_RUNS;
+            // More runs cannot help a model that fails at those that it has, unless they are too few to fit its rules to.
+            let has_few_runs = self.training.len() < CONFIRMING_RUNS && !fits.iter().any(|fit| fit.main.is_capped);
+            let mut is_last =
+                !self.can_solve || (reproduction > tolerance && !has_few_runs) || self.training.len() >= MOST_RUNS;
             let mut confirmation = self.confirm(&fits, is_last)?;
             if confirmation.mean_error < 0.75 * least_mean_error {
                 least_mean_error = confirmation.mean_error;
@@ -280,7 +282,8 @@ impl<'a> Trainer<'a> {
                 confirmation = self.confirm(&fits, is_last)?;
             }
 
-            let mut is_confirmed = confirmation.largest_error <= CONFIRMED_SHARE * tolerance;
+            let mut is_confirmed =
+                confirmation.largest_error <= CONFIRMED_SHARE * tolerance && reproduction <= tolerance;
             if is_confirmed {
                 self.add_calibrating_runs(&fits)?;
                 confirmation = self.judge(&fits);
