@@ -246,7 +246,14 @@ fn bounds_hold_for_random_bodies() {
 
 #[test]
 fn bounds_hold_with_one_point_and_with_incompatible_modes() {
-    assert_bounds_hold_for_random_problems(|random| random_body_of(&Kind::ALL[14..], random));
+    for (seed, &kind) in (0..seeds()).zip(Kind::ALL[14..].iter().cycle()) {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let problem = random_body_of(&[kind], &mut random);
+        let mut options = TrainOptions::with_tolerance(1e-12);
+        options.max_modes = Some(if seed % 8 < 4 { 2 } else { 8 });
+        let points = random_points(&mut random, &problem, 8);
+        assert_bounds_hold(&problem.train(&options).unwrap(), &points, &format!("seed {seed}"));
+    }
 }
 
 #[test]
