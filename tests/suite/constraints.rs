@@ -73,6 +73,8 @@ fn a_tie_passes_on_a_uniform_stress_and_flux() {
             clamp(&mesh)
         );
         assert_close(&values(&problem(&mesh, &text), &[]), &[6.0 * 4.0 / 1200.0, 6.0, 7.0, -6.0], 1e-9);
+        let has_warning = |text: &str| problem(&mesh, text).warnings().iter().any(|warning| warning.contains("swap"));
+        assert!(!has_warning(&text) && has_warning(&text.replace("'b_x0', to = 'x1'", "'x1', to = 'b_x0'")));
     }
 }
 
@@ -102,6 +104,59 @@ fn a_coupled_point_bends_a_beam_by_a_moment_or_a_rotation() {
             assert_close(&solve("force = { y = 2 }", "root")[1..], &[-2.0 * 5.0], 1e-9);
         }
     }
+}
+
+#[test]
+fn a_point_on_the_axis_of_revolution_pulls_a_rod_evenly() {
+    let mesh = grid(Kind::Quadrilateral8, &[3, 2], |_| true, |[x, y, z]| [2.0 * x, 4.0 * y, z]);
+    for coupling in ["rigid", "distributing"] {
+        let pose = |load: &str| {
+            let text = format!(
+                "{}[mechanics]
+                 points.grip = [0, 4]
+                 constraints = [{{ {coupling} = 'y1', to = 'grip' }}]
+                 conditions = [{{ on = 'y0', displacement = {{ y = 0 }} }}, {{ on = 'grip', {load} }}]
+                 [outputs]
+                 rim = {{ point = 'displacement.y', at = [2, 4, 0] }}
+                 peak = {{ max = 'von_mises' }}",
+                uniform(&mesh).replace("plane-stress", "axisymmetric")
+            );
+            try_problem(&mesh, &text)
+        };
+        assert_close(&values(&pose("force = { x = 0, y = '12 * pi' }").unwrap(), &[]), &[0.01, 3.0], 1e-10);
+        assert!(pose("moment = { z = 1 }").is_err_and(|error| error.to_string().contains("along that axis")));
+    }
+}
+
+#[test]
+fn what_a_point_cannot_pass_on_or_measure_is_refused() {
+    let mesh = unit_grid(Kind::Quadrilateral4, 2);
+    let assert_refused = |coupling: &str, conditions: &str, reaction: &str, words: &str| {
+        let text = format!(
+            "{}[mechanics]
+             points.grip = [1, 2]
+             constraints = [{{ rigid = 'x1', to = 'grip'{coupling} }}]
+             conditions = [{}, {conditions}]
+             [outputs]
+             held = {{ reaction = {reaction} }}",
+            uniform(&mesh),
+            clamp(&mesh)
+        );
+        let message = try_problem(&mesh, &text).err().unwrap().to_string();
+        assert!(message.contains(words), "{message}");
+    };
+    let along_x = ", components = ['x']";
+    assert_refused(along_x, "{ on = 'grip', force = { y = 1 } }", "'x', over = 'x0'", "nothing carries");
+    assert_refused(along_x, "{ on = 'grip', displacement = { y = 1 } }", "'x', over = 'x0'", "moves nothing");
+    assert_refused(
+        along_x,
+        "{ on = 'grip', force = { y = 1 }, displacement = { y = 0 } }",
+        "'y', over = 'grip'",
+        "straight from",
+    );
+    assert_refused(", components = ['z']", "{ on = 'grip', force = { x = 1 } }", "'x', over = 'x0'", "no component z");
+    let twice_held = "{ on = ['grip', 'y0'], displacement = { y = 0 } }";
+    assert_refused("", twice_held, "'y', over = 'grip'", "in any way");
 }
 
 /// A ring with the radii 1 and 2 whose hoop modulus is four times its radial one moves by `u = A r² + B / r²`.
@@ -273,6 +328,19 @@ fn a_certified_assembly_is_saved_and_takes_pores() {
                 }
             }
         }
+    }
+}
+
+#[test]
+fn a_hybrid_sees_a_change_that_lies_in_a_constraint_alone() {
+    let text = assembly_text(&plane_assembly(&[]), "rigid");
+    let model = problem(&plane_assembly(&[]), &text).train(&TrainOptions::default()).unwrap();
+    for side in ["b_x0", "b_x1"] {
+        let mut changed = plane_assembly(&[]);
+        changed.groups.iter_mut().find(|group| group.name == side).unwrap().nodes.truncate(5);
+        let truths = values(&problem(&changed, &text), &[]);
+        assert!((truths[3] / values(&model, &[])[3] - 1.0).abs() > 0.1, "the change must matter");
+        assert_close(&values(&hybrid_on(&model, &changed, &HybridOptions::default()), &[]), &truths, 2e-2);
     }
 }
 

@@ -102,6 +102,51 @@ fn names_sections_and_amplitudes_mean_what_the_manuals_say() {
 }
 
 #[test]
+fn habits_of_hand_written_decks_are_taken() {
+    let pulled = with_steps(BAR, &[PULL]);
+    for (original, habit) in [
+        ("TIP", "Tip.001"),
+        ("MATERIAL=SOFT", "MAT=SOFT"),
+        ("*STEP", "*STEP, PERTURBATION"),
+        ("*STATIC", "*STATIC, STABILIZE=2e-4, ALLSDTOL=0.05"),
+        (
+            "*CLOAD\nTIP, 1, 1",
+            "*CLOAD, AMP=A\nTIP, 1, 9.660377358490566\n*AMPLITUDE, NAME=A, DEFINITION=SMOOTH STEP\n0, 0, 4, 1",
+        ),
+        // These axes put the nodes where they were.
+        ("2, 2, 0, 0\n", "*SYSTEM\n2, -3, 0, 2, 0, 0\n*NODE\n2, 3, 0, 0\n*SYSTEM\n*NODE\n"),
+    ] {
+        assert_moves_as_under(4.0, &pulled.replace(original, habit), "");
+    }
+    // A pressure on all free faces.
+    assert_moves_as_under(4.0, &with_steps(&BAR.replace("1, S4", "EALL"), &["*DSLOAD\nEND, P, -4\n"]), "");
+}
+
+#[test]
+fn supports_may_change_between_steps_unless_the_material_remembers() {
+    let moved = "*BOUNDARY\nTIP, 1, 1, 0.006\n";
+    assert_moves_as_under(3.0, &with_steps(BAR, &[PULL, moved]), "");
+    let released = with_steps(BAR, &[moved, &format!("*BOUNDARY, OP=NEW\nROOT, 1, 3\n{PULL}")]);
+    assert_moves_as_under(4.0, &released, "");
+    assert!(import_with(&released, "").1.err.contains("only the end of the last step"));
+    assert_refused(&released.replace("*DENSITY", "*PLASTIC\n1, 0\n*DENSITY"), &["releases a support"]);
+}
+
+#[test]
+fn what_calculix_reads_oddly_is_warned_of() {
+    let repeated = with_steps(&BAR.replace("2, 3, 6, 7\n", "2, 3, 6, 7, 7\n"), &[PULL]);
+    assert_moves_as_under(4.0, &repeated, "");
+    assert!(import_with(&repeated, "").1.err.contains("twice"));
+    let rigid = with_steps(
+        &format!("{BAR}*NODE\n9, 2, 0.5, 0.5\n*RIGID BODY, NSET=TIP, REF NODE=9\n*BOUNDARY\n9, 4, 6\n"),
+        &[PULL],
+    );
+    assert!(import_with(&rigid, "").1.err.contains("ROT NODE"));
+    assert!(!import_with(&rigid, "").0.read("out/problem.toml").contains("rotation"));
+    assert!(import_with(&rigid, "--dialect abaqus").0.read("out/problem.toml").contains("rotation"));
+}
+
+#[test]
 fn an_uneven_initial_temperature_gives_the_mean_density_and_a_warning() {
     let model = BAR.replace("*DENSITY\n1", "*DENSITY\n1, 0\n3, 100")
         + "*INITIAL CONDITIONS, TYPE=TEMPERATURE\n3, 100\n4, 100\n7, 100\n8, 100\n";
@@ -142,6 +187,10 @@ fn what_could_be_read_in_two_ways_is_refused() {
     );
     assert_refused(&spins, &["one centrifugal load"]);
     assert_moves_as_under(4.0 / 3.0, &spins, "--dialect abaqus");
+    let weighted =
+        "*NODE\n9, 3, 0, 0\n*SURFACE, NAME=S, TYPE=NODE\n2, 1\n3, 5\n*COUPLING, REF NODE=9, SURFACE=S\n*DISTRIBUTING\n";
+    assert_refused(&with_steps(&format!("{BAR}{weighted}"), &[PULL]), &["unequal weights"]);
+    assert_refused(&with_steps(BAR, &[PULL, "*EQUATION\n1\n2, 2, 1\n"]), &["before the first step"]);
     let overlaid = BAR.replace("*NSET, NSET=ROOT", "2, 1, 2, 3, 4, 5, 6, 7, 8\n*NSET, NSET=ROOT");
     assert_refused(&with_steps(&overlaid, &[PULL]), &["overlaid"]);
     assert_refused(

@@ -286,6 +286,24 @@ fn deflection_over_exact(kind: Kind, layers: usize) -> f64 {
 }
 
 #[test]
+fn incompatible_modes_that_do_not_suit_the_material_are_warned_of() {
+    for (poisson, rest, is_warned_of) in [
+        ("0.3", "", false),
+        ("'0.3 + p / 100'", "", false),
+        ("'0.3 + p / 6'", "", true),
+        ("0.3", "fine.poisson = 0.49", true),
+        ("0.3", "plasticity = { yield = 1 }", true),
+    ] {
+        let text = format!(
+            "kinematics = 'plane-strain'\n[parameters]\np = {{ range = [-1, 1] }}\n[materials.m]\nregions = 'all'\nyoung = '2 + p'\n\
+             poisson = {poisson}\n{rest}\n[mechanics]\nconditions = [{{ on = 'x0', displacement = {{ x = 0, y = 0 }} }}]"
+        );
+        let warnings = problem(&unit_grid(Kind::Quadrilateral4Incompatible, 2), &text).warnings();
+        assert_eq!(warnings.iter().any(|warning| warning.contains("too stiff")), is_warned_of, "{text}");
+    }
+}
+
+#[test]
 fn incompatible_modes_and_single_points_do_not_lock_in_bending() {
     for [plain, one_point, incompatible] in [
         [Kind::Quadrilateral4, Kind::Quadrilateral4Reduced, Kind::Quadrilateral4Incompatible],

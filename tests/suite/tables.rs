@@ -23,10 +23,18 @@ fn a_bad_row_is_reported_by_its_line_and_the_others_are_answered() {
 #[test]
 fn a_row_of_units_is_no_query() {
     let (_, plain) = answer(b"stiffness,biot\n2,1\n");
-    for units in ["MPa,-", "[N/mm2],[1]", "GPa,"] {
+    for units in ["MPa,-", "[N/mm2],[1]", "GPa,", "N mm-2,1/K"] {
         let (run, rows) = answer(format!("stiffness,biot\n{units}\n2,1\n").as_bytes());
         assert!(run.code == 0 && run.err.contains("q.csv:2 is taken for a row of units"), "{units}: {}", run.err);
         assert_eq!(rows, plain);
+    }
+}
+
+#[test]
+fn a_mistyped_first_row_is_no_row_of_units() {
+    for cell in ["about 9", "~9", "９", "-9x", "ca.90"] {
+        let (run, rows) = answer(format!("stiffness\n{cell}\n2\n").as_bytes());
+        assert!(run.code == 2 && run.err.contains("q.csv:2") && rows.len() == 2, "{cell}: {}", run.err);
     }
 }
 

@@ -56,6 +56,8 @@ pub struct History<'a> {
     pub conditions: BTreeMap<ConditionKey, Condition<'a>>,
     /// What the cards of the open step prescribe. These curves begin after the start of that step.
     changes: BTreeMap<ConditionKey, Condition<'a>>,
+    /// The first card that adds or releases a support after the first step. The conditions then have only the last step's supports.
+    pub change_of_supports: Option<&'a Card>,
     /// The cards of the open step whose `OP=NEW` counts.
     replacing_cards: Vec<&'a Card>,
     /// The families of the load cards that the open step has had.
@@ -110,12 +112,17 @@ impl<'a> History<'a> {
             self.unload_redirected_loads(step);
         }
         for card in take(&mut self.replacing_cards) {
-            self.remove_unstated_conditions(card, step, initial_temperatures)?;
+            self.remove_unstated_conditions(card, step, initial_temperatures);
         }
         for (key, change) in take(&mut self.changes) {
             let earlier_curve = match self.conditions.remove(&key) {
                 Some(earlier) => earlier.curve,
-                None => curve_before_first_mention(key, &change, step, initial_temperatures)?,
+                None => {
+                    if key.quantity.is_support() && !step.is_first() {
+                        self.change_of_supports.get_or_insert(change.card);
+                    }
+                    curve_before_first_mention(key, &change, step, initial_temperatures)
+                }
             };
             let curve = earlier_curve.followed_by(&change.curve, step.start);
             self.conditions.insert(key, Condition { curve, ..change });
@@ -153,12 +160,7 @@ impl<'a> History<'a> {
     }
 
     /// Carries out a card's `OP=NEW`: each condition of its family that the step does not state is unloaded.
-    fn remove_unstated_conditions(
-        &mut self,
-        card: &Card,
-        step: Step,
-        initial_temperatures: &InitialTemperatures,
-    ) -> Result<()> {
+    fn remove_unstated_conditions(&mut self, card: &'a Card, step: Step, initial_temperatures: &InitialTemperatures) {
         // A film goes when its coefficient falls to zero, so its sink temperature is left alone.
         let is_removed = |key: &ConditionKey| {
             self.family(self.conditions[key].card) == self.family(card)
@@ -170,15 +172,11 @@ impl<'a> History<'a> {
             if !key.quantity.is_support() {
                 let curve = step.curve_to(unloaded_value(key, initial_temperatures));
                 self.changes.insert(key, Condition { curve, ..self.conditions[&key].clone() });
-            } else if step.is_first() {
-                self.conditions.remove(&key);
             } else {
-                return Err(
-                    card.error("OP=NEW releases a support here; the supported nodes must stay the same in all steps")
-                );
+                self.conditions.remove(&key);
+                self.change_of_supports = self.change_of_supports.or((!step.is_first()).then_some(card));
             }
         }
-        Ok(())
     }
 }
 
@@ -188,17 +186,14 @@ fn curve_before_first_mention(
     change: &Condition,
     step: Step,
     initial_temperatures: &InitialTemperatures,
-) -> Result<Curve> {
-    if key.quantity.is_support() && !step.is_first() {
-        return Err(change.card.error("this adds a support; the supported nodes must stay the same in all steps"));
-    }
+) -> Curve {
     // A film of the first step is not ramped up from zero.
     let value = if key.quantity.is_film() && step.is_first() {
         change.curve.at(0.0)
     } else {
         unloaded_value(key, initial_temperatures)
     };
-    Ok(Curve::through(0.0, value))
+    Curve::through(0.0, value)
 }
 
 /// Returns the value of a condition while the deck does not prescribe it.

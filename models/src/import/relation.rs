@@ -65,6 +65,8 @@ pub struct Relations<'a> {
     point_of_node: HashMap<u32, usize>,
     /// In CalculiX, the translations of a rigid body's `ROT NODE` are the rotations of its reference point.
     pub point_of_rotation_node: HashMap<u32, usize>,
+    /// So its `REF NODE` has no rotations itself.
+    pub nodes_without_rotations: HashSet<u32>,
     /// The components of points that their distributing couplings leave out.
     pub released: HashSet<(usize, usize)>,
 }
@@ -103,7 +105,9 @@ impl Relations<'_> {
         match (self.point_of_rotation_node.get(&node), self.point_of_node.get(&node)) {
             (Some(&point), _) if is_translation => of_point(point, FIRST_ROTATION + component),
             _ if is_translation && self.is_in_element[node as usize] => Carrier::Node,
-            (None, Some(&point)) => of_point(point, component),
+            (None, Some(&point)) if is_translation || !self.nodes_without_rotations.contains(&node) => {
+                of_point(point, component)
+            }
             _ => Carrier::Nothing,
         }
     }

@@ -35,5 +35,5 @@ pub use piece::Piece;
 pub use search::{Location, PointSearch};
 pub use sets::{marks, sorted};
 pub use sides::Sides;
-pub use tied_nodes::TiedNodes;
+pub use tied_nodes::{TiedNodes, mean_diagonal};
 pub use unstructured::Mesh;

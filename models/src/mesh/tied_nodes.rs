@@ -29,12 +29,15 @@ fn is_over_face(mesh: &Mesh, position: Vector, projection: &Projection) -> bool 
     distance(overhang, [0.0; 3]) <= DEFAULT_TOLERANCE * face_bounds(mesh, projection.face).diagonal()
 }
 
+/// The mean of the diagonals of some faces' bounding boxes. It is NaN if there are none.
+pub fn mean_diagonal(mesh: &Mesh, faces: &[Face]) -> f64 {
+    faces.iter().map(|&face| face_bounds(mesh, face).diagonal()).sum::<f64>() / faces.len() as f64
+}
+
 impl TiedNodes {
     /// There must be a face.
     pub fn new(mesh: &Mesh, nodes: &[u32], faces: &[Face], tolerance: Option<f64>) -> Self {
-        let mean_diagonal =
-            faces.iter().map(|&face| face_bounds(mesh, face).diagonal()).sum::<f64>() / faces.len() as f64;
-        let tolerance = tolerance.unwrap_or(DEFAULT_TOLERANCE * mean_diagonal);
+        let tolerance = tolerance.unwrap_or(DEFAULT_TOLERANCE * mean_diagonal(mesh, faces));
         let face_nodes: Vec<u32> = faces.iter().flat_map(|&face| mesh.face_nodes(face)).collect();
         let is_shared = marks(mesh.nodes.len(), &face_nodes);
         let search = FaceSearch::new(mesh, faces);

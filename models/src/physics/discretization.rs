@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
-use super::binding::{bind_outputs, check_supports};
+use super::binding::{bind_outputs, check_supports, condensation_warnings};
 use super::{
     Equations, Field, Frame, FullSpace, MAIN_LOADING, Measure, Observer, Output, Physics, Reading, Solver, Spaces,
     State,
@@ -246,6 +246,7 @@ impl Discretization {
         if self.equations.is_cell && self.problem.lattice.is_none() {
             warnings.extend(super::cell::outline_warning(&self.mesh));
         }
+        warnings.extend(condensation_warnings(&self.problem, &self.mesh, &self.equations));
         if let Some(kind) = self.locking_kind() {
             warnings.push(format!(
                 "the {} locks in plastic flow and overestimates loads; use quadratic elements, quadrilaterals or hexahedra",

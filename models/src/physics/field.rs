@@ -1,7 +1,7 @@
 //! One unknown field on a mesh: its operator, its constraints and what drives it.
 
 use super::Loading;
-use crate::discrete::{Constraints, Operator};
+use crate::discrete::{Constraints, Operator, WeightedUnknown};
 use crate::expression::Datum;
 use crate::tensor::Vector;
 
@@ -19,10 +19,24 @@ pub struct Field {
     pub constraints: Constraints,
     /// What each support of a combination of unknowns holds, in the order of their numbers.
     pub directed_supports: Vec<DirectedSupport>,
+    /// What else is known of its ties, equations and couplings.
+    pub relations: RelationRecord,
     /// What the user should know of its constraints.
     pub warnings: Vec<String>,
     /// The load cases. There is one, except in a cell, which has one for each drive that its outputs need.
     pub loadings: Vec<Loading>,
+}
+
+/// What a field's relations were before they were turned into its constraints.
+#[derive(Clone, Default)]
+pub struct RelationRecord {
+    /// For each node, the sum of its weights in all relations, and that of its weighted distances from their first nodes. So two
+    /// meshes agree in these where their relations do. It is empty if there are none.
+    pub node_shares: Vec<[f64; 2]>,
+    /// Sums of supported unknowns that the relations keep at zero. The supports in one may share a force in any way.
+    pub redundancies: Vec<Vec<WeightedUnknown>>,
+    /// For each load on a reference point, the supports that take part of it without passing it through the body.
+    pub bypasses: Vec<Vec<WeightedUnknown>>,
 }
 
 /// Something that moves along or about a direction. A reference point is known by its index.

@@ -37,7 +37,7 @@ pub use conduction::Conduction;
 pub use discretization::{ConductionPart, Discretization, GuidingSolution};
 pub use equations::Equations;
 pub use equilibrium::{Equilibrium, StepLoads};
-pub use field::{DirectedSupport, Field, Film, Freedom, MAIN_LOADING};
+pub use field::{DirectedSupport, Field, Film, Freedom, MAIN_LOADING, RelationRecord};
 pub use field_writer::FieldWriter;
 pub use full_order::FullOrder;
 pub use full_space::{FullSpace, fingerprint};

@@ -109,10 +109,18 @@ fn has_number(row: &Row) -> bool {
 
 /// Tells a unit from a mistyped number, and from a spreadsheet's word for a missing one.
 fn could_be_unit(cell: &str) -> bool {
-    let starts_as_number = cell.trim_start_matches(['+', '-', '.']).starts_with(|letter: char| letter.is_ascii_digit());
+    let is_bracketed = cell.starts_with(['[', '(']);
+    let letters: Vec<char> = format!(" {}", cell.strip_prefix("1/").unwrap_or(cell)).chars().collect();
+    // A digit is an exponent, as in mm2, m^3 or K-1.
+    let is_exponent = |&[before, digit]: &[char; 2]| {
+        !digit.is_numeric()
+            || before.is_alphabetic()
+            || ['^', '⁻'].contains(&before)
+            || (before == '-' && letters[1].is_alphabetic())
+    };
     let is_missing =
         cell.starts_with('#') || is_among(cell.trim_start_matches('-'), &["nan", "inf", "na", "n/a", "null", "none"]);
-    (!starts_as_number || cell.starts_with("1/")) && !is_missing
+    (is_bracketed || letters.array_windows().all(is_exponent)) && !is_missing
 }
 
 /// The first row without numbers that has numbers below it, or else the first row if it has no numbers. Where two such rows follow

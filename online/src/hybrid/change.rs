@@ -130,7 +130,7 @@ fn match_elements(
     changed.mesh.all_elements().into_iter().map(origin).collect()
 }
 
-/// For each condition of the problem, how much of it acts on each node.
+/// For each condition of the problem, and for each field's constraints, how much of it acts on each node.
 ///
 /// Both meshes take a condition's value from the same expression. So its nodal forces agree, for all parameters and at
 /// all times, wherever it acts on the same faces, elements or nodes. No value need be tried.
@@ -152,6 +152,8 @@ impl ConditionShares {
                 }
                 shares.push(is_held);
             }
+            let in_relations = |node: usize| field.relations.node_shares.get(node).copied().unwrap_or_default();
+            shares.extend([0, 1].map(|kind| (0..node_count).map(|node| in_relations(node)[kind]).collect()));
         }
         Self(shares)
     }

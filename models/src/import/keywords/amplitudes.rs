@@ -37,6 +37,20 @@ fn with_jumps(pairs: &[[f64; 2]]) -> Curve {
     curve
 }
 
+/// Points on the curve that goes from each pair to the next as `ξ³ (10 − 15 ξ + 6 ξ²)` does from 0 to 1.
+fn smoothed(pairs: &[[f64; 2]]) -> Vec<[f64; 2]> {
+    /// So many chords stay within 0.1% of the rise.
+    const CHORDS: u32 = 32;
+    let mut points = pairs[..1].to_vec();
+    for &[[start, from], [end, to]] in pairs.array_windows() {
+        let shares = (1..CHORDS).map(|chord| f64::from(chord) / f64::from(CHORDS)).filter(|_| from != to);
+        let rise = |xi: f64| xi.powi(3) * (10.0 - 15.0 * xi + 6.0 * xi * xi);
+        points.extend(shares.map(|xi| [start + xi * (end - start), from + rise(xi) * (to - from)]));
+        points.push([end, to]);
+    }
+    points
+}
+
 impl Amplitudes {
     /// Reads `*AMPLITUDE`, whose data are pairs `time, factor`, any number of them per line.
     pub fn read_amplitude(&mut self, card: &Card) -> Result<()> {
@@ -47,7 +61,7 @@ impl Amplitudes {
         }
         // SMOOTH rounds only the rates, which a static analysis does not use.
         card.allow_options(&["NAME", "TIME", "DEFINITION", "VALUE", "SMOOTH", "INPUT"])?;
-        card.allow_choices("DEFINITION", &["TABULAR"])?;
+        card.allow_choices("DEFINITION", &["TABULAR", "SMOOTHSTEP"])?;
         card.allow_choices("VALUE", &["RELATIVE"])?;
         card.allow_choices("TIME", &["STEPTIME", "TOTALTIME"])?;
         let mut numbers = Vec::new();
@@ -59,7 +73,9 @@ impl Amplitudes {
         {
             return Err(card.error("its data must be pairs of a rising time and a value"));
         }
-        let amplitude = Amplitude { factor: with_jumps(pairs), is_in_total_time: card.has_choice("TIME", "TOTALTIME") };
+        let factor =
+            if card.has_choice("DEFINITION", "SMOOTHSTEP") { with_jumps(&smoothed(pairs)) } else { with_jumps(pairs) };
+        let amplitude = Amplitude { factor, is_in_total_time: card.has_choice("TIME", "TOTALTIME") };
         self.by_name.insert(name, amplitude);
         Ok(())
     }

@@ -214,7 +214,8 @@ impl<'a> ConstraintCard<'a, '_> {
     /// Reads `*RIGID BODY`, whose options name its nodes and elements.
     pub fn read_rigid_body(&mut self) -> Result<()> {
         let card = self.card;
-        card.allow_options(&["NSET", "PINNSET", "TIENSET", "ELSET", "REFNODE", "ROTNODE", "POSITION"])?;
+        card.allow_options(&["NSET", "PINNSET", "TIENSET", "ELSET", "REFNODE", "ROTNODE", "POSITION", "ISOTHERMAL"])?;
+        card.allow_choices("ISOTHERMAL", &["NO"])?;
         card.allow_choices("POSITION", &["INPUT"])?;
         let mut nodes = Vec::new();
         for name in ["NSET", "PINNSET", "TIENSET"].into_iter().filter_map(|option| card.option(option)) {
@@ -228,6 +229,7 @@ impl<'a> ConstraintCard<'a, '_> {
         nodes.retain(|&node| Some(node) != rotation_node);
         let point = if let Some(reference) = self.node_named_by("REFNODE")? {
             self.add_rigid(nodes, reference, &[0, 1, 2], Axes::MODEL)?;
+            self.relations.nodes_without_rotations.extend((self.dialect == Dialect::Calculix).then_some(reference));
             self.relations.point_at(reference, self.position(reference))
         } else {
             self.relations.points.push(([0.0; 3], None));
@@ -260,6 +262,9 @@ impl<'a> ConstraintCard<'a, '_> {
         kind.allow_choices("WEIGHTINGMETHOD", &["UNIFORM"])?;
         if frame.is_some() && (self.dialect == Dialect::Calculix || components.len() < 6) {
             return Err(card.error("a distributing coupling in local axes is not supported"));
+        }
+        if self.scope.assembly.weighted_surfaces.contains(&surface.name) {
+            return Err(card.error("the nodes of this surface have unequal weights, which is not supported"));
         }
         if self.relations.is_in_element[reference as usize] {
             return Err(card.error("the reference node of a distributing coupling must belong to no element"));

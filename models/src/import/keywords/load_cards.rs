@@ -26,6 +26,7 @@ pub struct LoadCard<'a, 'b> {
     pub relations: &'b Relations<'a>,
     pub catalogue: &'b mut Catalogue,
     pub steps: &'b mut Steps<'a>,
+    pub warnings: &'b mut Vec<String>,
 }
 
 impl LoadCard<'_, '_> {
@@ -69,9 +70,12 @@ impl LoadCard<'_, '_> {
             return Err(self.card.error("a shear traction in local axes is not supported"));
         }
         let curve = self.curve(quantity, magnitude, step)?;
-        for target in sorted(self.targets(quantity, line)?) {
+        for target in self.distinct_targets(quantity, line)? {
             let axes = match (quantity, target) {
                 (Quantity::Displacement { axis } | Quantity::Force { axis }, Target::Node(node)) => {
+                    if axis >= FIRST_ROTATION && self.relations.nodes_without_rotations.contains(&node) {
+                        self.warn("CalculiX gives the REF NODE of a rigid body no rotations; use its ROT NODE, or --dialect abaqus");
+                    }
                     // A solid's nodes have no rotations to hold.
                     if axis >= FIRST_ROTATION
                         && magnitude == 0.0
@@ -126,6 +130,28 @@ impl LoadCard<'_, '_> {
         };
         let next = self.catalogue.origins.len() + 1;
         Ok(*self.catalogue.origins.entry(description).or_insert(next))
+    }
+
+    /// Warns of something once for the card.
+    fn warn(&mut self, message: &str) {
+        let warning = format!("{}: {message}", self.card.place);
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    /// Returns each target of a line once, in rising order.
+    fn distinct_targets(&mut self, quantity: Quantity, line: &Line) -> Result<Vec<Target>> {
+        let listed = self.targets(quantity, line)?;
+        let listed_count = listed.len();
+        let distinct = sorted(listed);
+        let set = self.scope.find_set(line.field(0));
+        let has_repeats = distinct.len() < listed_count
+            || set.is_some_and(|set| self.scope.assembly.sets_with_repeats.contains(&set.name));
+        if has_repeats && quantity.adds_up() && self.dialect == Dialect::Calculix {
+            self.warn("a set here lists some member twice; it is loaded once, though CalculiX may load it twice");
+        }
+        Ok(distinct)
     }
 
     /// Returns the nodes, faces or elements that the first field of a line names.

@@ -5,6 +5,7 @@ use crate::error::unknown_name;
 use crate::import::Dialect;
 use crate::import::curve::{Curve, Knot, sorted_distinct};
 use crate::import::toml_text::{components_line, has_temperature_table, list, number, number_list, temperature_table};
+use crate::kinematics::Kinematics;
 use crate::mesh::abaqus::{Card, normalized};
 use crate::tensor::AXIS_NAMES;
 use crate::{Error, Result};
@@ -67,7 +68,7 @@ impl Materials {
     }
 
     /// Reads `*ELASTIC`.
-    pub fn read_elastic(&mut self, card: &Card) -> Result<()> {
+    pub fn read_elastic(&mut self, card: &Card, kinematics: Kinematics) -> Result<()> {
         // MODULI tells only a viscoelastic material which moduli these are.
         card.allow_options(&["TYPE", "MODULI"])?;
         let lines = match card.choice("TYPE").as_deref() {
@@ -81,11 +82,12 @@ impl Materials {
             Some("ANISO" | "ANISOTROPIC") => {
                 components_line("stiffness", &ANISOTROPIC_STIFFNESSES, &read_properties::<21>(card)?)
             }
-            Some("ENGINEERINGCONSTANTS") => {
-                let [e1, e2, e3, nu12, nu13, nu23, g12, g13, g23] = read_properties(card)?;
-                components_line("young", &AXIS_NAMES, &[e1, e2, e3])
-                    + &components_line("poisson", &PLANE_NAMES, &[nu12, nu13, nu23])
-                    + &components_line("shear", &PLANE_NAMES, &[g12, g13, g23])
+            Some("ENGINEERINGCONSTANTS") => engineering_constant_lines(read_properties(card)?),
+            // In plane stress the constants across the plane change only the thickness.
+            Some("LAMINA") if kinematics == Kinematics::PlaneStress => {
+                let [e1, e2, nu12, g12, _, _] = read_properties(card)?;
+                let zero = || "0".to_owned();
+                engineering_constant_lines([e1, e2.clone(), e2, nu12, zero(), zero(), g12.clone(), g12.clone(), g12])
             }
             Some(other) => return Err(unsupported_type(card, other)),
         };
@@ -95,7 +97,8 @@ impl Materials {
 
     /// Reads `*PLASTIC`, whose lines are `yield stress, plastic strain, temperature`.
     pub fn read_plastic(&mut self, card: &Card) -> Result<()> {
-        card.allow_options(&["HARDENING"])?;
+        card.allow_options(&["HARDENING", "EXTRAPOLATION"])?;
+        card.allow_choices("EXTRAPOLATION", &["CONSTANT"])?;
         if card.choice("HARDENING").is_some_and(|hardening| hardening != "ISOTROPIC") {
             return Err(card.error("only isotropic hardening is supported"));
         }
@@ -161,6 +164,12 @@ impl Materials {
     fn described_by(&mut self, card: &Card) -> Result<&mut Material> {
         self.in_deck_order.last_mut().ok_or_else(|| card.error("this must follow a *MATERIAL"))
     }
+}
+
+fn engineering_constant_lines([e1, e2, e3, nu12, nu13, nu23, g12, g13, g23]: [String; 9]) -> String {
+    components_line("young", &AXIS_NAMES, &[e1, e2, e3])
+        + &components_line("poisson", &PLANE_NAMES, &[nu12, nu13, nu23])
+        + &components_line("shear", &PLANE_NAMES, &[g12, g13, g23])
 }
 
 fn unsupported_type(card: &Card, type_name: &str) -> Error {

@@ -46,7 +46,7 @@ const IGNORED_KEYWORDS: &[&str] = &[
     "NODEOUTPUT", "ELEMENTOUTPUT", "ENERGYOUTPUT", "CONTACTOUTPUT", "RADIATIONOUTPUT", "INCREMENTATIONOUTPUT", "INTEGRATEDOUTPUT",
     "INTEGRATEDOUTPUTSECTION", "ELEMENTMATRIXOUTPUT",
     // Settings of a solver.
-    "CONTROLS", "SOLVERCONTROLS",
+    "CONTROLS", "SOLVERCONTROLS", "SOLUTIONTECHNIQUE",
     // Properties that act only in analyses, or through keywords, that are refused.
     "SPECIFICHEAT", "LATENTHEAT", "DAMPING", "ELECTRICALCONDUCTIVITY", "PHYSICALCONSTANTS", "FAILSTRESS", "FAILSTRAIN",
     "SURFACEINTERACTION", "SURFACEBEHAVIOR", "FRICTION", "GAPCONDUCTANCE",
@@ -136,6 +136,12 @@ impl<'a> Model<'a> {
             warnings: Vec::new(),
             amplitudes: Amplitudes::default(),
         };
+        let history_cards =
+            assembly.other_cards.iter().map(|other| other.card).skip_while(|card| card.keyword != "STEP");
+        let late_constraints = history_cards.filter(|card| matches!(reading_order(card), 1 | 2));
+        blockers.extend(
+            late_constraints.map(|card| card.error("constraints must stand before the first step, and hold in all")),
+        );
         let mut cards = in_reading_order(&assembly.other_cards).into_iter().peekable();
         while let Some(InstanceCard { instance, card }) = cards.next() {
             let is_its_kind = |next: &&InstanceCard| {
@@ -144,7 +150,15 @@ impl<'a> Model<'a> {
             let coupling_kind = cards.next_if(is_its_kind).map(|next| next.card);
             blockers.note(model.read_card(assembly.scope(instance), card, coupling_kind));
         }
+        let is_plastic = model.is_plastic();
+        blockers.extend(model.steps.limits(is_plastic, &mut model.warnings));
         model
+    }
+
+    /// Whether the answer depends on the path of the loads.
+    pub fn is_plastic(&self) -> bool {
+        self.steps.procedure().is_some_and(|procedure| procedure.solves_mechanics)
+            && self.used_materials().any(|material| material.plasticity.is_some())
     }
 
     /// Sends a card to the function that reads its keyword. `*COUPLING` comes with the card that gives its kind.
@@ -163,7 +177,7 @@ impl<'a> Model<'a> {
             "DISTRIBUTINGCOUPLING" => constraint.read_distributing_coupling(),
 
             "MATERIAL" => self.materials.read_material(card),
-            "ELASTIC" => self.materials.read_elastic(card),
+            "ELASTIC" => self.materials.read_elastic(card, kinematics),
             "PLASTIC" => self.materials.read_plastic(card),
             "EXPANSION" => self.materials.read_expansion(card, dialect),
             "CONDUCTIVITY" => self.materials.read_conductivity(card, dialect),
@@ -175,13 +189,13 @@ impl<'a> Model<'a> {
             "SECTIONCONTROLS" => sections::read_section_controls(card, &mut self.warnings),
 
             "AMPLITUDE" => self.amplitudes.read_amplitude(card),
-            "INITIALCONDITIONS" if card.has_choice("TYPE", "TEMPERATURE") => {
+            "INITIALCONDITIONS" if card.has_choice("TYPE", "TEMPERATURE") || card.has_choice("TYPE", "TEMP") => {
                 initial_conditions::read_temperatures(&mut self.initial_temperatures, scope, card)
             }
 
             "STEP" => self.steps.read_step(card),
             "ENDSTEP" => self.steps.read_end_step(card, &self.initial_temperatures),
-            keyword if steps::is_analysis(keyword) => self.steps.read_analysis(card),
+            keyword if steps::is_analysis(keyword) => self.steps.read_analysis(card, &mut self.warnings),
 
             "BOUNDARY" => self.read_loads(scope, card, loads::boundary),
             "CLOAD" => self.read_loads(scope, card, loads::cload),
@@ -200,7 +214,7 @@ impl<'a> Model<'a> {
     }
 
     fn read_loads(&mut self, scope: Scope, card: &'a Card, read_line: loads::LineReader) -> Result<()> {
-        let Self { dialect, kinematics, amplitudes, orientations, relations, catalogue, steps, .. } = self;
+        let Self { dialect, kinematics, amplitudes, orientations, relations, catalogue, steps, warnings, .. } = self;
         LoadCard {
             card,
             scope,
@@ -211,6 +225,7 @@ impl<'a> Model<'a> {
             relations,
             catalogue,
             steps,
+            warnings,
         }
         .read(read_line)
     }

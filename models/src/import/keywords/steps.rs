@@ -2,11 +2,11 @@
 //!
 //! The steps follow one another on one axis of total time, which becomes the time of the problem file.
 
-use crate::Result;
-use crate::import::condition::InitialTemperatures;
+use crate::import::condition::{InitialTemperatures, Quantity};
 use crate::import::history::{History, Step};
 use crate::import::{Dialect, blockers};
 use crate::mesh::abaqus::Card;
+use crate::{Error, Result};
 
 /// The limit on the increments of one step. A deck's increment is often a cautious first try that its solver would
 /// enlarge, while ours are all equal.
@@ -44,6 +44,10 @@ pub struct Steps<'a> {
     open_step: Option<Step>,
     /// The first step that asks for large displacements.
     nonlinear_step: Option<&'a Card>,
+    /// The first step that asks for the linear response about the state before it.
+    perturbation_step: Option<&'a Card>,
+    /// The card of the last step.
+    last_step: Option<&'a Card>,
 }
 
 /// What the analysis cards that we read solve for. The coupled and the uncoupled one are the same here, since no supported keyword
@@ -74,6 +78,8 @@ impl<'a> Steps<'a> {
         if card.choice("NLGEOM").is_some_and(|nonlinear_geometry| nonlinear_geometry != "NO") {
             self.nonlinear_step.get_or_insert(card);
         }
+        self.perturbation_step = self.perturbation_step.or(card.has_option("PERTURBATION").then_some(card));
+        self.last_step = Some(card);
         self.history.begin_step();
         let start = self.end_time();
         let unfinished =
@@ -91,6 +97,7 @@ impl<'a> Steps<'a> {
             "EXTRAPOLATION",
             "UNSYMM",
             "CONVERTSDI",
+            "PERTURBATION",
             "SOLVER",
         ])?;
         card.allow_choices("AMPLITUDE", &["STEP", "RAMP"])
@@ -104,6 +111,30 @@ impl<'a> Steps<'a> {
             )),
             None => Ok(()),
         }
+    }
+
+    /// What keeps the steps from being solved, which is known only once all are read.
+    pub fn limits(&self, is_plastic: bool, warnings: &mut Vec<String>) -> Vec<Error> {
+        let mut errors = Vec::new();
+        errors
+            .extend(self.last_step.filter(|_| self.is_in_step()).map(|card| card.error("this step has no *END STEP")));
+        let has_temperatures = self.history.conditions.keys().any(|key| key.quantity == Quantity::TemperatureField);
+        if let Some(card) = self.perturbation_step.filter(|_| self.step_count > 1 || is_plastic || has_temperatures) {
+            errors.push(
+                card.error("a PERTURBATION step must be the only one, with elastic materials and no *TEMPERATURE"),
+            );
+        }
+        match self.history.change_of_supports {
+            Some(card) if is_plastic => errors.push(
+                card.error("this adds or releases a support; with plasticity they must stay the same in all steps"),
+            ),
+            Some(card) => warnings.push(format!(
+                "{}: the supports change here, so only the end of the last step is solved; no earlier one affects it",
+                card.place
+            )),
+            None => {}
+        }
+        errors
     }
 
     /// Whether a step is open.
@@ -120,7 +151,7 @@ impl<'a> Steps<'a> {
     }
 
     /// Reads an analysis card, whose data line is `time increment, time period`.
-    pub fn read_analysis(&mut self, card: &Card) -> Result<()> {
+    pub fn read_analysis(&mut self, card: &Card, warnings: &mut Vec<String>) -> Result<()> {
         let Some(procedure) = procedure_of(&card.keyword) else {
             self.give_period(card, DEFAULT_PERIOD, DEFAULT_PERIOD)?;
             return Err(card.error(blockers::cause_of(&card.keyword)));
@@ -132,7 +163,11 @@ impl<'a> Steps<'a> {
         numbers?;
 
         // No supported material creeps, and the other options only steer the increments.
-        card.allow_options(&["STEADYSTATE", "DIRECT", "SOLVER", "DELTMX", "MXDEM", "CREEP", "CETOL", "END"])?;
+        let steering = ["STEADYSTATE", "DIRECT", "SOLVER", "DELTMX", "MXDEM", "CREEP", "CETOL", "END"];
+        card.allow_options(&[&steering[..], &["STABILIZE", "FACTOR", "ALLSDTOL", "CONTINUE"]].concat())?;
+        if card.has_option("STABILIZE") {
+            warnings.push(format!("{}: the artificial damping of STABILIZE is left out", card.place));
+        }
         card.allow_choices("END", &["PERIOD"])?;
         if procedure.solves_heat && !card.has_option("STEADYSTATE") {
             return Err(card.error("only STEADY STATE heat transfer is supported"));
@@ -176,9 +211,9 @@ impl<'a> Steps<'a> {
         self.increment_ends.last().copied().unwrap_or(0.0)
     }
 
-    /// Tells whether the loads do more than go from zero to their values in one step.
+    /// Tells whether the loads do more than go from zero to their values in one step, and can be followed through time.
     pub fn has_load_history(&self) -> bool {
-        self.step_count > 1 || self.uses_amplitudes
+        (self.step_count > 1 || self.uses_amplitudes) && self.history.change_of_supports.is_none()
     }
 }
 

@@ -55,7 +55,6 @@ impl<'a> Analysis<'a> {
             );
         }
 
-        let is_plastic = model.used_materials().any(|material| material.plasticity.is_some());
         Ok(Self {
             model,
             procedure,
@@ -64,7 +63,7 @@ impl<'a> Analysis<'a> {
             initial_temperature,
             is_initial_temperature_uneven: is_uneven,
             has_temperature: needs_true_temperature || given_temperature.is_some(),
-            is_time_dependent: model.steps.has_load_history() || (procedure.solves_mechanics && is_plastic),
+            is_time_dependent: model.steps.has_load_history() || model.is_plastic(),
         })
     }
 

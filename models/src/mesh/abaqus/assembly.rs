@@ -3,7 +3,7 @@
 //! A deck is either flat, or places instances of parts. Each instance has separate labels and set names. Here the top
 //! level of the deck counts as an instance with an empty name.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::card::{Card, Line, normalized};
 use super::placement::Placement;
@@ -37,6 +37,12 @@ pub struct Assembly<'a> {
     pub(super) nodal_surfaces: HashMap<String, String>,
     /// The nodes of each `UNSORTED` set as the deck lists them, by its name in lower case.
     pub(super) unsorted_sets: HashMap<String, Vec<u32>>,
+    /// The names of the sets that list some member twice.
+    pub sets_with_repeats: HashSet<String>,
+    /// The names of the groups that hold a surface of nodes with unequal weights.
+    pub weighted_surfaces: HashSet<String>,
+    /// What the last `*SYSTEM` does to the coordinates of the nodes that follow it.
+    pub(super) nodal_system: Placement,
     /// The errors of the cards that could not be read.
     pub faults: Vec<Error>,
 }
@@ -244,6 +250,30 @@ impl<'a> Scope<'a> {
         Ok(faces)
     }
 
+    /// Returns the faces of some elements that no other element has.
+    pub(super) fn free_faces(self, elements: &[u32]) -> Vec<Face> {
+        let draft = &self.assembly.draft;
+        let faces_of = |element: u32| {
+            let kind = if let Entity::Element(kind) = draft.entities[element as usize] { Some(kind) } else { None };
+            kind.into_iter().flat_map(move |kind| {
+                (0..kind.family().sides().len()).map(move |side| {
+                    let nodes = kind.side_nodes(side).map(|local| draft.entity_nodes(element)[local]);
+                    (Face { element, side: side as u8 }, sorted(nodes.collect()))
+                })
+            })
+        };
+        let mut counts: HashMap<Vec<u32>, usize> = HashMap::new();
+        (0..draft.entities.len() as u32)
+            .flat_map(faces_of)
+            .for_each(|(_, nodes)| *counts.entry(nodes).or_default() += 1);
+        elements
+            .iter()
+            .flat_map(|&element| faces_of(element))
+            .filter(|(_, nodes)| counts[nodes] == 1)
+            .map(|(face, _)| face)
+            .collect()
+    }
+
     /// Returns the draft's index of this instance's node or element with the given label.
     pub(super) fn index_of(self, kind: MemberKind, label: u64) -> Option<u32> {
         let numbering = self.assembly.numberings.get(&self.instance.to_lowercase())?;
@@ -265,6 +295,8 @@ impl<'a> Scope<'a> {
         };
         match self.assembly.scope(instance).index_of(kind, label) {
             Some(index) => Ok(vec![index]),
+            // A set's name may end in a dot and a number.
+            None if qualified.is_some() && self.find_set(field).is_some() => self.set_members(kind, line, field),
             None => Err(line.error(format!("{} {field} is not defined", kind.noun()))),
         }
     }

@@ -77,8 +77,12 @@ fn unquoted(field: &str) -> &str {
 impl CardOption {
     fn parse(field: &str) -> Self {
         let (name, value) = field.split_once('=').unwrap_or((field, ""));
+        // Abaqus takes the beginning of an option's name, and these are the ones that people shorten.
+        let name = normalized(name);
+        let in_full =
+            ["GENERATE", "MATERIAL", "AMPLITUDE"].into_iter().find(|full| name.len() >= 3 && full.starts_with(&name));
         Self {
-            name: normalized(name),
+            name: in_full.map_or(name, str::to_owned),
             value: unquoted(value).to_owned(),
             is_quoted: value.trim_start().starts_with('"'),
         }

@@ -28,6 +28,11 @@ impl Placement {
         Self { rotation, from: centre, to: centre }
     }
 
+    /// The motion from coordinates along some `axes` at an `origin` to the model's.
+    pub(super) fn from_local(axes: Matrix3, origin: Vector) -> Self {
+        Self { rotation: from_fn(|i| axes.map(|axis| axis[i])), from: [0.0; 3], to: origin }
+    }
+
     /// This motion, followed by the `next`.
     pub(super) fn then(&self, next: &Self) -> Self {
         let columns = IDENTITY_MATRIX.map(|unit| next.direction(self.direction(unit)));

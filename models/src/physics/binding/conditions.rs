@@ -7,7 +7,7 @@ use super::demands::check_demands;
 use super::groups::GroupLookup;
 use super::relations::Relations;
 use crate::axes::Axes;
-use crate::discrete::{Geometry, Operator, Quadrature, Sites};
+use crate::discrete::{Geometry, Operator, PrescribedValue, Quadrature, Sites};
 use crate::expression::Datum;
 use crate::mesh::Face;
 use crate::physics::{DirectedSupport, Direction, Field, Film, Freedom, Load, Loading, Prescribed, SupportedUnknown};
@@ -54,14 +54,33 @@ pub(super) fn bind_field(
     relations.add_ties(constraints)?;
     check_demands(&relations.demands, &builder.loading.prescribed, builder.operator.unknowns())?;
     builder.spread_point_loads(&mut relations)?;
-    Ok(Field {
+    let field = Field {
         operator: builder.operator,
         films: builder.films,
         constraints: relations.constraints(),
-        directed_supports: builder.directed.into_iter().map(|(support, _)| support).collect(),
+        directed_supports: builder.directed.iter().map(|(support, _)| *support).collect(),
+        relations: relations.take_record(),
         loadings: vec![builder.loading],
         warnings: relations.warnings,
-    })
+    };
+    for ((support, value), unknown) in builder.directed.iter().zip(field.operator.unknowns() as u32..) {
+        let moves_a_point = !matches!(support.freedom, Freedom::Node(_)) && value.expr.constant() != Some(0.0);
+        if moves_a_point && !has_effect(&field, unknown) {
+            refuse!(
+                "{}: this moves nothing, since no constraint ties the point to the body in this direction",
+                value.place
+            );
+        }
+    }
+    Ok(field)
+}
+
+/// Whether the support of a combination, which has this number, moves any node or agrees with other supports that do.
+fn has_effect(field: &Field, unknown: u32) -> bool {
+    let mut motion = vec![0.0; field.operator.unknowns()];
+    field.constraints.impose(&mut motion, &[PrescribedValue { unknown, value: 1.0 }]);
+    motion.iter().any(|&value| value != 0.0)
+        || field.relations.redundancies.iter().flatten().any(|term| term.unknown == unknown)
 }
 
 /// A force or a moment on a reference point.
@@ -198,6 +217,9 @@ impl FieldBuilder<'_> {
     fn spread_point_loads(&mut self, relations: &mut Relations) -> Result<()> {
         let components = self.operator.components() as u32;
         for PointLoad { freedom, direction, value } in std::mem::take(&mut self.point_loads) {
+            if value.expr.constant() == Some(0.0) {
+                continue;
+            }
             let forces = relations.nodal_forces(freedom, direction, &value.place)?;
             // A site's row is of order one, whatever the unit of length.
             let scale = forces.iter().map(|force| force.weight.abs()).fold(f64::MIN_POSITIVE, f64::max);

@@ -13,5 +13,6 @@ mod outputs;
 mod relations;
 mod support;
 
+pub(super) use formulation::condensation_warnings;
 pub(super) use outputs::bind_outputs;
 pub(super) use support::check_supports;

@@ -1,12 +1,12 @@
 //! Binds a problem's `[outputs]` to a mesh: the sites that each one reads, or the unknowns whose reactions it sums.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use rom_algebra::dot;
 
 use super::groups::GroupLookup;
-use crate::discrete::{Geometry, PrescribedValue, Sites};
+use crate::discrete::{Geometry, NEGLIGIBLE_COEFFICIENT, PrescribedValue, Sites, WeightedUnknown};
 use crate::error::brief_point;
 use crate::kinematics::Kinematics;
 use crate::physics::{Equations, Field, Freedom, Functional, Measure, Output, Physics, SupportMotion, cell};
@@ -95,7 +95,29 @@ impl OutputBinder<'_> {
             let way = if axis < 3 { "along" } else { "about" };
             return Err(self.needs(&format!("a support: no node of `{names}` is held {way} {}", AXIS_NAMES[axis % 3])));
         }
+        self.check_is_determined(field, &values)?;
         Ok(Measure::Reaction(Arc::new(SupportMotion::new(&field.constraints, values))))
+    }
+
+    /// A reaction is the work of the body's unbalanced forces on a motion of its supports, which has these `values`. So that motion
+    /// must meet the constraints, and must not move a load that the body does not feel.
+    fn check_is_determined(&self, field: &Field, values: &[PrescribedValue]) -> Result<()> {
+        let values: HashMap<u32, f64> = values.iter().map(|support| (support.unknown, support.value)).collect();
+        let does_work = |terms: &Vec<WeightedUnknown>| {
+            let work: f64 = terms.iter().map(|term| term.weight * values.get(&term.unknown).unwrap_or(&0.0)).sum();
+            work.abs() > NEGLIGIBLE_COEFFICIENT * terms.iter().map(|term| term.weight.abs()).sum::<f64>()
+        };
+        if field.relations.redundancies.iter().any(does_work) {
+            return Err(
+                self.needs("all the supports that constraints join to these, since they may share a force in any way")
+            );
+        }
+        if field.relations.bypasses.iter().any(does_work) {
+            return Err(self.needs(
+                "a support that takes no load straight from its point; couple the point in that direction too",
+            ));
+        }
+        Ok(())
     }
 
     /// Refuses a quantity that the problem does not have.

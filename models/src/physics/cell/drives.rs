@@ -105,6 +105,7 @@ pub fn fields(
                 films: Vec::new(),
                 constraints,
                 directed_supports: Vec::new(),
+                relations: Default::default(),
                 warnings: Vec::new(),
                 loadings,
             });

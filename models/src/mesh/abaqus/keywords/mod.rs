@@ -13,8 +13,7 @@ use super::deck::Deck;
 use crate::Result;
 
 /// Keywords that make or move nodes or elements in ways that we do not follow.
-const UNSUPPORTED_KEYWORDS: [&str; 9] =
-    ["SYSTEM", "NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "IMPERFECTION"];
+const UNSUPPORTED_KEYWORDS: [&str; 8] = ["NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "IMPERFECTION"];
 
 impl<'a> Assembly<'a> {
     /// Reads the mesh of a deck: first its instances, and then the cards of its top level.
@@ -75,6 +74,7 @@ fn read_instance<'a>(
 /// Reads the cards of one instance.
 fn read_cards<'a>(assembly: &mut Assembly<'a>, instance: &str, mut cards: Vec<&'a Card>) {
     cards.sort_by_key(|card| reading_order(card));
+    assembly.nodal_system = Default::default();
     for card in cards {
         let fault = read_card(assembly, instance, card).err();
         assembly.faults.extend(fault);
@@ -84,7 +84,7 @@ fn read_cards<'a>(assembly: &mut Assembly<'a>, instance: &str, mut cards: Vec<&'
 /// Nodes are read first, then elements and then sets, so that a card may name what a later one defines.
 fn reading_order(card: &Card) -> u8 {
     match card.keyword.as_str() {
-        "NODE" => 0,
+        "NODE" | "SYSTEM" => 0,
         "ELEMENT" => 1,
         "NSET" | "ELSET" => 2,
         _ => 3,
@@ -100,8 +100,7 @@ fn read_card<'a>(assembly: &mut Assembly<'a>, instance: &str, card: &'a Card) ->
         "ELSET" => sets::read_elset(assembly, instance, card),
         "SURFACE" => sets::read_surface(assembly, instance, card),
         "ENDASSEMBLY" => Ok(()),
-        // With no data, *SYSTEM selects the global coordinates.
-        "SYSTEM" if card.lines().next().is_none() => Ok(()),
+        "SYSTEM" => nodes::read_system(assembly, card),
         keyword if UNSUPPORTED_KEYWORDS.contains(&keyword) => {
             Err(card.error("not supported; write the mesh out with plain *NODE and *ELEMENT cards"))
         }

@@ -17,7 +17,8 @@ pub fn read_nset(assembly: &mut Assembly, instance: &str, card: &Card) -> Result
     nodes.extend(listed_members(scope, MemberKind::Node, card)?);
     let set = assembly.set_named_by(instance, card, "NSET")?;
     let key = set.name.to_lowercase();
-    merge_into(&mut set.nodes, nodes.clone());
+    let repeated = merge_into(&mut set.nodes, nodes.clone()).then(|| set.name.clone());
+    assembly.sets_with_repeats.extend(repeated.filter(|_| !card.has_option("ELSET")));
     if card.has_option("UNSORTED") {
         assembly.unsorted_sets.entry(key).or_default().extend(nodes);
     }
@@ -29,23 +30,32 @@ pub fn read_elset(assembly: &mut Assembly, instance: &str, card: &Card) -> Resul
     let scope = assembly.scope(instance_of_members(card, instance));
     let elements = listed_members(scope, MemberKind::Element, card)?;
     let set = assembly.set_named_by(instance, card, "ELSET")?;
-    merge_into(&mut set.elements, elements);
+    let repeated = merge_into(&mut set.elements, elements).then(|| set.name.clone());
+    assembly.sets_with_repeats.extend(repeated);
     Ok(())
 }
 
-/// Reads `*SURFACE`, whose lines are `elements, face` or, with `TYPE=NODE`, nodes.
+/// Reads `*SURFACE`, whose lines are `elements, face` or, with `TYPE=NODE`, `nodes, weight`. Elements with no face stand for
+/// their free faces.
 pub fn read_surface(assembly: &mut Assembly, instance: &str, card: &Card) -> Result<()> {
     card.allow_options(&["NAME", "TYPE", "INTERNAL", "TRIM"])?;
     let scope = assembly.scope(instance);
     let surface_type = card.choice("TYPE");
     let mut faces = Vec::new();
     let mut nodes = Vec::new();
+    let mut faceless = Vec::new();
     for line in card.lines() {
         match surface_type.as_deref() {
+            None | Some("ELEMENT") if line.field(1).is_empty() => {
+                faceless.extend(scope.elements(&line, line.field(0))?)
+            }
             None | Some("ELEMENT") => faces.extend(scope.element_faces(&line)?),
             Some("NODE") => nodes.extend(scope.nodes(&line, line.field(0))?),
             Some(other) => return Err(card.error(format!("surfaces of type {other} are not supported"))),
         }
+    }
+    if !faceless.is_empty() {
+        faces.extend(scope.free_faces(&faceless));
     }
     let namesake = assembly.set_named_by(instance, card, "NAME")?;
     namesake.faces.extend(faces);
@@ -55,6 +65,10 @@ pub fn read_surface(assembly: &mut Assembly, instance: &str, card: &Card) -> Res
         let name = if namesake.nodes.is_empty() { namesake.name.clone() } else { format!("{}_surface", namesake.name) };
         let name = assembly.nodal_surfaces.entry(key).or_insert(name);
         assembly.draft.group(name).nodes.extend(nodes);
+        let weights: Vec<_> = card.lines().map(|line| line.real(1).ok()).collect();
+        if weights.iter().any(|weight| *weight != weights[0]) {
+            assembly.weighted_surfaces.insert(name.clone());
+        }
     }
     Ok(())
 }
@@ -123,8 +137,10 @@ fn generated_members(scope: Scope, kind: MemberKind, line: &Line) -> Result<Vec<
     }
 }
 
-/// Adds members to a set, and leaves it in rising order with each member once.
-fn merge_into(set: &mut Vec<u32>, mut new_members: Vec<u32>) {
+/// Adds members to a set, and leaves it in rising order with each member once. Returns whether any was repeated.
+fn merge_into(set: &mut Vec<u32>, mut new_members: Vec<u32>) -> bool {
     new_members.append(set);
+    let listed_count = new_members.len();
     *set = sorted(new_members);
+    set.len() < listed_count
 }

@@ -7,11 +7,14 @@ use crate::axes::Axes;
 use crate::discrete::Sites;
 use crate::physics::Freedom;
 use crate::problem::GroupNames;
-use crate::tensor::{IDENTITY_MATRIX, Vector, cross, difference, dot3};
+use crate::tensor::{AXIS_NAMES, IDENTITY_MATRIX, Vector, cross, difference, distance, dot3};
 use crate::{Result, refuse};
 
 /// Nodes lie on a line if their inertia about it is below this share of the largest. It is the square of a coordinate's rounding.
 const LEAST_INERTIA: f64 = 1e-10;
+
+/// A lever arm may be so many times the mesh's size. With a longer one, the point's translation is lost in the rounding of its rotation.
+const LONGEST_ARM: f64 = 1e4;
 
 /// The relation `d · u = d · (v + θ × r)` of one node and direction `d`.
 struct RigidRelation {
@@ -41,6 +44,18 @@ fn put_widest_first(relations: &mut [RigidRelation], length: f64) {
 }
 
 impl Relations<'_> {
+    /// Refuses a reference point that lies too far from the mesh to be coupled.
+    pub(super) fn check_is_near(&self, point: usize) -> Result<()> {
+        let point = &self.points[point];
+        if distance(point.position, self.geometry.mesh.nodes[0]) > LONGEST_ARM * self.length {
+            refuse!(
+                "{}: this point lies more than {LONGEST_ARM} times the mesh's size away; move it nearer",
+                point.place
+            );
+        }
+        Ok(())
+    }
+
     /// Makes nodes follow a reference point as a rigid body, along the given axes of a frame, or along all.
     pub(super) fn add_rigid_coupling(
         &mut self,
@@ -57,6 +72,9 @@ impl Relations<'_> {
             let lever_arm = difference(position, self.points[point].position);
             for &axis in axes.unwrap_or(&[0, 1, 2][..self.components]) {
                 let direction = frame.at(position)[axis];
+                if self.motion(Freedom::Node(node), direction).is_empty() {
+                    refuse!("{place}: a 2D problem has no component {}", AXIS_NAMES[axis]);
+                }
                 relations.push(RigidRelation { node, direction, moment: cross(lever_arm, direction) });
             }
         }
@@ -101,7 +119,8 @@ impl Relations<'_> {
                 dot3(arm, arm) * IDENTITY_MATRIX[i][j] - arm[i] * arm[j]
             })
         });
-        for (axis, moment_of_inertia) in self.principal_inertias(&inertia) {
+        let is_on_axis = self.is_on_axis(point);
+        for (axis, moment_of_inertia) in self.principal_inertias(&inertia).into_iter().filter(|_| !is_on_axis) {
             let mut terms = self.motion(Freedom::Rotation(point), axis);
             for &(node, share) in shares {
                 let tangent = cross(axis, difference(positions[node as usize], centroid));
@@ -110,7 +129,7 @@ impl Relations<'_> {
             self.relate(&terms, None, place)?;
         }
         let offset = difference(self.points[point].position, centroid);
-        for &direction in &IDENTITY_MATRIX[..self.components] {
+        for &direction in &IDENTITY_MATRIX[usize::from(is_on_axis)..self.components] {
             let mut terms = self.motion(Freedom::Translation(point), direction);
             terms.extend(times(self.motion(Freedom::Rotation(point), cross(offset, direction)), -1.0));
             for &(node, share) in shares {

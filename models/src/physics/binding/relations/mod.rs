@@ -13,13 +13,16 @@ use super::groups::GroupLookup;
 use crate::discrete::{
     Constraints, Elimination, Geometry, NEGLIGIBLE_COEFFICIENT, Reduced, Symbol, SymbolTerm, WeightedUnknown,
 };
-use crate::physics::Freedom;
+use crate::kinematics::Kinematics;
+use crate::physics::{Freedom, RelationRecord};
 use crate::problem::{Constraint, ConstraintKind, ReferencePoint};
-use crate::tensor::Vector;
+use crate::tensor::{Vector, distance};
 use crate::{Result, memory, refuse};
 
 /// A component of a unit vector below this is the rounding of a zero.
 const ZERO_COSINE: f64 = 1e-14;
+/// A reference point lies on the axis of revolution if its radius is below this share of the mesh's size.
+const ON_AXIS: f64 = 1e-6;
 /// A dependency makes a dense block of the matrix, which up to so many terms is not worth a look at the free memory.
 const SHORT_SUM: usize = 1000;
 /// The element matrices, the matrix and its factor hold about so many copies of that block.
@@ -47,6 +50,7 @@ pub(super) struct Relations<'a> {
     /// and so counts in the reaction.
     point_motions: Vec<Vec<SymbolTerm>>,
     support_count: usize,
+    record: RelationRecord,
     pub demands: Vec<Demand>,
     pub warnings: Vec<String>,
 }
@@ -78,14 +82,24 @@ impl<'a> Relations<'a> {
             elimination: Elimination::new(is_prescribed),
             point_motions: Vec::new(),
             support_count: 0,
+            record: RelationRecord::default(),
             demands: Vec::new(),
             warnings: Vec::new(),
         }
     }
 
-    /// The motion of a freedom along or about a direction. A plane body moves in its plane, and turns about z.
+    /// Whether a reference point lies on the axis of a body of revolution.
+    fn is_on_axis(&self, point: usize) -> bool {
+        self.geometry.kinematics == Kinematics::Axisymmetric
+            && self.points[point].position[0].abs() <= ON_AXIS * self.length
+    }
+
+    /// The motion of a freedom along or about a direction. A plane body moves in its plane, and turns about z. A point on the axis
+    /// of revolution only moves along it, while any other stands for a ring.
     fn motion(&self, freedom: Freedom, direction: Vector) -> Vec<SymbolTerm> {
         let axes = match freedom {
+            Freedom::Translation(point) if self.is_on_axis(point) => 1..2,
+            Freedom::Rotation(point) if self.is_on_axis(point) => 0..0,
             Freedom::Rotation(_) if self.components == 2 => 2..3,
             _ => 0..self.components,
         };
@@ -101,8 +115,22 @@ impl<'a> Relations<'a> {
         axes.filter(|&axis| direction[axis].abs() > least).map(term).collect()
     }
 
+    fn record_node_shares(&mut self, terms: &[SymbolTerm]) {
+        let positions = &self.geometry.mesh.nodes;
+        self.record.node_shares.resize(positions.len(), [0.0; 2]);
+        let mut first_node = None;
+        for term in terms {
+            let Symbol::Unknown(unknown) = term.symbol else { continue };
+            let node = unknown as usize / self.components;
+            let [weights, distances] = &mut self.record.node_shares[node];
+            *weights += term.weight.abs();
+            *distances += term.weight.abs() * distance(positions[node], positions[*first_node.get_or_insert(node)]);
+        }
+    }
+
     /// Adds the relation `Σ terms = 0`, and returns the symbol that it defines.
     fn relate(&mut self, terms: &[SymbolTerm], preferred: Option<Symbol>, place: &str) -> Result<Option<Symbol>> {
+        self.record_node_shares(terms);
         match self.elimination.reduce(terms, preferred) {
             Reduced::Defines { symbol, sum } => {
                 if matches!(symbol, Symbol::Unknown(_)) && sum.len() > SHORT_SUM {
@@ -127,10 +155,12 @@ impl<'a> Relations<'a> {
         for Constraint { place, kind } in constraints {
             match kind {
                 ConstraintKind::Rigid { nodes, point, components, frame } => {
+                    self.check_is_near(*point)?;
                     self.add_rigid_coupling(nodes, *point, components.as_deref(), frame, place)?;
                 }
                 ConstraintKind::Distributing { nodes, point, by_area } => {
-                    self.add_distributing_coupling(&self.shares(nodes, *by_area)?, *point, place)?
+                    self.check_is_near(*point)?;
+                    self.add_distributing_coupling(&self.shares(nodes, *by_area)?, *point, place)?;
                 }
                 ConstraintKind::Equation(_) | ConstraintKind::Tie { .. } => {}
             }
@@ -158,6 +188,9 @@ impl<'a> Relations<'a> {
     /// The nodal forces that a unit force or moment on a reference point stands for. All relations must be there.
     pub fn nodal_forces(&mut self, freedom: Freedom, direction: Vector, place: &str) -> Result<Vec<WeightedUnknown>> {
         let motion = self.motion(freedom, direction);
+        if motion.is_empty() {
+            refuse!("{place}: a point on the axis of revolution takes only a force along that axis");
+        }
         let negligible = NEGLIGIBLE_COEFFICIENT * motion.iter().map(|term| term.weight.abs()).sum::<f64>();
         let mut terms = Vec::new();
         for term in motion {
@@ -170,6 +203,10 @@ impl<'a> Relations<'a> {
         let (open, mut terms): (Vec<_>, Vec<_>) =
             terms.into_iter().partition(|term| matches!(term.symbol, Symbol::Auxiliary(_)));
         terms.extend(self.elimination.expanded(&open));
+        let is_bypass =
+            |term: &&SymbolTerm| matches!(term.symbol, Symbol::Support(_)) && term.weight.abs() > negligible;
+        let bypass = self.numbered(terms.iter().filter(is_bypass));
+        self.record.bypasses.push(bypass);
         let mut forces = Vec::new();
         for SymbolTerm { symbol, weight } in terms {
             match symbol {
@@ -183,6 +220,23 @@ impl<'a> Relations<'a> {
             }
         }
         Ok(forces)
+    }
+
+    /// Terms with the numbers that prescribed values have: the supports of combinations follow the unknowns.
+    fn numbered<'t>(&self, terms: impl Iterator<Item = &'t SymbolTerm>) -> Vec<WeightedUnknown> {
+        let unknowns = (self.components * self.geometry.mesh.nodes.len()) as u32;
+        let numbered = |&SymbolTerm { symbol, weight }: &SymbolTerm| match symbol {
+            Symbol::Unknown(unknown) => Some(WeightedUnknown { unknown, weight }),
+            Symbol::Support(support) => Some(WeightedUnknown { unknown: unknowns + support, weight }),
+            Symbol::Auxiliary(_) => None,
+        };
+        terms.filter_map(numbered).collect()
+    }
+
+    /// The record of all relations and loads so far.
+    pub fn take_record(&mut self) -> RelationRecord {
+        self.record.redundancies = self.demands.iter().map(|demand| self.numbered(demand.terms.iter())).collect();
+        std::mem::take(&mut self.record)
     }
 
     /// The map `u = T q + g` of all relations so far.

@@ -3,10 +3,12 @@
 use super::{Demand, Relations};
 use crate::discrete::{Reduced, Symbol, SymbolTerm};
 use crate::error::brief;
-use crate::mesh::{Projection, TiedNodes};
+use crate::mesh::{Face, Projection, TiedNodes, mean_diagonal};
 use crate::problem::{Constraint, ConstraintKind, GroupNames};
 use crate::{Result, refuse};
 
+/// Dependent faces are the coarser ones if they are more than this many times as wide as the independent faces that they meet.
+const COARSER: f64 = 1.5;
 /// A shape function below this is the rounding of a zero.
 const ZERO_SHAPE: f64 = 1e-12;
 
@@ -46,6 +48,13 @@ impl Relations<'_> {
                 "{place}: {} of {} nodes are not tied: they lie {gap}",
                 missed.len(),
                 projections.len()
+            ));
+        }
+        let met: Vec<Face> = projections.iter().filter_map(|(_, projection)| Some(projection.as_ref()?.face)).collect();
+        if mean_diagonal(mesh, &self.groups.faces(dependent).unwrap_or_default()) > COARSER * mean_diagonal(mesh, &met)
+        {
+            self.warnings.push(format!(
+                "{place}: the first group has the coarser mesh, so the second is held at only some of its nodes; swap the two"
             ));
         }
         let mut overruled = Vec::new();
