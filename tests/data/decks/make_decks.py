@@ -327,6 +327,10 @@ def anisotropy_decks():
     yield Deck("anisotropic", block, anisotropic, [heated], is_oriented=True)
     cylinder = "*ORIENTATION, NAME=GRAIN, SYSTEM=CYLINDRICAL\n4, -1, 0, 4.2, -1, 1\n"
     yield Deck("cylindrical", block, ORTHOTROPIC, [heated], is_oriented=True, orientation=cylinder)
+    lamina = "*ELASTIC, TYPE=LAMINA\n140000, 10000, 0.3, 5000, 4000, 3000\n"
+    constants = "*ELASTIC, TYPE=ENGINEERING CONSTANTS\n140000, 10000, 10000, 0.3, 0, 0, 5000, 4000\n3000\n"
+    step = PLANE_STATIC + "*CLOAD\nRIGHT, 2, 0.5\n"
+    yield Deck("lamina", Block("CPS8"), lamina, [step], equivalents=((lamina, constants),))
     conductivity = "*CONDUCTIVITY, TYPE=ANISO\n0.1, 0.02, 0.05, 0.01, -0.02, 0.005\n"
     cooled = f"{HEAT}*FILM\n{block.top_face_lines('F', 30, 0.04)}"
     yield Deck("conductivity_anisotropic", block, conductivity, [cooled], is_oriented=True, orientation=cylinder)
@@ -364,11 +368,45 @@ def coupling_decks():
     yield Deck("distributing_coupling", block, ELASTIC, [step], definitions=nodes + element + weights)
 
 
+def abaqus_constraints(block):
+    """Return the constraints that CalculiX lacks, by name, each with the cards that say the same to it."""
+
+    def on_top(*positions):
+        return [block.node(x, 2, z) for x, z in positions]
+
+    def mpc(kind, *nodes):
+        return "*MPC\n" + data_line(kind, *nodes)
+
+    def interpolated(kind, node, leaders, weights):
+        def terms(axis):
+            return [(node, axis, -1), *zip(leaders, [axis] * len(leaders), weights, strict=True)]
+
+        return mpc(kind, node, *leaders), "".join(equation(*terms(axis)) for axis in (1, 2, 3))
+
+    corners = on_top((0, 0), (4, 0), (4, 2), (0, 2))
+    midsides = on_top((2, 0), (4, 1), (2, 2), (0, 1))
+    centre, near_root = on_top((2, 1), (1, 0))
+    start, middle, end = on_top((4, 0), (4, 1), (4, 2))
+    reference = "*NODE\n900, 6, 0.7, 0.2\n" + surface("END", block.right_faces)
+    coupling = "*COUPLING, CONSTRAINT NAME=GRIP, REF NODE=900, SURFACE=END\n*KINEMATIC\n1, 3\n"
+    return {
+        "mpc_pin": interpolated("PIN", middle, [centre], [1]),
+        "mpc_tie": interpolated("TIE", middle, [centre], [1]),
+        "mpc_linear": interpolated("LINEAR", middle, [start, end], [0.5, 0.5]),
+        "mpc_quadratic": interpolated("QUADRATIC", near_root, on_top((0, 0), (2, 0), (4, 0)), [0.375, 0.75, -0.125]),
+        "mpc_bilinear": interpolated("BILINEAR", centre, corners, [0.25] * 4),
+        "mpc_biquadratic": interpolated("C BIQUAD", centre, corners + midsides, [-0.25] * 4 + [0.5] * 4),
+        "mpc_slider": (mpc("SLIDER", middle, start, end), mpc("STRAIGHT", start, end, middle)),
+        "mpc_link": (mpc("LINK", start, centre), mpc("BEAM", start, centre)),
+        "kinematic_coupling": (reference + "*KINEMATIC COUPLING, REF NODE=900\nRIGHT, 1, 3\n", reference + coupling),
+    }
+
+
 def equation_decks():
     """Yield the decks for equations, the kinds of *MPC, and nodes with local axes."""
     block = Block("C3D20")
     a, b, c, d = (block.node(4, y, z) for y, z in [(0, 0), (2, 0), (2, 2), (0, 2)])
-    between_a_b, between_b_c = block.node(4, 1, 0), block.node(4, 2, 1)
+    between_a_b = block.node(4, 1, 0)
     chain = equation((a, 2, 2), (b, 1, -1), (c, 3, 0.5)) + equation((b, 1, 1), (d, 1, -3), (900, 1, 1))
     step = PRESSED + "*BOUNDARY\n900, 1, 1, 1e-3\n"
     yield Deck("equation", block, ELASTIC, [step], definitions=f"*NODE\n900, 0, 0, 0\n{chain}")
@@ -379,13 +417,8 @@ def equation_decks():
         yield Deck(f"mpc_{kind}", block, ELASTIC, [pushed], definitions="*MPC\n" + data_line(kind.upper(), *nodes))
     mean_rotation = "*NODE\n900, 1, 0, 0\n*MPC\n" + data_line("MEANROT", *np.repeat([a, b, c, d], 3), 900)
     yield Deck("mpc_meanrot", block, ELASTIC, [STATIC + "*CLOAD\n900, 1, 0.01\n"], definitions=mean_rotation)
-    linear = "*MPC\n" + data_line("LINEAR", between_a_b, a, b) + data_line("PIN", between_b_c, d)
-    equations = "".join(
-        equation((between_a_b, axis, 1), (a, axis, -0.5), (b, axis, -0.5))
-        + equation((between_b_c, axis, 1), (d, axis, -1))
-        for axis in (1, 2, 3)
-    )
-    yield Deck("mpc_linear", block, ELASTIC, [pushed], definitions=linear, equivalents=((linear, equations),))
+    for kind, (cards, equivalent) in abaqus_constraints(block).items():
+        yield Deck(kind, block, ELASTIC, [pushed], definitions=cards, equivalents=((cards, equivalent),))
 
     for name, data in [("rectangular", "R\n1, 0.5, 0.2, 0, 1, 0\n"), ("cylindrical", "C\n4, -1, 0, 4.2, -1, 1\n")]:
         transform = f"*TRANSFORM, NSET=RIGHT, TYPE={data}" + equation((a, 2, 1), (c, 3, -2))
