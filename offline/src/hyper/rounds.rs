@@ -17,9 +17,9 @@ use crate::design::Design;
 use crate::sampled::{Sampler, StressRule};
 use crate::{Job, Progress, design};
 
-/// So many fresh runs in a row confirm a model, and calibrate it.
+/// At least so many fresh runs in a row confirm a model, and calibrate it.
 pub const CONFIRMING_RUNS: usize = 24;
-/// They must meet this share of the tolerance, since the worst of so few is not the worst of the ranges.
+/// So few must meet this share of the tolerance, since the worst of them is not the worst of the ranges.
 const CONFIRMED_SHARE: f64 = 0.6;
 /// More runs make the estimates sharper. A model is calibrated on one for so many training runs, if that is more.
 const TRAINING_RUNS_PER_CALIBRATING_RUN: usize = 2;
@@ -69,6 +69,17 @@ pub struct Trainer<'a> {
 struct Confirmation {
     largest_error: f64,
     mean_error: f64,
+}
+
+impl Confirmation {
+    /// The count of runs that confirm a model with this largest error, unless that misses the `tolerance`.
+    ///
+    /// The worst of `n` runs is passed at a share `1 / (n + 1)` of the ranges. If that share falls as the square of the error, the
+    /// tolerance is passed at `(worst / tolerance)² / (n + 1)`. So more runs make up for a narrower margin.
+    fn needed_runs(&self, tolerance: f64) -> Option<usize> {
+        let excess = (self.largest_error / (CONFIRMED_SHARE * tolerance)).max(1.0);
+        (self.largest_error <= tolerance).then(|| ((CONFIRMING_RUNS + 1) as f64 * excess.powi(2)).ceil() as usize - 1)
+    }
 }
 
 /// The main model that answers at a point.
@@ -194,7 +205,8 @@ impl<'a> Trainer<'a> {
         Ok(self.fresh.len() - before)
     }
 
-    /// Solves fresh runs until there are enough to confirm the model. Unless this `is_last` model, it stops once it has failed.
+    /// Solves fresh runs until there are enough to confirm the model. Unless this `is_last` model, it stops once it has failed, or
+    /// needs more further runs than a new model would.
     fn confirm(&mut self, fits: &[LocalFit], is_last: bool) -> Result<Confirmation> {
         // Where finite elements fail at most points, no count of tries would do.
         let most_drawn = self.drawn + 4 * CONFIRMING_RUNS;
@@ -203,12 +215,16 @@ impl<'a> Trainer<'a> {
             if !self.fresh.is_empty() {
                 self.last_mean_error = confirmation.mean_error;
             }
-            let has_failed = !is_last && confirmation.largest_error > CONFIRMED_SHARE * self.job.settings.tolerance;
-            if has_failed || !self.can_solve || self.fresh.len() >= CONFIRMING_RUNS || self.drawn >= most_drawn {
+            let needed = confirmation.needed_runs(self.job.settings.tolerance);
+            let needed = if is_last { Some(CONFIRMING_RUNS) } else { needed };
+            let is_worth_more =
+                |needed: &usize| (1..=CONFIRMING_RUNS).contains(&needed.saturating_sub(self.fresh.len()));
+            let Some(needed) = needed.filter(is_worth_more).filter(|_| self.can_solve && self.drawn < most_drawn)
+            else {
                 return Ok(confirmation);
-            }
+            };
             (self.job.watch)(Progress::Stage(format!(
-                "checking against fresh run {} of {CONFIRMING_RUNS}",
+                "checking against fresh run {} of {needed}",
                 self.fresh.len() + 1
             )))?;
             self.solve_fresh(fits)?;
@@ -282,8 +298,9 @@ impl<'a> Trainer<'a> {
                 confirmation = self.confirm(&fits, is_last)?;
             }
 
+            let has_enough_runs = |needed: usize| needed <= self.fresh.len().max(CONFIRMING_RUNS);
             let mut is_confirmed =
-                confirmation.largest_error <= CONFIRMED_SHARE * tolerance && reproduction <= tolerance;
+                confirmation.needed_runs(tolerance).is_some_and(has_enough_runs) && reproduction <= tolerance;
             if is_confirmed {
                 self.add_calibrating_runs(&fits)?;
                 confirmation = self.judge(&fits);
